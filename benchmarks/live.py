@@ -12,9 +12,9 @@ import numpy as np
 from timing import EROCKET, Row
 
 from erocket.cli.tuning import Tuner, slider_spans
-from erocket.flights.flight import Options
-from erocket.flights.loading import load_diagram, locate
 from erocket.plotting.style import can_open_windows
+from erocket.runs.flight import Options
+from erocket.wiring.loading import load_diagram, locate
 
 
 def slider_delays() -> Iterator[float]:

@@ -5,8 +5,8 @@ import sys
 from pathlib import Path
 
 import erocket
-from erocket.flights.loading import shipped
 from erocket.plotting import style
+from erocket.wiring.loading import shipped
 
 IMAGES = Path(__file__).with_name("images")
 

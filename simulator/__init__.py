@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from erocket.analysis.analyze import Analysis, analyze
     from erocket.cli.app import main
-    from erocket.engine.simulator import Simulator
     from erocket.errors import Diverged, UsageError
-    from erocket.flights.definition import Diagram, diagram
-    from erocket.flights.flight import run
-    from erocket.flights.record import Run
-    from erocket.flights.storage import load
+    from erocket.runs.flight import run
+    from erocket.runs.record import Run
+    from erocket.runs.storage import load
+    from erocket.solvers.simulator import Simulator
     from erocket.studies.sweep import Study, sweep
+    from erocket.wiring.definition import Diagram, diagram
 
 __all__ = [
     "Analysis",
@@ -36,17 +36,17 @@ __all__ = [
 # Imported on first use, so that `erocket --help` does not wait for bdsim.
 _HOMES = {
     "Analysis": "analysis.analyze",
-    "Diagram": "flights.definition",
+    "Diagram": "wiring.definition",
     "Diverged": "errors",
-    "Run": "flights.record",
-    "Simulator": "engine.simulator",
+    "Run": "runs.record",
+    "Simulator": "solvers.simulator",
     "Study": "studies.sweep",
     "UsageError": "errors",
     "analyze": "analysis.analyze",
-    "diagram": "flights.definition",
-    "load": "flights.storage",
+    "diagram": "wiring.definition",
+    "load": "runs.storage",
     "main": "cli.app",
-    "run": "flights.flight",
+    "run": "runs.flight",
     "sweep": "studies.sweep",
 }
 

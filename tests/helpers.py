@@ -4,7 +4,7 @@ import time
 from pathlib import Path
 
 import erocket
-from erocket.flights.loading import locate, shipped
+from erocket.wiring.loading import locate, shipped
 
 ROOT = Path(__file__).parent.parent
 EROCKET = [sys.executable, "-m", "erocket"]

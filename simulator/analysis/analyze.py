@@ -14,11 +14,11 @@ from erocket.analysis.modes import ON_AXIS, Mode, modes_of, verdict
 from erocket.analysis.noise import steady_deviations
 from erocket.analysis.trim import OperatingPoint, trim
 from erocket.contracts import Array
-from erocket.engine.observers import observers_of
-from erocket.flights.building import Build
-from erocket.flights.flight import Options
-from erocket.flights.loading import Source, load_diagram
-from erocket.flights.scope_layouts import displayed_by
+from erocket.runs.flight import Options
+from erocket.solvers.observers import observers_of
+from erocket.wiring.building import Build
+from erocket.wiring.loading import Source, load_diagram
+from erocket.wiring.scope_layouts import displayed_by
 
 
 @dataclass(frozen=True, eq=False)

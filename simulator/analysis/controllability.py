@@ -12,9 +12,9 @@ import numpy as np
 
 from erocket.bdsim_internals import port_names
 from erocket.contracts import Array
-from erocket.engine.network import Network, Node
-from erocket.engine.tracing.symbols import to_casadi, tracing, variables
-from erocket.engine.tracing.tracer import Tracer
+from erocket.model.network import Network, Node
+from erocket.model.tracing.symbols import to_casadi, tracing, variables
+from erocket.model.tracing.tracer import Tracer
 
 _MOST_BRACKETS = 40  # at each depth
 

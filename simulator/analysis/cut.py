@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from erocket.bdsim_internals import port_names
-from erocket.engine.network import Network, Node
 from erocket.errors import UsageError, suggest
+from erocket.model.network import Network, Node
 
 
 @dataclass(frozen=True)

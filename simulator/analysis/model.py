@@ -15,13 +15,13 @@ from bdsim.connect import Plug
 
 from erocket.analysis.cut import Cut, find_cut
 from erocket.contracts import Array, Conditions, Signals, Smoothable
-from erocket.engine.network import Network, Node, tabulate
-from erocket.engine.numeric import NumericCaller
-from erocket.engine.settings import prepare
-from erocket.engine.tracing.symbols import to_casadi, tracing, variables
-from erocket.engine.tracing.tracer import Tracer, trace
 from erocket.errors import UsageError
+from erocket.model.network import Network, Node, tabulate
+from erocket.model.numeric import NumericCaller
+from erocket.model.tracing.symbols import to_casadi, tracing, variables
+from erocket.model.tracing.tracer import Tracer, trace
 from erocket.signals import flatten, in_log_order
+from erocket.solvers.settings import prepare
 
 
 @dataclass(frozen=True)

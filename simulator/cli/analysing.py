@@ -11,9 +11,9 @@ from erocket.analysis.margins import Margins
 from erocket.analysis.modes import pole_text
 from erocket.analysis.trim import NoOperatingPoint
 from erocket.cli.terminal import present, print_table, warn
-from erocket.flights.folders import OutputFolder
-from erocket.flights.storage import plain, save_figures
 from erocket.plotting.style import shown_unit
+from erocket.runs.folders import OutputFolder
+from erocket.runs.storage import plain, save_figures
 from erocket.signals import UNITS
 
 FORMAT = 1

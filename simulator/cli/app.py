@@ -12,8 +12,8 @@ import erocket
 from erocket.errors import UsageError, describe, place_of
 
 if TYPE_CHECKING:
-    from erocket.flights.definition import Diagram
-    from erocket.flights.flight import Options
+    from erocket.runs.flight import Options
+    from erocket.wiring.definition import Diagram
 
 app = typer.Typer(
     help="Fly, analyse and compare block diagrams of a planar electric rocket. "
@@ -49,20 +49,20 @@ _script_diagram: list["Diagram"] = []
 
 
 def _changes(assignments: list[str] | None) -> dict[str, str]:
-    from erocket.flights.values import split_assignments
+    from erocket.wiring.values import split_assignments
 
     return split_assignments(assignments or [], "--set")
 
 
 def _seconds(option: str, text: str | None) -> float | None:
-    from erocket.flights.values import number
+    from erocket.wiring.values import number
 
     return None if text is None else number(option, text)
 
 
 def _options(given: dict[str, Any]) -> "Options":
     """The flight options among a command's arguments."""
-    from erocket.flights.flight import Options
+    from erocket.runs.flight import Options
 
     return Options(
         time=_seconds("--time", given["time"]),
@@ -312,6 +312,6 @@ def _with_values(arguments: list[str]) -> list[str]:
 
 
 def _is_diagram(word: str) -> bool:
-    from erocket.flights.loading import shipped
+    from erocket.wiring.loading import shipped
 
     return word.endswith((".py", ".bd")) or word in shipped()

@@ -9,14 +9,14 @@ import numpy as np
 from erocket.cli.flying import EXIT_STATUS
 from erocket.cli.terminal import present, print_table, progress, warn, write_table
 from erocket.errors import UsageError
-from erocket.flights import storage
-from erocket.flights.building import applicable
-from erocket.flights.flight import Options, fly
-from erocket.flights.folders import OutputFolder
-from erocket.flights.loading import load_diagram, shipped
-from erocket.flights.metrics import METRICS, measure, metric_text, toppling
-from erocket.flights.record import SOUND, Run
 from erocket.plotting.overlay import overlay
+from erocket.runs import storage
+from erocket.runs.flight import Options, fly
+from erocket.runs.folders import OutputFolder
+from erocket.runs.metrics import METRICS, measure, metric_text, toppling
+from erocket.runs.record import SOUND, Run
+from erocket.wiring.building import applicable
+from erocket.wiring.loading import load_diagram, shipped
 
 
 def compare_runs(

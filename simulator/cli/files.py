@@ -6,11 +6,11 @@ from pathlib import Path
 
 from erocket.cli.terminal import warn
 from erocket.errors import UsageError
-from erocket.flights.building import Build
-from erocket.flights.flight import Options, rehearse
-from erocket.flights.folders import write_whole
-from erocket.flights.loading import load_diagram, locate, read_source, shipped
-from erocket.flights.values import as_text
+from erocket.runs.flight import Options, check_flight
+from erocket.runs.folders import write_whole
+from erocket.wiring.building import Build
+from erocket.wiring.loading import load_diagram, locate, read_source, shipped
+from erocket.wiring.values import as_text
 
 
 def list_shipped() -> None:
@@ -35,15 +35,15 @@ def copy_diagram(source: str, file: Path) -> None:
 
 def check_diagram(source: str, options: Options) -> None:
     diagram = load_diagram(source)
-    uncompiled, notes = rehearse(diagram, options)
+    uncompiled, notes = check_flight(diagram, options)
     print(f"{diagram.name}: no wiring faults." + ("" if uncompiled else " Every block compiles."))
     for note in (*uncompiled, *notes):
         print(note)
 
 
 def draw_diagram(source: str, changes: dict[str, str], out: Path | None, scopes: bool) -> None:
-    from erocket.flights.sketch import sketch
     from erocket.plotting.drawing import FORMATS, render
+    from erocket.wiring.sketch import sketch
 
     diagram = load_diagram(source)
     out = out or Path(f"{locate(source).stem}.svg")

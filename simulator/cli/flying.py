@@ -8,13 +8,13 @@ from typing import Any
 from erocket.blocks._vehicle import ARM, LENGTH
 from erocket.cli.terminal import present, progress, warn
 from erocket.errors import Diverged, UsageError
-from erocket.flights import storage
-from erocket.flights.flight import Options, fly
-from erocket.flights.folders import OutputFolder, file_stems, write_whole
-from erocket.flights.loading import Source, load_diagram
-from erocket.flights.metrics import differences, rms, toppling
-from erocket.flights.record import SOUND, Run
 from erocket.plotting.style import can_open_windows, shown_unit
+from erocket.runs import storage
+from erocket.runs.flight import Options, fly
+from erocket.runs.folders import OutputFolder, file_stems, write_whole
+from erocket.runs.metrics import differences, rms, toppling
+from erocket.runs.record import SOUND, Run
+from erocket.wiring.loading import Source, load_diagram
 
 EXIT_STATUS = {"ok": 0, "stopped": 0, "diverged": 1, "too coarse": 2}
 

@@ -2,8 +2,8 @@
 
 import matplotlib.pyplot as plt
 
-from erocket.flights.record import Run
 from erocket.plotting.scopes import ScopeSet
+from erocket.runs.record import Run
 
 
 class LiveScopes:

@@ -4,11 +4,11 @@ from dataclasses import astuple
 from pathlib import Path
 
 from erocket.cli.terminal import print_table, warn, write_table
-from erocket.flights.folders import OutputFolder
-from erocket.flights.storage import save_figures
 from erocket.paper.claims import HEADINGS, judge
 from erocket.paper.evidence import Evidence
 from erocket.paper.figures import figures_of
+from erocket.runs.folders import OutputFolder
+from erocket.runs.storage import save_figures
 
 
 def reproduce(changes: dict[str, str], out: Path) -> int:

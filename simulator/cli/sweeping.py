@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from erocket.cli.terminal import print_table, progress, warn
-from erocket.flights.flight import Options
-from erocket.flights.metrics import METRICS, metric_text
-from erocket.flights.record import SOUND
-from erocket.flights.values import set_options, split_assignments
+from erocket.runs.flight import Options
+from erocket.runs.metrics import METRICS, metric_text
+from erocket.runs.record import SOUND
 from erocket.studies.design import design_of
 from erocket.studies.job import Job, make_job
 from erocket.studies.sweep import Study, carry_out
+from erocket.wiring.values import set_options, split_assignments
 
 
 def run_study(

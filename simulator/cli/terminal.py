@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from erocket.flights.folders import file_stems, spreadsheet_text
+from erocket.runs.folders import file_stems, spreadsheet_text
 
 _QUIET_START = 0.7  # s; work that ends sooner shows no progress
 _PLAIN_INTERVAL = 5.0  # s between lines when the output is no terminal
@@ -86,8 +86,8 @@ def _start_bar(what: str, fraction: float) -> Any:
 
 def present(draw: Callable[[bool], dict[str, Any]], saved_in: Path | None) -> None:
     """Open `draw(True)` in windows. With no display, save the figures unless they already are."""
-    from erocket.flights.storage import save_figures
     from erocket.plotting.style import can_open_windows
+    from erocket.runs.storage import save_figures
 
     if can_open_windows():
         import matplotlib.pyplot as plt

@@ -10,15 +10,15 @@ from matplotlib.widgets import Slider
 
 from erocket.cli.flying import Output, fly_and_report, summarise
 from erocket.cli.live import LiveScopes
-from erocket.engine import native
 from erocket.errors import UsageError
-from erocket.flights.building import Build
-from erocket.flights.definition import Diagram
-from erocket.flights.flight import Options, fly
-from erocket.flights.loading import Source, load_diagram
-from erocket.flights.values import is_number, number, set_options
 from erocket.plotting import style
 from erocket.plotting.repainting import Repainter
+from erocket.runs.flight import Options, fly
+from erocket.solvers import native
+from erocket.wiring.building import Build
+from erocket.wiring.definition import Diagram
+from erocket.wiring.loading import Source, load_diagram
+from erocket.wiring.values import is_number, number, set_options
 
 Spans = dict[str, tuple[Any, float, float]]
 

@@ -13,11 +13,11 @@ from erocket.cli.flying import Output, fly_and_report
 from erocket.cli.live import LiveScopes
 from erocket.cli.terminal import warn
 from erocket.errors import UsageError, describe, place_of
-from erocket.flights.dependencies import files_read
-from erocket.flights.flight import Options
-from erocket.flights.folders import digest
-from erocket.flights.loading import locate
 from erocket.plotting.style import can_open_windows
+from erocket.runs.flight import Options
+from erocket.runs.folders import digest
+from erocket.wiring.dependencies import files_read
+from erocket.wiring.loading import locate
 
 
 def watch_diagram(source: str, options: Options, output: Output) -> None:

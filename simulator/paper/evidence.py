@@ -8,10 +8,10 @@ import numpy as np
 
 from erocket.analysis.analyze import Analysis, analyze
 from erocket.contracts import Array
-from erocket.flights.building import Build, applicable
-from erocket.flights.flight import Options, fly
-from erocket.flights.loading import load_diagram
-from erocket.flights.record import Run
+from erocket.runs.flight import Options, fly
+from erocket.runs.record import Run
+from erocket.wiring.building import Build, applicable
+from erocket.wiring.loading import load_diagram
 
 SEEDS = 40
 _DIAGRAMS = ("attitude_step", "inner_outer", "altitude", "tracking_2d")

@@ -7,11 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from erocket.analysis.figures import bode
-from erocket.flights.record import Run
 from erocket.paper.evidence import Evidence
 from erocket.plotting import style
 from erocket.plotting.scopes import line_styles
 from erocket.plotting.thinning import extremes
+from erocket.runs.record import Run
 
 _LABELS = {
     "x": "horizontal position",

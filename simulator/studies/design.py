@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from erocket.errors import UsageError
-from erocket.flights.values import as_text, number
 from erocket.streams import generator
+from erocket.wiring.values import as_text, number
 
 MAX_FLIGHTS = 1_000_000
 _FORMS = "Use a list (0.01,0.1), a range (0.01:0.5:20), normal(MEAN,SD) or uniform(LOW,HIGH)."

@@ -14,17 +14,17 @@ from typing import Any
 import cloudpickle
 
 from erocket.errors import UsageError, is_users
-from erocket.flights.building import Build
-from erocket.flights.definition import Diagram
-from erocket.flights.dependencies import files_read
-from erocket.flights.flight import Options, rehearse
-from erocket.flights.loading import Source, load_diagram, locate, shipped
-from erocket.flights.neighbours import Neighbours
-from erocket.flights.scope_layouts import displayed_by
-from erocket.flights.storage import plain
-from erocket.flights.values import as_text, convert
+from erocket.runs.flight import Options, check_flight
+from erocket.runs.storage import plain
 from erocket.signals import POSE_AND_CONTROLS
 from erocket.studies.design import Design
+from erocket.wiring.building import Build
+from erocket.wiring.definition import Diagram
+from erocket.wiring.dependencies import files_read
+from erocket.wiring.loading import Source, load_diagram, locate, shipped
+from erocket.wiring.local_modules import LocalModules
+from erocket.wiring.scope_layouts import displayed_by
+from erocket.wiring.values import as_text, convert
 
 _VALUES_PROBED = 50
 _MAX_SHIPPED_BYTES = 200 * 10**6
@@ -101,10 +101,10 @@ def _probe(diagram: Diagram, options: Options, design: Design) -> tuple[list[str
     first = {**options.changes, **design.flight(0)[1]}
     try:
         working = options
-        uncompiled, notes = rehearse(diagram, working)
+        uncompiled, notes = check_flight(diagram, working)
     except UsageError:  # the defaults may be unfit where every flight replaces them
         working = replace(options, changes=first)
-        uncompiled, notes = rehearse(diagram, working)
+        uncompiled, notes = check_flight(diagram, working)
     with diagram.neighbours.importable():
         build = Build(diagram, working.changes)
         shown = displayed_by(build.compile())
@@ -121,7 +121,7 @@ def _probe(diagram: Diagram, options: Options, design: Design) -> tuple[list[str
 
 def _pickled(diagram: Diagram) -> bytes:
     with diagram.neighbours.importable(), _by_value(Path(diagram.wire.__code__.co_filename).parent):
-        return bytes(cloudpickle.dumps(replace(diagram, neighbours=Neighbours())))
+        return bytes(cloudpickle.dumps(replace(diagram, neighbours=LocalModules())))
 
 
 @contextmanager

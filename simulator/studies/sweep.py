@@ -13,17 +13,17 @@ from scipy.special import betaincinv
 
 from erocket.contracts import Array
 from erocket.errors import UsageError
-from erocket.flights.flight import Options
-from erocket.flights.folders import OutputFolder
-from erocket.flights.loading import Source
-from erocket.flights.record import SOUND
-from erocket.flights.storage import save_figures
+from erocket.runs.flight import Options
+from erocket.runs.folders import OutputFolder
+from erocket.runs.record import SOUND
+from erocket.runs.storage import save_figures
 from erocket.studies import figures
 from erocket.studies.design import design_of
 from erocket.studies.job import Job, make_job
 from erocket.studies.journal import Journal
 from erocket.studies.pools import ClusterPool, LocalPool, Pool, WorkerDied
 from erocket.studies.worker import Result
+from erocket.wiring.loading import Source
 
 _BATCH_SECONDS = 0.3  # long enough to hide the hand-over, short enough to lose little
 _BATCHES_AHEAD = 4  # for each worker

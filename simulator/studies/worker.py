@@ -16,12 +16,12 @@ import numpy as np
 
 from erocket.contracts import Array
 from erocket.errors import UsageError, describe
-from erocket.flights.definition import Diagram
-from erocket.flights.flight import fly
-from erocket.flights.loading import load_diagram
-from erocket.flights.metrics import toppling
-from erocket.flights.record import SOUND
+from erocket.runs.flight import fly
+from erocket.runs.metrics import toppling
+from erocket.runs.record import SOUND
 from erocket.studies.job import Job
+from erocket.wiring.definition import Diagram
+from erocket.wiring.loading import load_diagram
 
 BAND_POINTS = 301
 

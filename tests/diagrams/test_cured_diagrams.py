@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import erocket
-from erocket.flights.building import Build
-from erocket.flights.loading import load_diagram, locate
+from erocket.wiring.building import Build
+from erocket.wiring.loading import load_diagram, locate
 
 
 def test_backstepping_step():

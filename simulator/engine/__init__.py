@@ -1,1 +1,0 @@
-"""Fixed-step simulation of any bdsim diagram. It knows nothing of rockets."""

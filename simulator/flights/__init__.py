@@ -1,1 +1,0 @@
-"""From a diagram file to a flown and stored run."""

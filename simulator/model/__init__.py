@@ -1,0 +1,1 @@
+"""A diagram becomes a Model. It knows nothing of rockets."""

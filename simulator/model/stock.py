@@ -1,0 +1,232 @@
+"""The equations of stock bdsim blocks, where bdsim's own text cannot serve a fixed step.
+
+Each one here either branches on a signal or relies on locating a crossing exactly. Both engines
+use these, and the tests hold each against bdsim's own solver. Every other block runs as written.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from types import MethodType
+from typing import Any
+
+import numpy as np
+from bdsim import blocks
+from bdsim.block import Block
+from scipy.interpolate import make_interp_spline
+
+from erocket.contracts import Array, Signals
+from erocket.solvers.timing import JUST_AFTER
+
+Equation = Callable[[Any, Signals, Any], Any]
+
+
+def _step(block: Any, t: Any, u: Signals, x: Array) -> Signals:
+    return [np.where(t * JUST_AFTER >= block.T, block.on, block.off)]
+
+
+def _ramp(block: Any, t: Any, u: Signals, x: Array) -> Signals:
+    return [block.off + block.slope * np.maximum(t - block.T, 0.0)]
+
+
+def _piecewise(block: Any, t: Any, u: Signals, x: Array) -> Signals:
+    value = block.y[-1]  # as in bdsim, before the first time
+    for start, level in zip(block.t, block.y, strict=True):
+        value = np.where(t * JUST_AFTER >= start, level, value)
+    return [value]
+
+
+def _waveform(block: Any, t: Any, u: Signals, x: Array) -> Signals:
+    hertz = block.freq if block.unit == "Hz" else block.freq / (2 * np.pi)
+    cycles = t * hertz - block.phase
+    if block.wave == "square":
+        shape = np.where((cycles + t * hertz * (JUST_AFTER - 1)) % 1.0 < block.duty, 1, -1)
+    elif block.wave == "triangle":
+        shape = 1 - np.abs(4 * ((cycles + 0.25) % 1.0) - 2)
+    else:
+        shape = np.sin(cycles % 1.0 * 2 * np.pi)
+    return [shape * block.amplitude + block.offset]
+
+
+def _wrapped(mode: str, angle: Any) -> Any:
+    if mode == "r":
+        return angle
+    if mode == "c":
+        return (angle + np.pi) % (2 * np.pi) - np.pi
+    if mode == "C":
+        return angle - 2 * np.pi * np.floor(angle / (2 * np.pi))
+    turns = np.floor(np.abs(angle) / np.pi)
+    rest = np.abs(angle) - turns * np.pi
+    return np.where(turns % 2 == 0, rest, np.pi - rest)
+
+
+def _sum(block: Any, t: Any, u: Signals, x: Array) -> Signals:
+    total = 0
+    for sign, term in zip(block.signs, u, strict=True):
+        total = total - term if sign == "-" else total + term
+    if block.mode is None:
+        return [total]
+    if np.ndim(total) == 0:
+        return [_wrapped(block.mode[0], total)]
+    rows: Any = total
+    return [np.array([_wrapped(mode, row) for mode, row in zip(block.mode, rows, strict=True)])]
+
+
+def _clip(block: Any, t: Any, u: Signals, x: Array) -> Signals:
+    return [np.clip(u[0], block.min, block.max)]
+
+
+def _deadband(block: Any, t: Any, u: Signals, x: Array) -> Signals:
+    lower, upper = (-block.d, block.d) if np.ndim(block.d) == 0 else block.d
+    return [u[0] - np.clip(u[0], lower, upper)]
+
+
+def _switch(kind: str, block: Any, t: Any, u: Signals, x: Array) -> Signals:
+    selector = np.ravel(u[2])[0]
+    if kind == "b" or (kind == "i" and block.threshold is None):
+        return [np.where(selector != 0, u[0], u[1])]
+    return [np.where(selector >= (block.threshold or 0.0), u[0], u[1])]
+
+
+def _mux(block: Any, t: Any, u: Signals, x: Array) -> Signals:
+    return [np.concatenate([np.ravel(value) for value in u])]
+
+
+def _function(block: Any, t: Any, u: Signals, x: Array) -> Signals:
+    if not callable(block.func):
+        return [part(*u, *block.args, **block.kwargs) for part in block.func]
+    value = block.func(*u, *block.args, **block.kwargs)
+    return list(value) if isinstance(value, (list, tuple)) else [value]
+
+
+def _state(block: Any, t: Any, u: Signals, x: Array) -> Signals:
+    return [x]
+
+
+def _limited(block: Any, x: Array) -> Array:
+    return x if block.min is None and block.max is None else np.clip(x, block.min, block.max)
+
+
+def _integrator_output(block: Any, t: Any, u: Signals, x: Array) -> Signals:
+    return [_limited(block, x)]
+
+
+def _integrator_deriv(block: Any, t: Any, u: Signals, x: Array) -> Array:
+    rate = block.gain * np.ravel(u[0])
+    return np.where(np.ravel(u[1])[0] > 0, rate, 0.0) if block.enable else rate
+
+
+def _integrator_constrain(block: Any, t: Any, u: Signals, x: Array) -> Array:
+    x = _limited(block, x)
+    return np.where(np.ravel(u[1])[0] > 0, x, 0.0) if block.enable else x
+
+
+def _hold(block: Any, t: Any, u: Signals, x: Array) -> Array:
+    return np.ravel(u[0])
+
+
+def _hysteresis(block: Any, t: Any, u: Signals, x: Array) -> Array:
+    released = np.where(u[0] <= block.switch_off, block.output_off, x)
+    return np.where(u[0] >= block.switch_on, block.output_on, released)
+
+
+def _accumulate(block: Any, t: Any, u: Signals, x: Array) -> Array:
+    total = _limited(block, x + block.gain * block.T * np.array(u[0]))
+    return total if block.enable is None else np.where(block.enable(t, u, x), total, 0.0)
+
+
+def _in_table(block: Any, query: Any) -> Any:
+    return np.clip(query, np.min(block.x), np.max(block.x))
+
+
+def _interpolate(block: Any, t: Any, u: Signals, x: Array) -> Signals:
+    return [block.f(_in_table(block, t if block.time else u[0]))]
+
+
+def _outside_table(block: Any, t: Any, u: Signals, x: Array) -> Any:
+    return np.any(u[0] != _in_table(block, u[0]))
+
+
+def _polynomial_pieces(edges: Array, side: Any, pieces: Array, t: Any, u: Signals, x: Any) -> Any:
+    """`pieces[i]` holds the start of piece i, then its coefficients from the highest power."""
+
+    def value_at(query: Any) -> Any:
+        start, value, *lower = np.take(pieces, np.searchsorted(edges, query, side=side), axis=0)
+        for coefficient in lower:
+            value = value * (query - start) + coefficient
+        return value
+
+    inside = np.clip(u[0], pieces[0, 0].flat[0], pieces[-1, 0].flat[0])
+    return [np.array([value_at(q) for q in inside]) if np.ndim(inside) else value_at(inside)]
+
+
+def traceable_interpolation(block: Any) -> Equation:
+    """An INTERPOLATE block as polynomial pieces, the last of which is its last point."""
+    order = np.argsort(block.x, kind="stable")
+    xs, ys = block.x[order].astype(float), block.y[order].astype(float)
+    degree = {"linear": 1, "slinear": 1, "quadratic": 2, "cubic": 3}.get(block.kind, block.kind)
+    side = "left" if block.kind in ("nearest", "next") else "right"
+    if degree == 1:  # by hand, since a table may repeat an x to make a jump
+        widths = np.diff(xs).reshape(-1, *[1] * (ys.ndim - 1))
+        slopes = np.diff(ys, axis=0) / np.where(widths > 0, widths, np.inf)
+        coefficients = [np.concatenate([slopes, ys[:1] * 0]), ys]
+    elif isinstance(degree, int) and degree > 1:
+        spline = make_interp_spline(xs, ys, k=degree)
+        xs = np.union1d(xs, spline.t)
+        coefficients = [spline(xs, n) / np.prod(range(1, n + 1)) for n in range(degree, -1, -1)]
+    else:
+        coefficients = [ys]
+    if str(block.kind).startswith("nearest"):
+        edges = (xs[:-1] + xs[1:]) / 2
+    else:
+        edges = xs[:-1] if block.kind == "next" else xs[1:]
+    starts = np.broadcast_to(xs.reshape(-1, *[1] * (ys.ndim - 1)), coefficients[0].shape)
+    return partial(_polynomial_pieces, edges, side, np.stack([starts, *coefficients], axis=1))
+
+
+def _stop(block: Any, t: Any, u: Signals, x: Array) -> Any:
+    (metric,) = np.ravel(u[0] if block.func is None else block.func(u[0]))
+    return metric > 0
+
+
+# By the method replaced, so that a subclass which overrides it keeps its own.
+_REPLACEMENTS: dict[Any, Callable[..., Any]] = {
+    blocks.Step.output: _step,
+    blocks.Ramp.output: _ramp,
+    blocks.Piecewise.output: _piecewise,
+    blocks.WaveForm.output: _waveform,
+    blocks.Sum.output: _sum,
+    blocks.Clip.output: _clip,
+    blocks.Deadband.output: _deadband,
+    blocks.Mux.output: _mux,
+    blocks.Interpolate.output: _interpolate,
+    blocks.Integrator.output: _integrator_output,
+    blocks.Integrator.deriv: _integrator_deriv,
+    blocks.ZOH.next: _hold,
+    blocks.Hysteresis_S.next: _hysteresis,
+    blocks.Integrator_S.next: _accumulate,
+}
+_FOR_ANY_SIGNAL: dict[Any, Callable[..., Any]] = {
+    blocks.Function.output: _function,
+    blocks.State.output: _state,
+}
+
+
+def equations_of(block: Block, kinds: list[str]) -> dict[str, Equation]:
+    """A block's equations by role. `kinds` are the NumPy kinds of its inputs, then outputs."""
+    table = dict(_FOR_ANY_SIGNAL)
+    if "O" not in kinds:
+        table.update(_REPLACEMENTS)
+        if isinstance(block, blocks.Switch):
+            table[blocks.Switch.output] = partial(_switch, kinds[2])
+    equations: dict[str, Equation] = {}
+    for role in ("output", "deriv", "next"):
+        if (method := getattr(block, role, None)) is not None:
+            replacement = table.get(getattr(method, "__func__", None))
+            equations[role] = MethodType(replacement, block) if replacement else method
+    if isinstance(block, blocks.Integrator):
+        equations["constrain"] = MethodType(_integrator_constrain, block)
+    if isinstance(block, blocks.Interpolate) and not block.time:
+        equations["alarm"] = MethodType(_outside_table, block)
+    if type(block) is blocks.Stop:
+        equations["alarm"] = MethodType(_stop, block)
+    return equations

@@ -1,0 +1,1 @@
+"""A history becomes a Run, with its metrics and its files."""

@@ -1,0 +1,95 @@
+"""The result of a flight."""
+
+import base64
+import io
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from erocket.contracts import Array
+from erocket.errors import suggest
+from erocket.signals import Layout
+
+# The statuses of a flight whose data can be trusted.
+SOUND = ("ok", "stopped")
+
+
+@dataclass(eq=False, kw_only=True)
+class Run(Mapping[str, Array]):
+    """The logged signals of one flight, by name, with all that it takes to fly it again."""
+
+    diagram: str
+    signals: dict[str, Array] = field(repr=False)
+    units: dict[str, str] = field(repr=False)
+    scopes: list[Layout] = field(repr=False)
+    parameters: dict[str, Any]
+    blocks: dict[str, dict[str, Any]] = field(repr=False)
+    """Every parameter of every block."""
+    time: float
+    dt: float
+    solver: str
+    engine: str
+    """compiled, mixed, python, or bdsim for its own solvers."""
+    seed: int
+    noise: bool
+    log_every: int
+    status: str
+    """ok, stopped, diverged or too coarse. `reason` says more."""
+    reason: str
+    blow_up: tuple[str, float] | None
+    """The first signal to blow up, and when."""
+    notes: list[str]
+
+    __eq__ = object.__eq__
+    __hash__ = object.__hash__
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self.signals:
+            raise KeyError(f"No signal {name}. {suggest(str(name), self.signals, 'signals')}")
+        return self.signals[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.signals
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.signals)
+
+    def __len__(self) -> int:
+        return len(self.signals)
+
+    @property
+    def metrics(self) -> dict[str, float]:
+        """The figures that `compare` shows, for those that apply."""
+        from erocket.runs.metrics import measure
+
+        return measure(self.signals)
+
+    def figures(self, windows: bool = False) -> dict[str, Any]:
+        """The scopes as Matplotlib figures, by title. With `windows`, pyplot manages them."""
+        from erocket.plotting.scopes import ScopeSet
+
+        scopes = ScopeSet(windows)
+        scopes.show(self.scopes, self.signals, self.units, heading=self.diagram)
+        return scopes.figures
+
+    def show(self) -> None:
+        """Open the scopes: in windows, or inline in Jupyter."""
+        import matplotlib.pyplot as plt
+
+        self.figures(windows=True)
+        plt.show()
+
+    def save(self, folder: str | os.PathLike[str], *, mat: bool = False) -> None:
+        """Write what `--out` writes. `erocket.load` reads it back."""
+        from erocket.runs.storage import save
+
+        save(self, folder, mat=mat)
+
+    def _repr_html_(self) -> str:
+        """Jupyter shows the scopes of a run that ends a cell."""
+        images = []
+        for figure in self.figures().values():
+            figure.savefig(png := io.BytesIO(), format="png")
+            images.append(base64.b64encode(png.getvalue()).decode())
+        return "".join(f'<img src="data:image/png;base64,{image}">' for image in images)

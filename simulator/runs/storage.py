@@ -1,0 +1,132 @@
+"""A run on disk: signals.csv, run.json and the scopes."""
+
+import csv
+import json
+import os
+import re
+import warnings
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import asdict, fields
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from erocket.errors import UsageError, describe
+from erocket.runs.folders import OutputFolder, digest, file_stems, spreadsheet_text
+from erocket.runs.record import Run
+from erocket.signals import Layout
+
+FORMAT = 1
+_PACKAGES = ("erocket", "bdsim", "casadi", "numpy", "scipy", "matplotlib")
+_DESCRIBED = [field.name for field in fields(Run) if field.name != "signals"]
+_ROWS_AT_ONCE = 10_000
+
+
+def save(run: Run, folder: str | os.PathLike[str], mat: bool = False) -> None:
+    with OutputFolder(folder, "run").replacing() as stage:
+        write_csv(stage / "signals.csv", run.signals)
+        about = {name: getattr(run, name) for name in _DESCRIBED}
+        about["scopes"] = [asdict(layout) for layout in run.scopes]
+        document = {
+            "format": FORMAT,
+            **about,
+            "rows": len(run["t"]),
+            "signals_sha256": digest(stage / "signals.csv"),
+            "versions": {package: version(package) for package in _PACKAGES},
+        }
+        text = json.dumps(plain(document), indent=2, ensure_ascii=False)
+        (stage / "run.json").write_text(text + "\n", encoding="utf-8")
+        save_figures(run.figures(), stage)
+        if mat:
+            _write_mat(stage / "signals.mat", run)
+
+
+def load(folder: str | os.PathLike[str]) -> Run:
+    """Read a run that `--out` or `Run.save` wrote. It imports no diagram."""
+    home = OutputFolder(folder, "run")
+    about, table = home.current("run.json"), home.current("signals.csv")
+    if not about.is_file():
+        raise UsageError(
+            f"{folder} holds no run.json. Save a run with `erocket run ... --out DIR`."
+        )
+    try:
+        document = json.loads(about.read_bytes())
+        if document["format"] > FORMAT:
+            raise UsageError(
+                f"{about} has format {document['format']}, and this erocket reads up to {FORMAT}. "
+                "Upgrade erocket."
+            )
+        described = {name: document[name] for name in _DESCRIBED}
+        described["scopes"] = [Layout(**layout) for layout in described["scopes"]]
+        described["blow_up"] = described["blow_up"] and tuple(described["blow_up"])
+        if digest(table) != document["signals_sha256"]:
+            raise ValueError("signals.csv was changed or cut short")
+        names = list(described["units"])
+        with warnings.catch_warnings(action="ignore"):  # a run may have no rows
+            data = np.loadtxt(table, delimiter=",", skiprows=1, encoding="utf-8")
+        columns = data.reshape(document["rows"], len(names)).T
+    except UsageError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise UsageError(
+            f"The run in {folder} is damaged ({describe(error)}). Restore it, or fly it again."
+        ) from error
+    return Run(signals=dict(zip(names, columns, strict=True)), **described)
+
+
+def holds_sound_run(folder: Path) -> bool:
+    """Whether a run is saved there, other than one that is known to have failed."""
+    about = OutputFolder(folder, "run").current("run.json")
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        return json.loads(about.read_bytes())["status"] not in ("diverged", "too coarse")
+    return about.exists()
+
+
+def save_figures(figures: Mapping[str, Any], folder: Path, suffix: str = "png") -> None:
+    for stem, figure in zip(file_stems(figures), figures.values(), strict=True):
+        # Without a date, the same figure gives the same bytes.
+        metadata = {"CreationDate": None} if suffix == "pdf" else {}
+        figure.savefig(folder / f"{stem}.{suffix}", dpi=130, metadata=metadata)
+
+
+def write_csv(path: Path, columns: Mapping[str, Any]) -> None:
+    """Each number has the fewest digits that read back exactly."""
+    with path.open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerow(map(spreadsheet_text, columns))
+        for first in range(0, len(columns["t"]), _ROWS_AT_ONCE):
+            part = [values[first : first + _ROWS_AT_ONCE] for values in columns.values()]
+            rows = np.column_stack(part).astype(float).tolist()
+            file.writelines(",".join(map(repr, row)) + "\n" for row in rows)
+
+
+def plain(value: Any) -> Any:
+    """A value as strict JSON can hold it. Functions and other objects keep only their name."""
+    if isinstance(value, (np.ndarray, np.generic)):
+        return plain(value.tolist())
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, (list, tuple)):
+        return [plain(item) for item in value]
+    if isinstance(value, (os.PathLike, complex, slice)) or (
+        isinstance(value, float) and not np.isfinite(value)
+    ):
+        return str(value)
+    if value is None or isinstance(value, (bool, int, float, str)):
+        return value
+    return f"<{getattr(value, '__name__', type(value).__name__)}>"
+
+
+def _write_mat(path: Path, run: Run) -> None:
+    from scipy.io import savemat
+
+    variables: dict[str, Any] = {}
+    for name, values in run.items():
+        legal = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:55]
+        legal = legal if legal[:1].isalpha() else f"s_{legal}"
+        while legal in variables:
+            legal += "_"
+        variables[legal] = values
+    savemat(path, variables, oned_as="column")

@@ -1,0 +1,1 @@
+"""A Model becomes a history. The solvers know nothing of rockets."""

@@ -1,0 +1,150 @@
+"""bdsim's runtime, with fixed-step solvers."""
+
+import ast
+import inspect
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import bdsim
+from bdsim.components import BDStruct
+
+from erocket import bdsim_internals as internals
+from erocket.errors import Diverged, UsageError
+from erocket.solvers.fixed_step import FixedStepRun
+from erocket.solvers.settings import Settings, named_signals
+from erocket.solvers.tableaux import SOLVERS
+from erocket.solvers.variable_step import run_variable_step
+
+_BDSIM_RUN = inspect.signature(bdsim.BDSim.run)
+
+
+class Simulator(bdsim.BDSim):
+    """A `bdsim.BDSim` whose `run` also takes `solver="euler"` and `solver="rk4"`."""
+
+    def __init__(
+        self,
+        banner: bool = True,
+        packages: str | None = None,
+        load: bool = True,
+        toolboxes: bool = True,
+        **options: Any,
+    ) -> None:
+        if load:
+            internals.load_library(self, packages, toolboxes)
+        super().__init__(False, packages, False, toolboxes, **options)
+
+    def run(
+        self,
+        bd: bdsim.BlockDiagram,
+        *args: Any,
+        engine: str = "auto",
+        seed: int = 0,
+        noise: bool = True,
+        log_every: int = 1,
+        **kwargs: Any,
+    ) -> BDStruct:
+        """Run a compiled diagram. The other arguments and the result are bdsim's.
+
+        With euler and rk4, `dt` is the step. `engine` is "auto", "compiled" or "python". `seed`
+        picks the noise, `noise=False` turns it off, and `log_every` thins the log.
+        The result also has `signals` (what went to erocket's scopes and logs, by name),
+        `engine` and `notes`. Raises `Diverged` if a state or a logged signal stops being finite.
+        """
+        given = _BDSIM_RUN.bind(self, bd, *args, **kwargs)
+        given.apply_defaults()
+        _, _, *rest = given.arguments.items()
+        arguments = dict(rest)
+        options = arguments.pop("options")
+        solver = getattr(self.options, "method", None) or arguments["solver"]
+        if isinstance(solver, str) and solver.lower() in SOLVERS:
+            solver = solver.lower()
+        if not bd.compiled:
+            raise UsageError("The diagram has not been compiled. Call bd.compile() first.")
+        end, dt = arguments.pop("T"), arguments.pop("dt")
+        settings = Settings(end, dt, solver, engine, seed, noise, log_every)
+        try:
+            result = simulate(
+                self, bd, replace(settings, signals=named_signals(bd)), arguments, options
+            )
+        except Diverged as error:
+            _say(error.result.notes)
+            raise
+        _say(result.notes)
+        return result
+
+
+def simulate(
+    sim: Simulator,
+    bd: bdsim.BlockDiagram,
+    settings: Settings,
+    arguments: dict[str, Any],
+    options: dict[str, Any],
+) -> BDStruct:
+    """Run without printing notes. `arguments` and `options` are those of bdsim's `run`."""
+    if not settings.fixed_step:
+        passed = {**arguments, **options, "solver": settings.solver}
+        watch = passed.pop("watch", None) or []
+        run = partial(bdsim.BDSim.run, sim, bd, settings.end, settings.dt, **passed)
+        return run_variable_step(bd, settings, watch, run)
+    with fixed_step_run(sim, bd, settings, arguments, options) as (prepared, chosen):
+        result = prepared.run()
+        for path, dump in (
+            (chosen.outfile, result.dump),
+            (chosen.jsonfile, result.dump_json),
+            (chosen.npzfile, result.dump_npz),
+        ):
+            if path is not None:
+                dump(path)
+    return result
+
+
+@contextmanager
+def fixed_step_run(
+    sim: Simulator,
+    bd: bdsim.BlockDiagram,
+    settings: Settings,
+    arguments: dict[str, Any],
+    options: dict[str, Any],
+) -> Iterator[tuple[FixedStepRun, Any]]:
+    """A run that is ready to go, and bdsim's options for it. The blocks are closed afterwards."""
+    overrides = {"max_step": arguments.get("max_step"), "hold": arguments.get("block")}
+    chosen = internals.run_options(sim, options, threaded=arguments.get("threaded"), **overrides)
+    for name, asked in (
+        ("movies", chosen.movies),
+        ("debug", chosen.debug or arguments.get("debug")),
+    ):
+        if asked:
+            raise UsageError(f"The option '{name}' needs one of bdsim's own solvers. Use RK45.")
+    end, dt = settings.end, chosen.dt if settings.dt is None else settings.dt
+    if chosen.simtime is not None:  # bdsim's --simtime T or T,dt
+        span = ast.literal_eval(chosen.simtime)
+        end, dt = span if isinstance(span, tuple) else (span, dt)
+    with internals.running(sim, bd, chosen) as simstate:
+        sim.update_parameters(bd, options.get("setparam"))
+        settings = replace(settings, end=float(end), dt=None if dt is None else float(dt))
+        prepared = FixedStepRun(bd, settings, arguments.get("watch") or [], simstate)
+        try:
+            yield prepared, chosen
+        finally:
+            _close(sim, bd, simstate)
+
+
+def _close(sim: Simulator, bd: bdsim.BlockDiagram, simstate: Any) -> None:
+    displays = simstate.display_manager
+    if displays is not None and simstate.notebook_backend:
+        displays.finalize(hold=False)
+    elif displays is not None and simstate.options.hold:
+        sim.done(bd, block=True)
+        return
+    for block in bd.blocklist:
+        if not (block.isgraphics and simstate.options.graphics):
+            block.done_safe(block=False)
+
+
+def _say(notes: list[str]) -> None:
+    for note in notes:
+        print(f"erocket: {note}", file=sys.stderr)

@@ -1,0 +1,1 @@
+"""A file or a function becomes a checked diagram."""

@@ -1,0 +1,63 @@
+"""What a diagram logs and plots: its own scopes, and bdsim's stock ones in the same style."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from bdsim import BlockDiagram, blocks
+from bdsim.connect import Plug
+
+from erocket.contracts import SignalLog
+from erocket.model.network import port_name
+from erocket.signals import Layout
+
+
+@dataclass
+class Displayed:
+    signals: dict[str, Plug] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    layouts: list[Layout] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def add(self, plug: Any, label: str | None) -> str:
+        """Log an output under its label, or under its own name if the label is taken."""
+        source = port_name(plug.block, plug.port)
+        name = label or source
+        taken = self.signals.get(name)
+        if name == "t" or (taken and (taken.block, taken.port) != (plug.block, plug.port)):
+            name = f"{name} ({source})"
+        self.signals[name] = plug
+        return name
+
+
+def displayed_by(bd: BlockDiagram) -> Displayed:
+    """`bd` must be compiled."""
+    shown = Displayed()
+    block: Any
+    for block in bd.blocklist:
+        if isinstance(block, SignalLog):
+            log: Any = block
+            shown.signals.update(zip(log.signals, log.inports, strict=True))
+            shown.units.update({name: unit for name, unit in log.units.items() if unit})
+            shown.layouts += [log.layout] if log.layout else []
+    for block in bd.blocklist:
+        if isinstance(block, blocks.Watch):
+            for plug in block.inports:
+                shown.add(plug, None)
+        elif isinstance(block, (blocks.Scope, blocks.ScopeXY)):
+            shown.layouts.append(_stock_layout(shown, block))
+        elif block.isgraphics:
+            shown.notes.append(
+                f"'{block.name}' draws only in a script with erocket.Simulator, and is left out."
+            )
+    return shown
+
+
+def _stock_layout(shown: Displayed, scope: Any) -> Layout:
+    plugs = scope.inports
+    is_path = isinstance(scope, blocks.ScopeXY)
+    labels = scope.labels if scope.labels and len(scope.labels) == len(plugs) else None
+    names = [shown.add(plug, labels[i] if labels else None) for i, plug in enumerate(plugs)]
+    picked = scope.indices if isinstance(scope, blocks.ScopeXY1) else getattr(scope, "vector", None)
+    if isinstance(picked, list):
+        names = [f"{names[0]}[{index}]" for index in picked]
+    return Layout(str(scope.name_tex), "path" if is_path else "time", [names])
