@@ -55,7 +55,8 @@ def is_users(module: str, filename: str) -> bool:
     """Whether code is a user's own. Diagram files count wherever they lie."""
     if module.startswith(("erocket.diagrams", "_diagram_")):
         return True
-    return module.partition(".")[0] != "erocket" and not filename.startswith(_INSTALLED)
+    ours = module.partition(".")[0] in ("erocket", "bdsim")  # wherever they are installed
+    return not ours and not filename.startswith(_INSTALLED)
 
 
 def is_users_frame(frame: FrameType) -> bool:
