@@ -4,12 +4,13 @@ import math
 import numbers
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from bdsim.block import Block
 from bdsim.components import Clock
 
+from erocket.bdsim_internals import keep_port_names
 from erocket.contracts import Array
 from erocket.errors import UsageError
 
@@ -24,6 +25,11 @@ class Part(Block):
 
     vector_inputs: tuple[str, ...] = ()
     """The inputs that take a vector. All others take one number."""
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
+        block = super().__new__(cls)
+        keep_port_names(block)  # without bd=, its ports are named before a diagram has seen it
+        return block
 
     def declare(self, check: Check, **values: Any) -> None:
         """Store parameters, and let `--set block:name=value` change them."""

@@ -43,6 +43,15 @@ class Log(SignalLog, SinkBlock):
             port = self.signals.index(port)
         return super().__getitem__(port)
 
+    def rename(self, names: Mapping[str, str], retitle: bool) -> None:
+        """Log some signals under new names. With `retitle`, the block's path is its title."""
+        self.signals = [names.get(name, name) for name in self.signals]
+        self.units = {names.get(name, name): unit for name, unit in self.units.items()}
+        if self.layout is not None:
+            panels = [[names.get(name, name) for name in panel] for panel in self.layout.panels]
+            title = str(self.name) if retitle else self.layout.title
+            self.layout = Layout(title, self.layout.kind, panels)
+
     def step(self, t: float, inputs: Signals) -> None:
         pass
 

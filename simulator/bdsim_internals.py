@@ -4,6 +4,7 @@ import io
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
+from functools import partial
 from importlib.util import find_spec
 from typing import Any
 
@@ -141,3 +142,70 @@ def publish_input(block: Block, inputs: list[Any]) -> None:
     for slot, value in zip(block._inport_slots, inputs, strict=True):
         assert slot is not None
         slot.value = value
+
+
+class NamedPort(int):
+    """The number of a port that was asked for by name."""
+
+    name: str
+
+
+class _PortNames(list[str]):
+    def index(self, name: str, *span: Any) -> NamedPort:
+        port = NamedPort(super().index(name, *span))
+        port.name = name
+        return port
+
+
+class _AttributesWithPortNames(dict[str, Any]):
+    def get(self, key: str, default: Any = None) -> Any:
+        value = super().get(key, default)
+        return _PortNames(value) if value and key in ("_inport_names", "_outport_names") else value
+
+
+def keep_port_names(block: Block, keep: bool = True) -> None:
+    """Make the number in `block.omega` a NamedPort. bdsim's own tells neither name nor side.
+
+    bdsim finds it as `block.__dict__.get("_inport_names").index("omega")`. That is the only way
+    in: a diagram meets a block before its ports are named, and they can be renamed at any time.
+    """
+    kind = _AttributesWithPortNames if keep else dict
+    if type(vars(block)) is not kind:
+        block.__dict__ = kind(vars(block))
+
+
+def is_being_made(block: Block) -> bool:
+    """Whether `inputs=` is being wired, when the block may not know its number of ports yet."""
+    return "_nstates" not in vars(block)
+
+
+def diagram_of(block: Block) -> bdsim.BlockDiagram | None:
+    """As `block.bd`, which raises for a block that is in no diagram."""
+    return block._bd
+
+
+class _StatesOf:
+    def __init__(self, bd: bdsim.BlockDiagram) -> None:
+        self._bd = bd
+
+    def get(self, block: Block, default: Any = None) -> Any:
+        return self._bd._state_map.get(block, default)
+
+
+def evaluate_through(inner: bdsim.BlockDiagram, outer: bdsim.BlockDiagram) -> None:
+    """To find a crossing, a block evaluates its own diagram, which in a subsystem is not flown."""
+    vars(inner).update(
+        evaluate=partial(bdsim.BlockDiagram.evaluate, outer),
+        state_map=partial(bdsim.BlockDiagram.state_map, outer),
+        _state_map=_StatesOf(outer),
+    )
+
+
+def pin_states_read(state_block: Any, scope: dict[str, Block]) -> None:
+    """Make a STATE or STATE_S block take its names, and "all states", from these blocks."""
+    asked = state_block._blocks_arg
+    if asked is None and isinstance(state_block, bdsim.blocks.State):
+        asked = [block for block in scope.values() if block.nstates]
+    if asked is not None:
+        listed = asked if isinstance(asked, (list, tuple)) else [asked]
+        state_block._blocks_arg = [scope.get(item, item) for item in listed]

@@ -15,6 +15,7 @@ from bdsim.components import BDStruct
 from erocket import bdsim_internals as internals
 from erocket.errors import Diverged, UsageError
 from erocket.solvers.fixed_step import FixedStepRun
+from erocket.solvers.nesting_diagram import NestingDiagram, settled
 from erocket.solvers.settings import Settings, named_signals
 from erocket.solvers.tableaux import SOLVERS
 from erocket.solvers.variable_step import run_variable_step
@@ -36,6 +37,9 @@ class Simulator(bdsim.BDSim):
         if load:
             internals.load_library(self, packages, toolboxes)
         super().__init__(False, packages, False, toolboxes, **options)
+
+    def blockdiagram(self, name: str | None = None) -> bdsim.BlockDiagram:
+        return NestingDiagram.made_from(super().blockdiagram(name))
 
     def run(
         self,
@@ -67,9 +71,10 @@ class Simulator(bdsim.BDSim):
         end, dt = arguments.pop("T"), arguments.pop("dt")
         settings = Settings(end, dt, solver, engine, seed, noise, log_every)
         try:
-            result = simulate(
-                self, bd, replace(settings, signals=named_signals(bd)), arguments, options
-            )
+            with settled(bd):
+                result = simulate(
+                    self, bd, replace(settings, signals=named_signals(bd)), arguments, options
+                )
         except Diverged as error:
             _say(error.result.notes)
             raise

@@ -11,10 +11,12 @@ from bdsim.exceptions import BlockRuntimeError
 
 from erocket.bdsim_internals import forget_clocks, parameter_value, port_names
 from erocket.errors import UsageError, block_failure, describe, place_of, suggest
+from erocket.solvers.subsystems import blocks_by_path
 from erocket.wiring.checked_diagram import CheckedDiagram, Fault
 from erocket.wiring.definition import Diagram
 from erocket.wiring.faults import find_faults
 from erocket.wiring.loading import import_failure
+from erocket.wiring.subsystem_faults import subsystem_faults
 from erocket.wiring.values import convert
 
 
@@ -31,9 +33,8 @@ class Build:
         self.faults: list[Fault] = []
         self.bd = self._wire(diagram)
         forget_clocks(self.bd)
-        self._inner_changes = {name: value for name, value in changes.items() if "/" in name}
-        self._set_blocks({n: v for n, v in changes.items() if ":" in n and "/" not in n})
-        self.faults += [*self.bd.faults, *find_faults(self.bd)]
+        self._set_blocks({name: value for name, value in changes.items() if ":" in name})
+        self.faults += [*self.bd.faults, *find_faults(self.bd), *subsystem_faults(self.bd)]
         if not self.bd.blocklist:
             self.faults.append(Fault(f"'{diagram.name}' has no blocks. Pass bd=bd to each one."))
 
@@ -62,7 +63,7 @@ class Build:
                 forget_clocks(bd)
                 owner: Any = error.obj if isinstance(error, AttributeError) else None
                 name = getattr(error, "name", "")
-                if owner is bd:
+                if isinstance(owner, CheckedDiagram):
                     cure = suggest(name, filter(str.isupper, vars(bd)), "blocks")
                     raise UsageError(f"{place_of(error)}bd has no '{name}'. {cure}") from error
                 known = isinstance(owner, Block) and owner in bd.places
@@ -79,12 +80,13 @@ class Build:
 
     def addresses(self) -> set[str]:
         """Every `block:param` that can be set."""
-        return {f"{b.name}:{name}" for b in self.bd.blocklist for name in b.parameters()}
+        blocks = blocks_by_path(self.bd)
+        return {f"{path}:{name}" for path, b in blocks.items() for name in b.parameters()}
 
     def _block_parameter(self, address: str) -> tuple[Block, str, Any]:
         """The block, the name and the value that `block:param` stands for."""
         block_name, _, name = address.rpartition(":")
-        known = {**self.bd.blocknames, **self.bd.subsystems}
+        known = blocks_by_path(self.bd)
         if block_name not in known:
             cure = suggest(block_name, [n for n, b in known.items() if b.parameters()], "blocks")
             raise UsageError(f"There is no block '{block_name}' for {address}. {cure}")
@@ -118,7 +120,6 @@ class Build:
                     raise
         if self.faults:
             raise UsageError("\n".join(fault.message for fault in self.faults))
-        self._set_blocks(self._inner_changes)
         return self.bd
 
 

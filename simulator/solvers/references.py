@@ -1,0 +1,218 @@
+"""References from one block to another, kept true when SUBSYSTEM copies a diagram.
+
+A block and its copies are a family. Whoever holds a member that is not flown means the flown one
+that is nearest in the tree of subsystems.
+"""
+
+import dis
+import gc
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from functools import partial
+from itertools import takewhile
+from types import CellType, CodeType, FrameType, FunctionType, MethodType, ModuleType
+from typing import Any
+from uuid import uuid4
+
+import numpy as np
+from bdsim import BDSim, BlockDiagram
+from bdsim.block import Block, SubsystemBlock
+from bdsim.components import Clock, SimulationState
+
+from erocket.bdsim_internals import WIRING_ATTRIBUTES, diagram_of
+from erocket.errors import UsageError, is_users
+
+_FAMILY = "_erocket_family"
+_NEVER_ENTERED = (ModuleType, FrameType, CodeType, BDSim, BlockDiagram, SimulationState)
+
+
+def found_family(block: Block) -> None:
+    """Give a block a mark that its copies will share."""
+    vars(block).setdefault(_FAMILY, uuid4().int)
+
+
+def outsiders(diagrams: list[BlockDiagram]) -> list[Any]:
+    """The blocks, clocks and diagrams that these refer to, but that a copy must leave alone."""
+    own = set(map(id, diagrams))
+
+    def is_outside(value: Any) -> bool:
+        if isinstance(value, Block):
+            return diagram_of(value) is not None and id(diagram_of(value)) not in own
+        if isinstance(value, Clock):
+            return id(value.bd) not in own
+        return isinstance(value, BlockDiagram) and id(value) not in own
+
+    def copied_with(value: Any) -> Iterable[Any]:
+        if is_outside(value) or isinstance(value, (type, FunctionType)):
+            return ()
+        if isinstance(value, Block):
+            found_family(value)  # one that is in no diagram may yet be wired into the outer one
+        return _contents(value)
+
+    start = [[bd.blocklist, bd.wirelist, bd.clocklist] for bd in diagrams]
+    return list(filter(is_outside, _reached(start, copied_with)))
+
+
+def follow_copies(flown: dict[str, Block]) -> None:
+    """Point the blocks, given by path, at flown blocks. Raises if one is left with stale values."""
+    paths = {block: path for path, block in flown.items()}
+    families = defaultdict(list)
+    for block in paths:
+        if _FAMILY in vars(block):
+            families[vars(block)[_FAMILY]].append(block)
+
+    def meant_by(holder: str, held: Block) -> list[Block]:
+        family = [] if held in paths else families.get(vars(held).get(_FAMILY), [])
+        shared = [_common_depth(holder, paths[block]) for block in family]
+        deepest = max(shared, default=0)
+        return [block for block, depth in zip(family, shared, strict=True) if depth == deepest]
+
+    for path, block in flown.items():
+        if isinstance(block, SubsystemBlock):
+            continue
+        redirect = _Redirection(partial(meant_by, path))
+        own = {name: vars(block)[name] for name in vars(block).keys() - WIRING_ATTRIBUTES}
+        for name, value in own.items():
+            if (redirected := redirect(value)) is not value:
+                own[name] = vars(block)[name] = redirected
+        for held in _reached([type(block), own], _readable_through):
+            if isinstance(held, Block):
+                _refuse_if_stale(path, held, {paths[b]: b for b in meant_by(path, held)})
+
+
+def _common_depth(path: str, other: str) -> int:
+    """How many subsystems hold both blocks."""
+    pairs = zip(path.split("/")[:-1], other.split("/")[:-1], strict=False)
+    return len(list(takewhile(lambda pair: pair[0] == pair[1], pairs)))
+
+
+class _Redirection:
+    """Gives a value back with flown blocks in it, wherever just one can be meant."""
+
+    def __init__(self, meant_by: Callable[[Block], list[Block]]) -> None:
+        self._meant_by = meant_by
+        self._done: dict[tuple[int, bool], tuple[Any, Any]] = {}
+
+    def __call__(self, value: Any, shared: bool = False) -> Any:
+        """What a function holds is `shared` by all copies, so it is never changed in place."""
+        if isinstance(value, (int, float, str, type, Clock, *_NEVER_ENTERED)):
+            return value
+        if isinstance(value, Block) and len(meant := self._meant_by(value)) == 1:
+            return meant[0]
+        if isinstance(value, Block) and diagram_of(value) is not None:
+            return value
+        key = id(value), shared
+        if key not in self._done:
+            self._done[key] = value, value  # ends a cycle, and keeps the id taken
+            self._done[key] = value, self._redirected(value, shared)
+        return self._done[key][1]
+
+    def _redirected(self, value: Any, shared: bool) -> Any:
+        if isinstance(value, FunctionType):
+            return self._function(value)
+        if type(value) is tuple or (isinstance(value, tuple) and hasattr(value, "_make")):
+            items = [self(item, shared) for item in value]
+            return value if _same(items, value) else getattr(value, "_make", tuple)(items)
+        if isinstance(value, MethodType):
+            owner = self(value.__self__, shared)
+            return value if owner is value.__self__ else MethodType(value.__func__, owner)
+        if type(value) is partial:
+            old = value.func, value.args, tuple(value.keywords.items())
+            function, args, keywords = new = self(old, shared)
+            return value if new is old else partial(function, *args, **dict(keywords))
+        holder = value if isinstance(value, (list, dict)) else getattr(value, "__dict__", None)
+        if not shared and isinstance(holder, (list, dict)):
+            for key, item in list(
+                holder.items() if isinstance(holder, dict) else enumerate(holder)
+            ):
+                if (redirected := self(item)) is not item:
+                    holder[key] = redirected
+        return value
+
+    def _function(self, old: FunctionType) -> FunctionType:
+        cells = tuple(map(self._cell, old.__closure__ or ()))
+        given = old.__defaults__, tuple((old.__kwdefaults__ or {}).items())
+        defaults, keywords = redirected = self(given, shared=True)
+        if redirected is given and _same(cells, old.__closure__ or ()):
+            return old
+        new = FunctionType(old.__code__, old.__globals__, old.__name__, defaults, cells)
+        new.__kwdefaults__ = dict(keywords) or None
+        vars(new).update(vars(old))
+        return new
+
+    def _cell(self, cell: CellType) -> CellType:
+        try:
+            old = cell.cell_contents
+        except ValueError:  # its variable has no value yet
+            return cell
+        new = self(old, shared=True)
+        return cell if new is old else CellType(new)
+
+
+def _same(these: Iterable[Any], those: Iterable[Any]) -> bool:
+    return all(this is that for this, that in zip(these, those, strict=True))
+
+
+def _refuse_if_stale(holder: str, held: Block, copies: dict[str, Block]) -> None:
+    """A reference that could not be redirected reads true values only until one is changed."""
+    for path, block in copies.items():
+        theirs = block.parameters()
+        for name, value in held.parameters().items():
+            if _differ(value, theirs.get(name)):
+                cure = (
+                    f"It could mean {' or '.join(copies)}. Put '{holder}' into the subsystem too, "
+                    f"or give it the one that is meant, as box.subsystem['{held.name}']."
+                    if len(copies) > 1
+                    else "Hand the block over as an argument or in fargs, not through a global "
+                    "variable, a class, or an object that a function closes over."
+                )
+                raise UsageError(
+                    f"'{holder}' refers to '{held.name}', but SUBSYSTEM flies a copy of that "
+                    f"block, and {path}:{name} is {theirs.get(name)} where the original has "
+                    f"{value}. {cure}"
+                )
+
+
+def _differ(one: Any, other: Any) -> bool:
+    """Only numbers are compared: a copy of any other object differs without having changed."""
+    with suppress(TypeError, ValueError):
+        return not np.array_equal(np.array(one, float), np.array(other, float), equal_nan=True)
+    return False
+
+
+def _reached(start: Iterable[Any], inside: Callable[[Any], Iterable[Any]]) -> list[Any]:
+    found: dict[int, Any] = {}
+    pending = list(start)
+    while pending:
+        value = pending.pop()
+        if not isinstance(value, (int, float, str)) and id(value) not in found:
+            found[id(value)] = value
+            pending.extend(inside(value))
+    return list(found.values())
+
+
+def _contents(value: Any) -> Iterable[Any]:
+    if isinstance(value, np.ndarray):
+        return value.flat if value.dtype == object else ()
+    return () if isinstance(value, _NEVER_ENTERED) else gc.get_referents(value)
+
+
+def _readable_through(value: Any) -> Iterable[Any]:
+    if isinstance(value, Clock) or (isinstance(value, Block) and diagram_of(value) is not None):
+        return ()
+    if isinstance(value, type):
+        library = value.__module__.partition(".")[0] in ("builtins", "abc", "bdsim", "erocket")
+        return () if library else [*vars(value).values(), *value.__bases__]
+    if isinstance(value, FunctionType):
+        users = is_users(value.__module__ or "", value.__code__.co_filename)
+        read = map(value.__globals__.get, _globals_read(value.__code__)) if users else ()
+        return [value.__closure__, value.__defaults__, value.__kwdefaults__, *read]
+    return _contents(value)
+
+
+def _globals_read(code: CodeType) -> Iterator[str]:
+    yield from (step.argval for step in dis.get_instructions(code) if step.opname == "LOAD_GLOBAL")
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _globals_read(constant)
