@@ -48,9 +48,6 @@ class _SensorBlock(_NoisyBlock):
     def sample(self, t: float, inputs: Signals, w: Array) -> Array:
         return self.measure(inputs) + self.sigma * w if self.samples_input else self.sigma * w
 
-    def smooth(self, t: float, inputs: Signals, w: Array) -> Signals:
-        return [self.measure(inputs) + self.sigma * w[0]]
-
     def getstate0(self) -> Array:
         return super().getstate0() + (self._first_value if self.samples_input else 0.0)
 
@@ -59,13 +56,11 @@ class _SensorBlock(_NoisyBlock):
         self._simstate = simstate
 
     def validate_start(self) -> None:
-        # bdsim has no tick at t = 0, so the first reading is taken here, once all have started.
-        if not self.samples_input:
-            return
-        if self.bd.compiled:
+        # bdsim's own runner has no tick at t = 0, so the first reading is taken here, once all
+        # blocks have started. erocket's solvers keep no clock states, and take it themselves.
+        if self.samples_input and self.clock in self._simstate.clock_states:
             self.bd.evaluate(self.bd.initial_state_map(), 0.0, sinks=False)
-        self._first_value = float(self.measure(self.inport_values))
-        if self.clock in self._simstate.clock_states:
+            self._first_value = float(self.measure(self.inport_values))
             self._simstate.clock_states[self.clock].state = self.getstate0()
 
 

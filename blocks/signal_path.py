@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from bdsim.block import FunctionBlock, SampledBlock
 
-from erocket.blocks._part import Part, numbers_in, own_clock, positive
+from erocket.blocks._part import Part, non_negative, numbers_in, own_clock, positive
 from erocket.contracts import Array, Conditions, DelayLine, Prepared, Signals, Smoothable
 
 
@@ -28,22 +28,34 @@ class _EveryStepBlock(Part, Prepared, SampledBlock):
 
 
 class TransportDelay(DelayLine, _EveryStepBlock):
-    """A pure delay. It is exact under euler and rk4, and good to one step under other solvers.
+    """A pure delay. It is exact under erocket's solvers, and good to one step under bdsim's.
 
         out(t) = input(t − delay), and `initial` until t = delay
 
     Input: input. Output: out.
-    Parameters: delay [s], a multiple of the step; initial, one value for each element.
+    Parameters: delay [s], zero or a multiple of a fixed step; initial, one value for each element.
     """
+
+    delay: float
 
     def __init__(self, delay: float = 0.1, initial: Any = 0.0, **blockargs: Any) -> None:
         super().__init__(initial, **blockargs)
-        self.declare(positive, delay=delay)
+        self.declare(non_negative, delay=delay)
         self.initial = self.x0
         self._history: dict[int, Array] = {}
 
+    @property
+    def feedthrough(self) -> bool:
+        return self.delay == 0
+
+    def delay_line(self) -> tuple[float, Array]:
+        return self.delay, self.initial
+
     def reset(self) -> None:
         self._history = {}
+
+    def output(self, t: float, inputs: Signals, state: Array) -> Signals:
+        return [state if self.delay else inputs[0]]
 
     def next(self, t: float, inputs: Signals, state: Array) -> Array:
         # Keyed by tick, since bdsim calls this again for every other clock that ticks.
@@ -80,7 +92,7 @@ class RateLimiter(Smoothable, _EveryStepBlock):
     def next(self, t: float, inputs: Signals, state: Array) -> Array:
         return np.clip(inputs[0], state - self.falling * self.T, state + self.rising * self.T)
 
-    def smooth(self, t: float, inputs: Signals, w: Array) -> Signals:
+    def smooth(self, t: float, inputs: Signals, state: Array) -> Signals:
         return [inputs[0]]
 
 
@@ -104,5 +116,5 @@ class Quantizer(Part, Smoothable, FunctionBlock):
         levels = inputs[0] / self.interval
         return [self.interval * np.sign(levels) * np.floor(np.abs(levels) + 0.5)]
 
-    def smooth(self, t: float, inputs: Signals, w: Array) -> Signals:
+    def smooth(self, t: float, inputs: Signals, state: Array) -> Signals:
         return [inputs[0]]

@@ -62,9 +62,10 @@ def run_options(sim: bdsim.BDSim, options: dict[str, Any], **overrides: Any) -> 
 
 
 @contextmanager
-def running(sim: bdsim.BDSim, bd: bdsim.BlockDiagram, options: Any) -> Iterator[BDSimState]:
-    """The state and context that blocks expect to find during a run."""
-    state = BDSimState()
+def running(
+    sim: bdsim.BDSim, bd: bdsim.BlockDiagram, options: Any, state: BDSimState
+) -> Iterator[None]:
+    """Set up the state and the context that blocks expect to find during a run."""
     state.options = options
     state.t = 0.0
     if options.graphics and any(block.isgraphics for block in bd.blocklist):
@@ -80,7 +81,7 @@ def running(sim: bdsim.BDSim, bd: bdsim.BlockDiagram, options: Any) -> Iterator[
     context.progress = Progress(enable=False)
     sim._set_context(context)
     try:
-        yield state
+        yield
     finally:
         sim._set_context(previous)
 
@@ -96,11 +97,26 @@ def clock_of(block: Block) -> Clock | None:
     return block._clock if block.isclocked else None
 
 
-def sample_outputs(bd: bdsim.BlockDiagram) -> dict[Block, list[Any]]:
-    """A value of every output port, which shows its type and shape."""
-    if any(block.nout and block._output_values is None for block in bd.blocklist):
-        bd.evaluate(bd.initial_state_map(), 0.0, sinks=False)
-    return {block: list(block._output_values or []) for block in bd.blocklist}
+def outputs_of(block: Block) -> list[Any]:
+    """The values at a block's outputs, if bdsim has evaluated it."""
+    return list(block._output_values or [])
+
+
+def record_types(bd: bdsim.BlockDiagram) -> None:
+    """Let blocks see the types of the outputs that have been published, as they start."""
+    bd._record_signatures()
+
+
+def publish_state(bd: bdsim.BlockDiagram, states: dict[Any, Any]) -> None:
+    """Make states visible to bdsim's crossing detectors."""
+    bd._state_map = states
+
+
+def call_crossing_handler(
+    bd: bdsim.BlockDiagram, block: Block, tag: Any, t: float, x: Any, states: Any, simstate: Any
+) -> None:
+    """Call whichever handler a block has for a crossing that it declared."""
+    bd.runtime._dispatch_crossing_event(block, t, x, simstate, states, tag)
 
 
 def publish(block: Block, outputs: list[Any]) -> None:

@@ -1,10 +1,14 @@
-"""What a block may offer the engine beyond bdsim's own interface.
+"""What a block may offer beyond bdsim's own interface.
 
-Blocks and the engine both import this module, and neither imports the other.
+Blocks and the model both import this module, and neither imports the other. Several offers are
+shortcuts that restate a block's equations. A subclass that overrides such an equation, and not
+the shortcut too, loses the shortcut: see `offers`.
 """
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any
 
 from numpy.typing import NDArray
@@ -22,6 +26,24 @@ class Conditions:
     step: float = 1e-3
 
 
+class Described:
+    """Attributes that any block may set, without inheriting from this class."""
+
+    role: str = "other"
+    """Its tint in a drawing, from `plotting.drawing.ROLES`. A "plant" has its controllability
+    analysed."""
+
+    vector_inputs: tuple[str, ...] | None = None
+    """The inputs that take a vector. If this is set, all others take one number."""
+
+    disturbances: tuple[str, ...] = ()
+    """The inputs of a plant that no controller drives."""
+
+    differences: Mapping[str, tuple[str, str]] = MappingProxyType({})
+    """Inner signals where a loop can be cut. Each is one input minus another, and the first of
+    the two enters the block in no other way."""
+
+
 class Prepared:
     """A block whose clock or noise depends on the run."""
 
@@ -31,11 +53,11 @@ class Prepared:
 
 
 class NoiseSource:
-    """A sampled block whose only impurity is noise, which the engine can draw beforehand."""
+    """A sampled block whose only impurity is noise, which can be drawn beforehand."""
 
     @property
     def samples_input(self) -> bool:
-        """Whether `sample` reads the inputs."""
+        """Whether `sample` reads the inputs. If so, it takes a first sample at t = 0."""
         return False
 
     @abstractmethod
@@ -51,8 +73,8 @@ class Smoothable:
     """A sampled or stepped block with a continuous stand-in for linear analysis."""
 
     @abstractmethod
-    def smooth(self, t: float, u: Signals, w: Array) -> Signals:
-        """The outputs without holds or steps, given unit noise `w` if the block has any."""
+    def smooth(self, t: float, u: Signals, x: Array) -> Signals:
+        """The outputs without holds or steps."""
 
 
 class Alarmed:
@@ -65,6 +87,14 @@ class Alarmed:
         """Positive while the condition holds."""
 
 
+class Constrained:
+    """A continuous block whose state must stay on a surface, as a unit vector does."""
+
+    @abstractmethod
+    def constrain(self, t: float, u: Signals, x: Array) -> Array:
+        """The state put back on that surface. It is called after each step."""
+
+
 class Tabulated:
     """A source that can give its outputs for many times at once."""
 
@@ -74,10 +104,11 @@ class Tabulated:
 
 
 class DelayLine:
-    """A block whose output is its input `delay` seconds ago, and `initial` until then."""
+    """A block whose output is its input of some time ago."""
 
-    delay: float
-    initial: Array
+    @abstractmethod
+    def delay_line(self) -> tuple[float, Array]:
+        """The delay, and the output until then. With a delay of zero, `output` is called."""
 
 
 class SignalLog:
@@ -87,3 +118,36 @@ class SignalLog:
 
     def replay(self, times: Array, values: list[Array]) -> None:
         """Receive a whole run at once, one array for each input, when graphics are on."""
+
+
+# Each shortcut, with the class that declares it and the equations that it restates.
+_SHORTCUTS: dict[str, tuple[type, tuple[str, ...]]] = {
+    "sample": (NoiseSource, ("next",)),
+    "smooth": (Smoothable, ("output", "next")),
+    "alarm": (Alarmed, ("output",)),
+    "table": (Tabulated, ("output",)),
+    "delay_line": (DelayLine, ("output", "next")),
+    "differences": (object, ("output", "deriv")),
+}
+
+
+def offers(block: Any, shortcut: str) -> bool:
+    """Whether a block has a shortcut that was written with its present equations in view."""
+    contract, equations = _SHORTCUTS[shortcut]
+    if not isinstance(block, contract):
+        return False
+    for home in (block, *type(block).__mro__):
+        if shortcut in vars(home):
+            return True
+        if any(equation in vars(home) for equation in equations):
+            return False
+    return False
+
+
+def described(block: Any, name: str) -> Any:
+    """One of the attributes of `Described`. A port of that name is not it."""
+    homes = (block, *type(block).__mro__)
+    stated = any(name in vars(home) for home in homes)
+    if not stated or (name in _SHORTCUTS and not offers(block, name)):
+        return getattr(Described, name)
+    return getattr(block, name)

@@ -20,16 +20,17 @@ class FlightWarning(UserWarning):
 
 
 class Diverged(RuntimeError):
-    """A signal blew up. `result` holds the run up to the step before."""
+    """A signal blew up, or time could not go on. `result` holds the run up to the step before."""
 
-    def __init__(self, signal: str, time: float, result: Any = None) -> None:
+    def __init__(self, signal: str, time: float, result: Any = None, reason: str = "") -> None:
         super().__init__(signal, time)
+        self.reason = reason
         self.signal = signal
         self.time = time
         self.result = result
 
     def __str__(self) -> str:
-        return f"{self.signal} blew up at t = {self.time:.10g} s"
+        return self.reason or f"{self.signal} blew up at t = {self.time:.10g} s"
 
 
 def suggest(name: str, known: Iterable[str], kind: str) -> str:
@@ -56,7 +57,8 @@ def is_users(module: str, filename: str) -> bool:
     if module.startswith(("erocket.diagrams", "_diagram_")):
         return True
     ours = module.partition(".")[0] in ("erocket", "bdsim")  # wherever they are installed
-    return not ours and not filename.startswith(_INSTALLED)
+    layered = "site-packages" in filename or "dist-packages" in filename
+    return not (ours or layered or filename.startswith(_INSTALLED))
 
 
 def is_users_frame(frame: FrameType) -> bool:
@@ -82,9 +84,11 @@ def describe(error: BaseException) -> str:
     return str(error) if isinstance(error, UsageError) else f"{type(error).__name__}: {error}"
 
 
-def block_failure(name: str, time: float, error: BaseException) -> UsageError:
+def block_failure(
+    name: str, time: float, error: BaseException, cure: str | None = None
+) -> UsageError:
     """The report of an exception inside a block's equations."""
     return UsageError(
         f"{place_of(error)}block '{name}' failed at t = {time:.10g} s: {describe(error)}\n"
-        "Mend its equation, or check what is wired into it."
+        + (cure or "Mend its equation, or check what is wired into it.")
     )

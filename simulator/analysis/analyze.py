@@ -7,15 +7,15 @@ from typing import Any
 import control
 import numpy as np
 
+from erocket.analysis.continuous import ContinuousModel, Linear
 from erocket.analysis.controllability import Controllability, controllability
 from erocket.analysis.margins import Margins, margins_of, open_loop
-from erocket.analysis.model import Linear, Model
 from erocket.analysis.modes import ON_AXIS, Mode, modes_of, verdict
 from erocket.analysis.noise import steady_deviations
 from erocket.analysis.trim import OperatingPoint, trim
-from erocket.contracts import Array
+from erocket.contracts import Array, described
+from erocket.model.guards import Action
 from erocket.runs.flight import Options
-from erocket.solvers.observers import observers_of
 from erocket.wiring.building import Build
 from erocket.wiring.loading import Source, load_diagram
 from erocket.wiring.scope_layouts import displayed_by
@@ -63,7 +63,7 @@ def analyze(
     settings = Options(time=time).settings(loaded)
     with loaded.neighbours.importable(), np.errstate(all="ignore"):
         bd = Build(loaded, {**parameters, **(set or {})}).compile()
-        model = Model(bd, displayed_by(bd).signals, loaded.dt, cut)
+        model = ContinuousModel(bd, displayed_by(bd).signals, loaded.dt, cut)
         point = trim(model, settings.end)
         linear = model.linear(point.time, point.state)
         plants, notes = _plants(model, point)
@@ -89,7 +89,7 @@ def analyze(
     )
 
 
-def _state_space(model: Model, linear: Linear) -> Any:
+def _state_space(model: ContinuousModel, linear: Linear) -> Any:
     """python-control needs an input and an output, so a diagram without any gets an idle one."""
     inputs, outputs = len(model.input_names), len(model.output_names)
     idle_in, idle_out = (0, int(not inputs)), (0, int(not outputs))
@@ -105,15 +105,15 @@ def _state_space(model: Model, linear: Linear) -> Any:
     )
 
 
-def _plants(model: Model, point: OperatingPoint) -> tuple[list[Controllability], list[str]]:
+def _plants(
+    model: ContinuousModel, point: OperatingPoint
+) -> tuple[list[Controllability], list[str]]:
     wires = model.wires(point.time, point.state)
     found, notes = [], []
     for node in model.network.continuous:
-        if node.inputs and (node.name == "rocket" or getattr(node.block, "role", "") == "plant"):
+        if node.inputs and (node.name == "rocket" or described(node.block, "role") == "plant"):
             inputs = [wires[wire] for wire in node.inputs]
-            ranks = controllability(
-                model.network, node, point.time, point.state[node.states], inputs
-            )
+            ranks = controllability(model.model, node, point.time, point.state[node.states], inputs)
             if ranks is None:
                 notes.append(f"Controllability needs '{node.name}' to compile, with scalar inputs.")
             else:
@@ -121,8 +121,8 @@ def _plants(model: Model, point: OperatingPoint) -> tuple[list[Controllability],
     return found, notes
 
 
-def _limits(model: Model) -> list[str]:
-    events = [node.name for node in observers_of(model.network) if node.block.type == "event"]
+def _limits(model: ContinuousModel) -> list[str]:
+    events = [guard.node.name for guard in model.model.guards if guard.action is Action.CALL]
     return [
         text.format(", ".join(names))
         for text, names in (

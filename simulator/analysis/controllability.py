@@ -11,10 +11,11 @@ import casadi as ca
 import numpy as np
 
 from erocket.bdsim_internals import port_names
-from erocket.contracts import Array
-from erocket.model.network import Network, Node
-from erocket.model.tracing.symbols import to_casadi, tracing, variables
-from erocket.model.tracing.tracer import Tracer
+from erocket.contracts import Array, described
+from erocket.model.model import Model
+from erocket.model.nodes import Node
+from erocket.model.routine import function_for
+from erocket.model.tracing.symbols import unknowns
 
 _MOST_BRACKETS = 40  # at each depth
 
@@ -36,20 +37,21 @@ class Controllability:
 
 
 def controllability(
-    network: Network, plant: Node, t: float, state: Array, inputs: list[Any]
+    model: Model, plant: Node, t: float, state: Array, inputs: list[Any]
 ) -> Controllability | None:
     """None if the plant does not compile, or has a vector input."""
-    if any(np.ndim(value) for value in inputs):
+    graph = model.exact_graph()
+    states, controls = unknowns(len(state)), unknowns(len(inputs))
+    if (
+        any(np.ndim(value) for value in inputs)
+        or model.derivs[plant] not in model.compilation.traces
+    ):
         return None
-    with tracing():
-        x, states = variables("x", len(state))
-        u, controls = variables("u", len(inputs))
-        tracer = Tracer(network, {})
-        slope = to_casadi(tracer.call(plant, "deriv", t, list(controls), states))
-    if tracer.reasons:
-        return None
-    field = ca.Function("f", [x, u], [slope])
-    outside = getattr(plant.block, "disturbances", ())
+    free_modes = [0.0] * len(plant.modes)
+    slope = graph.apply(model.derivs[plant], t, [[u] for u in controls], states + free_modes)
+    field = function_for([states, controls], [slope])
+    x = ca.SX.sym("x", len(state))
+    outside = described(plant.block, "disturbances")
     free = np.array([name not in outside for name in port_names(plant.block)[0]] or True)
     trimmed = np.array(inputs, dtype=float)
     random = np.random.default_rng(0)

@@ -7,7 +7,7 @@ import control
 import numpy as np
 from scipy.sparse.csgraph import breadth_first_order
 
-from erocket.analysis.model import Linear
+from erocket.analysis.continuous import Linear
 from erocket.analysis.modes import ON_AXIS
 from erocket.contracts import Array
 from erocket.errors import UsageError

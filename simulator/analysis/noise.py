@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.linalg import schur, solve_continuous_lyapunov
 
-from erocket.analysis.model import Linear, Model
+from erocket.analysis.continuous import ContinuousModel, Linear
 from erocket.analysis.modes import ON_AXIS
 
 
-def steady_deviations(model: Model, linear: Linear) -> dict[str, float | None]:
+def steady_deviations(model: ContinuousModel, linear: Linear) -> dict[str, float | None]:
     """The standard deviation of each logged signal and estimation error; None if it grows.
 
     A draw of unit variance held for T seconds acts as white noise of density T.

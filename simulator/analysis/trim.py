@@ -8,7 +8,7 @@ import numpy as np
 from scipy.integrate import LSODA
 from scipy.optimize import least_squares
 
-from erocket.analysis.model import Model
+from erocket.analysis.continuous import ContinuousModel
 from erocket.contracts import Array
 from erocket.errors import Diverged, UsageError
 
@@ -28,7 +28,7 @@ class OperatingPoint:
     """The constant rate of each state, as of the altitude in a climb."""
 
 
-def trim(model: Model, t: float) -> OperatingPoint:
+def trim(model: ContinuousModel, t: float) -> OperatingPoint:
     """Solve f(x, t) = v and f(x − vτ, t − τ) = v, where v is 0 unless a source changes.
 
     Stability plays no part, so an unstable loop is found at its equilibrium.
@@ -57,7 +57,7 @@ def trim(model: Model, t: float) -> OperatingPoint:
     )
 
 
-def _guesses(model: Model, t: float, gap: float) -> Iterator[tuple[Array, Array]]:
+def _guesses(model: ContinuousModel, t: float, gap: float) -> Iterator[tuple[Array, Array]]:
     now, before = _on_reference(model, t), _on_reference(model, t - gap)
     yield now, (now - before) / gap
     yield model.start, np.zeros_like(now)
@@ -71,7 +71,7 @@ def _guesses(model: Model, t: float, gap: float) -> Iterator[tuple[Array, Array]
     yield model.start + 0.5, np.zeros_like(now)
 
 
-def _on_reference(model: Model, t: float) -> Array:
+def _on_reference(model: ContinuousModel, t: float) -> Array:
     """The state nearest the initial one with each signal on its reference, far from saturation."""
     names = model.output_names
     pairs = [
@@ -91,7 +91,9 @@ def _on_reference(model: Model, t: float) -> Array:
     return state
 
 
-def _solve(model: Model, t: float, gap: float, state: Array, drift: Array) -> tuple[Array, Array]:
+def _solve(
+    model: ContinuousModel, t: float, gap: float, state: Array, drift: Array
+) -> tuple[Array, Array]:
     size, identity = len(state), np.eye(len(state))
     probes = (state, model.start)
     moving = any(

@@ -1,7 +1,7 @@
-"""The equations of stock bdsim blocks, where bdsim's own text cannot serve a fixed step.
+"""The equations of stock bdsim blocks, where bdsim's own text cannot serve the model.
 
-Each one here either branches on a signal or relies on locating a crossing exactly. Both engines
-use these, and the tests hold each against bdsim's own solver. Every other block runs as written.
+Each one here would lose an edge to rounding, hide an error, or compile badly. Both engines use
+these, and the tests hold each against bdsim's own solver. Every other block runs as written.
 """
 
 from collections.abc import Callable
@@ -15,9 +15,14 @@ from bdsim.block import Block
 from scipy.interpolate import make_interp_spline
 
 from erocket.contracts import Array, Signals
-from erocket.solvers.timing import JUST_AFTER
 
-Equation = Callable[[Any, Signals, Any], Any]
+Function = Callable[[Any, Signals, Any], Any]
+"""An equation of a block, as a function of t, its inputs and its state."""
+
+# The last stage of a step is taken this much before its end, so that an edge at the end belongs
+# to the next step. Sources look a smaller way ahead, so that rounding cannot hide an edge.
+JUST_BEFORE = 1 - 2.0**-46
+JUST_AFTER = 1 + 2.0**-49
 
 
 def _step(block: Any, t: Any, u: Signals, x: Array) -> Signals:
@@ -43,7 +48,7 @@ def _waveform(block: Any, t: Any, u: Signals, x: Array) -> Signals:
     elif block.wave == "triangle":
         shape = 1 - np.abs(4 * ((cycles + 0.25) % 1.0) - 2)
     else:
-        shape = np.sin(cycles % 1.0 * 2 * np.pi)
+        shape = np.sin(cycles * 2 * np.pi)
     return [shape * block.amplitude + block.offset]
 
 
@@ -102,22 +107,8 @@ def _state(block: Any, t: Any, u: Signals, x: Array) -> Signals:
     return [x]
 
 
-def _limited(block: Any, x: Array) -> Array:
-    return x if block.min is None and block.max is None else np.clip(x, block.min, block.max)
-
-
-def _integrator_output(block: Any, t: Any, u: Signals, x: Array) -> Signals:
-    return [_limited(block, x)]
-
-
-def _integrator_deriv(block: Any, t: Any, u: Signals, x: Array) -> Array:
-    rate = block.gain * np.ravel(u[0])
-    return np.where(np.ravel(u[1])[0] > 0, rate, 0.0) if block.enable else rate
-
-
-def _integrator_constrain(block: Any, t: Any, u: Signals, x: Array) -> Array:
-    x = _limited(block, x)
-    return np.where(np.ravel(u[1])[0] > 0, x, 0.0) if block.enable else x
+def _integrate(block: Any, t: Any, u: Signals, x: Array) -> Array:
+    return block.gain * np.ravel(u[0])
 
 
 def _hold(block: Any, t: Any, u: Signals, x: Array) -> Array:
@@ -125,25 +116,23 @@ def _hold(block: Any, t: Any, u: Signals, x: Array) -> Array:
 
 
 def _hysteresis(block: Any, t: Any, u: Signals, x: Array) -> Array:
-    released = np.where(u[0] <= block.switch_off, block.output_off, x)
-    return np.where(u[0] >= block.switch_on, block.output_on, released)
+    released = np.where(u[0] <= np.asarray(block.switch_off), block.output_off, x)
+    return np.where(u[0] >= np.asarray(block.switch_on), block.output_on, released)
 
 
 def _accumulate(block: Any, t: Any, u: Signals, x: Array) -> Array:
-    total = _limited(block, x + block.gain * block.T * np.array(u[0]))
+    total = x + block.gain * block.T * np.array(u[0])
+    if block.min is not None or block.max is not None:
+        total = np.clip(total, block.min, block.max)
     return total if block.enable is None else np.where(block.enable(t, u, x), total, 0.0)
 
 
-def _in_table(block: Any, query: Any) -> Any:
+def in_table(block: Any, query: Any) -> Any:
     return np.clip(query, np.min(block.x), np.max(block.x))
 
 
 def _interpolate(block: Any, t: Any, u: Signals, x: Array) -> Signals:
-    return [block.f(_in_table(block, t if block.time else u[0]))]
-
-
-def _outside_table(block: Any, t: Any, u: Signals, x: Array) -> Any:
-    return np.any(u[0] != _in_table(block, u[0]))
+    return [block.f(in_table(block, t if block.time else u[0]))]
 
 
 def _polynomial_pieces(edges: Array, side: Any, pieces: Array, t: Any, u: Signals, x: Any) -> Any:
@@ -159,7 +148,7 @@ def _polynomial_pieces(edges: Array, side: Any, pieces: Array, t: Any, u: Signal
     return [np.array([value_at(q) for q in inside]) if np.ndim(inside) else value_at(inside)]
 
 
-def traceable_interpolation(block: Any) -> Equation:
+def traceable_interpolation(block: Any) -> Function:
     """An INTERPOLATE block as polynomial pieces, the last of which is its last point."""
     order = np.argsort(block.x, kind="stable")
     xs, ys = block.x[order].astype(float), block.y[order].astype(float)
@@ -183,11 +172,6 @@ def traceable_interpolation(block: Any) -> Equation:
     return partial(_polynomial_pieces, edges, side, np.stack([starts, *coefficients], axis=1))
 
 
-def _stop(block: Any, t: Any, u: Signals, x: Array) -> Any:
-    (metric,) = np.ravel(u[0] if block.func is None else block.func(u[0]))
-    return metric > 0
-
-
 # By the method replaced, so that a subclass which overrides it keeps its own.
 _REPLACEMENTS: dict[Any, Callable[..., Any]] = {
     blocks.Step.output: _step,
@@ -199,34 +183,31 @@ _REPLACEMENTS: dict[Any, Callable[..., Any]] = {
     blocks.Deadband.output: _deadband,
     blocks.Mux.output: _mux,
     blocks.Interpolate.output: _interpolate,
-    blocks.Integrator.output: _integrator_output,
-    blocks.Integrator.deriv: _integrator_deriv,
+    blocks.Integrator.output: _state,
+    blocks.Integrator.deriv: _integrate,
     blocks.ZOH.next: _hold,
     blocks.Hysteresis_S.next: _hysteresis,
     blocks.Integrator_S.next: _accumulate,
 }
-_FOR_ANY_SIGNAL: dict[Any, Callable[..., Any]] = {
+_FOR_ANY_SIGNAL: dict[Any, Any] = {
     blocks.Function.output: _function,
     blocks.State.output: _state,
 }
 
 
-def equations_of(block: Block, kinds: list[str]) -> dict[str, Equation]:
-    """A block's equations by role. `kinds` are the NumPy kinds of its inputs, then outputs."""
-    table = dict(_FOR_ANY_SIGNAL)
+def function_of(block: Block, role: str, kinds: list[str]) -> Function:
+    """A block's `output`, `deriv` or `next`. `kinds` are those of its inputs, then its outputs."""
+    method = getattr(block, role)
+    text = getattr(method, "__func__", None)
+    replacement = _FOR_ANY_SIGNAL.get(text)
     if "O" not in kinds:
-        table.update(_REPLACEMENTS)
-        if isinstance(block, blocks.Switch):
-            table[blocks.Switch.output] = partial(_switch, kinds[2])
-    equations: dict[str, Equation] = {}
-    for role in ("output", "deriv", "next"):
-        if (method := getattr(block, role, None)) is not None:
-            replacement = table.get(getattr(method, "__func__", None))
-            equations[role] = MethodType(replacement, block) if replacement else method
-    if isinstance(block, blocks.Integrator):
-        equations["constrain"] = MethodType(_integrator_constrain, block)
-    if isinstance(block, blocks.Interpolate) and not block.time:
-        equations["alarm"] = MethodType(_outside_table, block)
-    if type(block) is blocks.Stop:
-        equations["alarm"] = MethodType(_stop, block)
-    return equations
+        replacement = _REPLACEMENTS.get(text, replacement)
+        if text is blocks.Switch.output:
+            replacement = partial(_switch, kinds[2])
+    return MethodType(replacement, block) if replacement else method
+
+
+def is_stock(block: Block, kind: type, method: str = "output") -> bool:
+    """Whether a block is of a stock kind, with that method as bdsim wrote it."""
+    own = getattr(getattr(block, method, None), "__func__", None)
+    return isinstance(block, kind) and own is getattr(kind, method)

@@ -8,15 +8,23 @@ import numpy as np
 from bdsim import BlockDiagram, blocks
 
 from erocket.bdsim_internals import noise_mean
-from erocket.contracts import Array, Conditions, NoiseSource, Signals, Smoothable
+from erocket.contracts import Array, Conditions, NoiseSource, Signals, offers
+from erocket.model.stock import is_stock
 from erocket.streams import NormalStream, generator
 
 
 def is_stock_noise(block: Any) -> bool:
-    return type(block) in (blocks.Anoise_S, blocks.Mnoise_S)
+    return any(is_stock(block, kind, "next") for kind in (blocks.Anoise_S, blocks.Mnoise_S))
 
 
-class StockNoise(NoiseSource, Smoothable):
+def noise_of(block: Any, conditions: Conditions) -> NoiseSource | None:
+    """What draws a block's noise beforehand, if anything can."""
+    if is_stock_noise(block):
+        return StockNoise(block, conditions)
+    return block if offers(block, "sample") else None
+
+
+class StockNoise(NoiseSource):
     """A block with a seed keeps bdsim's own draws. One without takes the run's."""
 
     def __init__(self, block: Any, conditions: Conditions) -> None:
@@ -37,9 +45,6 @@ class StockNoise(NoiseSource, Smoothable):
 
     def sample(self, t: float, u: Signals, w: Array) -> Array:
         return self.mean + np.asarray(self.block.sigma) * w
-
-    def smooth(self, t: float, u: Signals, w: Array) -> Signals:
-        return self.block.output(t, u, self.sample(t, u, w))
 
 
 @contextmanager

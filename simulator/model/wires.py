@@ -21,6 +21,7 @@ class Wire:
         self.shape = array.shape
         self.size = 0 if self.kind == "O" else array.size
         self._type: Any = array.dtype.type if isinstance(sample, np.ndarray) else type(sample)
+        self.sample = self.conform(sample)
 
     def conform(self, value: Any) -> Any:
         """`value` as blocks would get it under bdsim, whichever engine computed it."""

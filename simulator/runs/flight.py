@@ -7,29 +7,20 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from bdsim import BlockDiagram
-from bdsim.exceptions import IntegrationFailureError
 
-from erocket.contracts import Array
 from erocket.errors import Diverged, FlightWarning, UsageError, suggest
-from erocket.runs.bdsim_log import BdsimLog
 from erocket.runs.record import Run
-from erocket.runs.step_check import check_step
 from erocket.signals import flatten
-from erocket.solvers.recorder import check_log_size
-from erocket.solvers.settings import BDSIM_SOLVERS, Settings
-from erocket.solvers.simulator import fixed_step_run, simulate
+from erocket.solvers.settings import VARIABLE_STEP, Settings
+from erocket.solvers.simulation import Simulation, StartOver
+from erocket.solvers.simulator import running
 from erocket.solvers.tableaux import SOLVERS
-from erocket.solvers.timing import check_end, check_span
+from erocket.solvers.timing import check_span
 from erocket.wiring.building import Build, explained, translated
-from erocket.wiring.checked_diagram import CheckedDiagram, runtime
+from erocket.wiring.checked_diagram import runtime
 from erocket.wiring.definition import Diagram
 from erocket.wiring.loading import Source, load_diagram
 from erocket.wiring.scope_layouts import displayed_by
-
-# bdsim's default, a relative error of 1e-3, is coarser than the fixed-step solvers at 1 ms.
-_TOLERANCES = {"rtol": 1e-8, "atol": 1e-10}
-_CHEAP_TO_LINEARISE = 100  # states
 
 
 @dataclass(frozen=True)
@@ -49,7 +40,7 @@ class Options:
     def settings(self, diagram: Diagram) -> Settings:
         end = diagram.time if self.time is None else self.time
         dt = diagram.dt if self.dt is None else self.dt
-        solvers = {name.lower(): name for name in (*SOLVERS, *BDSIM_SOLVERS)}
+        solvers = {name.lower(): name for name in (*SOLVERS, *VARIABLE_STEP)}
         solver = self.solver or diagram.solver
         if solver.lower() not in solvers:
             cure = suggest(solver, solvers.values(), "solvers")
@@ -57,16 +48,6 @@ class Options:
         check_span(end, dt)
         chosen = (solvers[solver.lower()], self.engine, self.seed, self.noise, self.log_every)
         return Settings(float(end), float(dt), *chosen, limit=diagram.limit, log_states=False)
-
-
-@dataclass
-class _Outcome:
-    times: Array
-    signals: dict[str, Array]
-    engine: str
-    notes: list[str]
-    stopped_by: str | None
-    divergence: Diverged | None
 
 
 def run(
@@ -96,7 +77,7 @@ def run(
     if flown.status == "too coarse":
         raise UsageError(flown.reason)
     if flown.blow_up is not None:
-        raise Diverged(*flown.blow_up, result=flown)
+        raise Diverged(*flown.blow_up, result=flown, reason=flown.reason)
     return flown
 
 
@@ -110,18 +91,28 @@ def fly(
 
     Without `check_every_step`, only a flight that blows up has its step size examined.
     """
-    settings = options.settings(diagram)
+    settings = replace(
+        options.settings(diagram),
+        on_progress=on_progress,
+        check_step=check_every_step,
+        can_start_over=True,
+    )
+    while True:
+        try:
+            return _fly(diagram, options, settings)
+        except StartOver as request:
+            settings = replace(settings, in_python=request.in_python)
+
+
+def _fly(diagram: Diagram, options: Options, settings: Settings) -> Run:
     with diagram.neighbours.importable(), _warnings_as_notes() as notes:
         build = Build(diagram, options.changes)
         bd = build.compile()
         shown = displayed_by(bd)
         blocks = {str(b.name): b.parameters() for b in (*bd.blocklist, *bd.subsystems.values())}
-        settings = replace(settings, signals=shown.signals, on_progress=on_progress)
-        outcome = (_fixed_step if settings.fixed_step else _variable_step)(bd, settings)
-        advice = None
-        examine = outcome.divergence or (check_every_step and bd.nstates <= _CHEAP_TO_LINEARISE)
-        if settings.fixed_step and settings.dt and examine:
-            advice = check_step(bd, settings.solver, settings.dt, settings.end)
+        with _simulation(build, replace(settings, signals=shown.signals)) as simulation:
+            outcome = simulation.run()
+    advice = outcome.step_advice
     notes += [*shown.notes, *outcome.notes]
     for name, values in outcome.signals.items():
         if values.dtype.kind not in "fib":
@@ -162,11 +153,10 @@ def fly(
 def check_flight(diagram: Diagram, options: Options) -> tuple[list[str], list[str]]:
     """Check everything short of flying. Returns notes on uncompiled blocks, and other notes."""
     with diagram.neighbours.importable(), _warnings_as_notes() as notes:
-        bd = Build(diagram, options.changes).compile()
-        settings = replace(options.settings(diagram), signals=displayed_by(bd).signals)
-        settings = settings if settings.fixed_step else replace(settings, solver="rk4")
-        with explained(), fixed_step_run(runtime(), bd, settings, {}, {}) as (prepared, _):
-            uncompiled = prepared.notes
+        build = Build(diagram, options.changes)
+        settings = replace(options.settings(diagram), signals=displayed_by(build.compile()).signals)
+        with explained(), _simulation(build, settings) as simulation:
+            uncompiled = simulation.uncompiled
     return uncompiled, notes
 
 
@@ -180,38 +170,10 @@ def _warnings_as_notes() -> Iterator[list[str]]:
     notes += dict.fromkeys(str(w.message) for w in caught if issubclass(w.category, UserWarning))
 
 
-def _fixed_step(bd: BlockDiagram, settings: Settings) -> _Outcome:
-    divergence = None
+@contextmanager
+def _simulation(build: Build, settings: Settings) -> Iterator[Simulation]:
     try:
-        result = simulate(runtime(), bd, settings, {}, {})
-    except Diverged as error:
-        result, divergence = error.result, Diverged(error.signal, error.time)
+        with running(runtime(), build.bd) as run_state:
+            yield Simulation(build.network, settings, run_state)
     except RuntimeError as error:
         raise translated(error) from error
-    return _Outcome(
-        result.t, result.signals, result.engine, result.notes, result.stopped_by, divergence
-    )
-
-
-def _variable_step(bd: CheckedDiagram, settings: Settings) -> _Outcome:
-    assert settings.dt is not None
-    check_end(settings.end, settings.dt)
-    # bdsim keeps every sample, as Python objects, whatever we keep.
-    check_log_size(round(settings.end / settings.dt), len(settings.signals), settings.log_every)
-    if not settings.signals:
-        raise UsageError("The diagram logs nothing. Wire a signal into a TimeScope or a Log.")
-    log = BdsimLog(bd, settings)
-    try:
-        with explained(users_output=True), np.errstate(all="ignore"):
-            bd.finish()
-            simulate(runtime(), bd, replace(settings, signals={}), {}, _TOLERANCES)
-            bd.done()
-    except UsageError as error:
-        cause = error.__cause__
-        gave_up = isinstance(cause, IntegrationFailureError) or "NaN or Inf" in str(error)
-        if not (gave_up or isinstance(getattr(cause, "__cause__", None), OverflowError)):
-            raise
-        log.divergence = log.blow_up()
-    return _Outcome(
-        *log.histories(), "bdsim", list(log.notes.values()), log.stopped_by, log.divergence
-    )

@@ -1,62 +1,131 @@
-"""Runs a fully compiled step over a whole chunk, with no Python in between."""
+"""Runs compiled code over many rows of arrays, with no Python in between."""
 
-import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import casadi as ca
 
-from erocket.model.tracing.symbols import tracing
-from erocket.solvers import native
-from erocket.solvers.chunk import GROUP, PIECES, Chunk
-from erocket.solvers.compiler import Bound, TracedStep, function_of
+from erocket.contracts import Array
+from erocket.model.lowering import as_written
+from erocket.model.routine import Bound
 
-_WORTH_GROUPING = 20_000  # steps
-
-
-class BatchRunner:
-    """Each output array is an input array shifted by a row, or by a delay. Steps are taken in
-    order, so a plain map carries the state from one step to the next."""
-
-    def __init__(self, traced: TracedStep, chunk: Chunk, steps: int) -> None:
-        size = chunk.capacity
-        spans = [columns for _, _, columns in chunk.lines]
-        function = function_of(
-            [traced.state, traced.feed, *(traced.past[span] for span in spans)],
-            [traced.next_state, traced.row, *(traced.entering[span] for span in spans)],
-        )
-        inputs = [chunk.states[:size], chunk.feeds, *(line[:size] for line, _, _ in chunk.lines)]
-        outputs = [chunk.states[1:], chunk.rows, *(line[delay:] for line, delay, _ in chunk.lines)]
-        self._native = native.loop_for(function, inputs, outputs, steps)
-        if self._native is None:
-            group = 1 if chunk.lines or steps < _WORTH_GROUPING else GROUP
-            # Making a map takes time in proportion to its length, so a short one is used in turns.
-            self._piece = size // PIECES
-            mapped = _grouped(function, group).map(self._piece // group)
-            cuts = [slice(first, first + self._piece) for first in range(0, size, self._piece)]
-            self._pieces = [
-                Bound(mapped, [a[cut] for a in inputs], [a[cut] for a in outputs]) for cut in cuts
-            ]
-
-    def run(self, count: int) -> int:
-        """Take at least `count` steps of the chunk, and say how many rows are ready."""
-        if self._native is None:
-            for piece in self._pieces[: math.ceil(count / self._piece)]:
-                piece.evaluate()
-        else:
-            self._native(count)
-        return count
+# Making a map takes time in proportion to its length, so short ones are used in turns.
+SHORT_MAP = 16
+_LENGTHS = (256, SHORT_MAP, 1)
+_GROUP = 8
+_WORTH_GROUPING = 20_000  # rows
 
 
-def _grouped(step: Any, count: int) -> Any:
+@dataclass(frozen=True)
+class Part:
+    """Some columns of one of the input or the output arrays."""
+
+    is_output: bool
+    array: int
+    columns: slice
+
+
+def whole(arrays: list[Array], is_output: bool) -> list[Part]:
+    return [Part(is_output, index, slice(0, a.shape[1])) for index, a in enumerate(arrays)]
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A CasADi function, with where in a row its arguments and its results are."""
+
+    function: Any
+    reads: Sequence[Part]
+    writes: Sequence[Part]
+    due: Part | None = None
+    """If this is zero, the function is not run, and `otherwise` is copied instead."""
+    otherwise: Sequence[Part | None] = ()
+    """For each result; None leaves a zero."""
+
+
+class Batch:
+    """The stages run in turn on each row, and rows in order. So an output array may be an input
+    array shifted by some rows, which carries a state from one row to a later one."""
+
+    def __init__(
+        self, stages: list[Stage], inputs: list[Array], outputs: list[Array], rows: int = 0
+    ) -> None:
+        """Give `rows`, the length of the run, if the first output is the first input a row on."""
+        self._inputs, self._outputs = inputs, outputs
+        widths = [[array.shape[1] for array in arrays] for arrays in (inputs, outputs)]
+        with as_written():
+            self._function = _joined(stages, *widths)
+        self._grouping = rows >= _WORTH_GROUPING and len(stages) == 1 and len(inputs) == 2
+        self._maps: dict[int, Bound] = {}
+
+    def run(self, start: int, stop: int) -> None:
+        for length in _LENGTHS:
+            while start + length <= stop:
+                rows = slice(start, start := start + length)
+                inputs, outputs = [a[rows] for a in self._inputs], [a[rows] for a in self._outputs]
+                if length in self._maps:
+                    self._maps[length].point_at(inputs, outputs)
+                else:
+                    self._maps[length] = Bound(self._mapped(length), inputs, outputs)
+                self._maps[length].evaluate()
+
+    def _mapped(self, length: int) -> Any:
+        with as_written():
+            if self._grouping and length == _LENGTHS[0]:
+                return _grouped(self._function).map(length // _GROUP)
+            return self._function.map(length)
+
+
+def _joined(stages: list[Stage], input_widths: list[int], output_widths: list[int]) -> Any:
+    """One function from a row of each input to a row of each output."""
+    if len(stages) == 1 and [part.array for part in stages[0].writes] == [
+        *range(len(output_widths))
+    ]:
+        return stages[0].function
+    inputs = [ca.MX.sym("row", width) for width in input_widths]
+    written: list[dict[int, Any]] = [{} for _ in output_widths]
+
+    def read(part: Part) -> Any:
+        if not part.is_output:
+            return inputs[part.array][part.columns]
+        return ca.vertcat(ca.MX(0, 1), *_in_order(written[part.array]))[part.columns]
+
+    for stage in stages:
+        function, arguments = stage.function, list(map(read, stage.reads))
+        if stage.due is not None:
+            function = ca.Function.if_else("if_due", function, _skipping(stage))
+            arguments.insert(0, read(stage.due))
+        for part, result in zip(stage.writes, function.call(arguments), strict=True):
+            written[part.array][part.columns.start] = result
+    outputs = [ca.vertcat(ca.MX(0, 1), *_in_order(parts)) for parts in written]
+    return ca.Function("row", inputs, outputs)
+
+
+def _in_order(parts: dict[int, Any]) -> list[Any]:
+    return [parts[start] for start in sorted(parts)]
+
+
+def _skipping(stage: Stage) -> Any:
+    """What a stage gives when it is not due, from the same arguments."""
+    arguments = stage.function.mx_in()
+    wholes = {
+        (part.is_output, part.array): a for part, a in zip(stage.reads, arguments, strict=True)
+    }
+    results = [
+        ca.MX.zeros(stage.function.nnz_out(index))
+        if part is None
+        else wholes[part.is_output, part.array][part.columns]
+        for index, part in enumerate(stage.otherwise)
+    ]
+    return ca.Function("skipped", arguments, results)
+
+
+def _grouped(step: Any) -> Any:
     """Several steps as one function, which loads the state and the constants only once."""
-    if count == 1:
-        return step
-    with tracing():
-        states = ca.SX.sym("states", step.nnz_in(0), count)
-        feeds = ca.SX.sym("feeds", step.nnz_in(1), count)
-        results = [(states[:, 0], None)]
-        for index in range(count):
-            results.append(step(results[-1][0], feeds[:, index]))
-        return function_of(
-            [states, feeds], [ca.horzcat(*parts) for parts in zip(*results[1:], strict=True)]
-        )
+    states = ca.SX.sym("states", step.nnz_in(0), _GROUP)
+    feeds = ca.SX.sym("feeds", step.nnz_in(1), _GROUP)
+    results = [[states[:, 0]]]
+    for feed in ca.horzsplit(feeds) if step.nnz_in(1) else ():
+        results.append(step.call([results[-1][0], feed]))
+    outputs = [ca.hcat(list(parts)) for parts in zip(*results[1:], strict=True)]
+    return ca.Function("steps", [states, feeds], outputs)

@@ -1,4 +1,4 @@
-"""A CasADi function as a loop in C.
+"""The stages of a batch as a loop in C.
 
 CasADi's own generator writes constants into the code. Here they are an argument, so that one
 binary serves every set of parameters, as a study or a slider needs.
@@ -7,6 +7,8 @@ binary serves every set of parameters, as a study or a slider needs.
 from typing import Any
 
 import casadi as ca
+
+from erocket.solvers.batch import Part, Stage
 
 _LIBM = """
     sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh exp expm1 log log1p sqrt fabs
@@ -37,46 +39,56 @@ _EXPRESSIONS = {
 }
 
 
-def translate(function: Any) -> tuple[str, list[float]] | None:
-    """The source of `void run(count, in, out, constants)`, and the constants.
-
-    None if the function has an operation that is not known here.
-    """
-    body: list[str] = []
+def translate(
+    stages: list[Stage], input_widths: list[int], output_widths: list[int]
+) -> tuple[str, list[float]]:
+    """The source of `void run(start, stop, in, out, constants)`, and the constants."""
     constants: list[float] = []
+    lines = [
+        "#include <math.h>",
+        # Merely loading such a library can change how the whole process rounds.
+        "#if __FAST_MATH__ || __ASSOCIATIVE_MATH__ || __FINITE_MATH_ONLY__",
+        "#error these options change the numbers",
+        "#endif",
+        "void run(long long start, long long stop, double **in, double **out, "
+        "const double *constants) {",
+        "for (long long k = start; k < stop; k++) {",
+        *(f"const double *in{i} = in[{i}] + k * {n};" for i, n in enumerate(input_widths)),
+        *(f"double *out{i} = out[{i}] + k * {n};" for i, n in enumerate(output_widths)),
+    ]
+    for stage in stages:
+        condition = "" if stage.due is None else f"if ({_element(stage.due, 0)}) "
+        lines += [condition + "{", *_body(stage, constants), "}"]
+        if stage.due is not None:
+            lines += ["else {", *map(_copy, stage.writes, stage.otherwise), "}"]
+    return "\n".join([*lines, "}}"]) + "\n", constants
+
+
+def _element(part: Part, index: Any) -> str:
+    return f"{'out' if part.is_output else 'in'}{part.array}[{part.columns.start} + {index}]"
+
+
+def _copy(target: Part, source: Part | None) -> str:
+    value = "0.0" if source is None else _element(source, "i")
+    count = target.columns.stop - target.columns.start
+    return f"for (int i = 0; i < {count}; i++) {_element(target, 'i')} = {value};"
+
+
+def _body(stage: Stage, constants: list[float]) -> list[str]:
+    function: Any = stage.function
+    lines = [f"double w{slot};" for slot in range(function.sz_w())]
     for k in range(function.n_instructions()):
         op = function.instruction_id(k)
         read, written = function.instruction_input(k), function.instruction_output(k)
         if op == ca.OP_OUTPUT:
-            body.append(f"out{written[0]}[{written[1]}] = w{read[0]};")
+            lines.append(f"{_element(stage.writes[written[0]], written[1])} = w{read[0]};")
             continue
         if op == ca.OP_INPUT:
-            value = f"in{read[0]}[{read[1]}]"
+            value = _element(stage.reads[read[0]], read[1])
         elif op == ca.OP_CONST:
             value = f"constants[{len(constants)}]"
             constants.append(function.instruction_constant(k))
-        elif op in _EXPRESSIONS:
-            value = _EXPRESSIONS[op].format(*(f"w{slot}" for slot in read))
         else:
-            return None
-        body.append(f"w{written[0]} = {value};")
-    rows = [
-        *(
-            f"const double *in{i} = in[{i}] + k * {function.nnz_in(i)};"
-            for i in range(function.n_in())
-        ),
-        *(
-            f"double *out{i} = out[{i}] + k * {function.nnz_out(i)};"
-            for i in range(function.n_out())
-        ),
-    ]
-    lines = [
-        "#include <math.h>",
-        "void run(long long count, double **in, double **out, const double *constants) {",
-        "for (long long k = 0; k < count; k++) {",
-        *rows,
-        *(f"double w{slot};" for slot in range(function.sz_w())),
-        *body,
-        "}}",
-    ]
-    return "\n".join(lines) + "\n", constants
+            value = _EXPRESSIONS[op].format(*(f"w{slot}" for slot in read))
+        lines.append(f"w{written[0]} = {value};")
+    return lines

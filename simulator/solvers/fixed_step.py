@@ -1,180 +1,204 @@
-"""A whole fixed-step run, from a compiled diagram to bdsim's result structure."""
+"""The solvers euler and rk4.
 
-import math
-from collections.abc import Sequence
+Most steps are plain, and one compiled function takes them. A step with an edge or an event in it
+is taken here, in pieces.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
-from bdsim import BlockDiagram, blocks
-from bdsim.block import Block
-from bdsim.components import BDStruct
-from bdsim.connect import Plug
 
-from erocket.contracts import Conditions
-from erocket.errors import UsageError, suggest
-from erocket.model.network import Network, Node
-from erocket.model.tracing.reach import Reach
-from erocket.solvers import graphics
-from erocket.solvers.batch import BatchRunner
+from erocket.contracts import Array
+from erocket.model.equation import Equation
+from erocket.model.stock import JUST_BEFORE
 from erocket.solvers.chunk import Chunk
-from erocket.solvers.compiler import compile_step
-from erocket.solvers.feed import durations
-from erocket.solvers.observers import check_declared_events, observers_of
-from erocket.solvers.recorder import Recorder, check_log_size
-from erocket.solvers.settings import Settings, alarm_note, prepare, start_blocks
-from erocket.solvers.step import Step
-from erocket.solvers.steppers import MixedStepper, PythonStepper
-from erocket.solvers.stepwise import StepwiseRunner
+from erocket.solvers.delays import Piece
+from erocket.solvers.feed import Feed
+from erocket.solvers.plain_steps import Line, PlainSteps, plain_steps
+from erocket.solvers.solver import Solver
 from erocket.solvers.tableaux import SOLVERS
-from erocket.solvers.timing import Grid, check_span, fitting_step, usual_step
 
 
-class FixedStepRun:
-    """Making one starts the blocks and compiles the step; `run` then takes the steps."""
+@dataclass(frozen=True)
+class _Advance:
+    state: Array
+    delay_inputs: Array
+    """A row for each stage."""
 
-    def __init__(
-        self, bd: BlockDiagram, settings: Settings, watch: Sequence[Any], simstate: Any
-    ) -> None:
-        self._bd = bd
-        self._settings = settings
-        self._simstate = simstate
-        network, grid = self._start()
-        self._watched = [*map(self._plug, watch), *self._watched_by_sinks()]
-        self._watched_wires = [network.wire_of(plug) for plug in self._watched]
-        self._named = {name: network.wire_of(plug) for name, plug in settings.signals.items()}
-        self._displays = graphics.displays_of(network) if simstate.options.graphics else []
-        observers = observers_of(network)
-        heard = [wire for node in (*self._displays, *observers) for wire in node.inputs]
-        taps = [*self._watched_wires, *self._named.values(), *heard]
-        self._step = Step(network, grid, SOLVERS[settings.solver], taps)
-        width = 1 + settings.log_states * len(network.state_names) + self._step.signal_width
-        check_log_size(grid.steps, width, settings.log_every)
-        self._traced = None
-        self.uncompiled: dict[Node, str] = {}
-        if settings.engine != "python":
-            self._traced, self.uncompiled = compile_step(self._step, observers)
-        self.notes = [
-            f"Block '{node.name}' is not compiled and runs in Python: {reason}."
-            for node, reason in self.uncompiled.items()
-        ]
-        if self.uncompiled and settings.engine == "compiled":
-            faults = [
-                f"Block '{n.name}' cannot be compiled: {r}." for n, r in self.uncompiled.items()
-            ]
-            raise UsageError("\n".join([*faults, "Mend it, or use the engine 'auto'."]))
 
-    def _start(self) -> tuple[Network, Grid]:
-        settings, simstate = self._settings, self._simstate
-        end, dt = settings.end, settings.dt
-        if dt is None:
-            dt = usual_step(end, simstate.options.max_step)
-            first_try = Conditions(settings.seed, settings.noise, dt)
-            prepare(self._bd, first_try)
-            dt = fitting_step(dt, list(durations(Network(self._bd, first_try)).values()))
-            end = math.floor(end / dt + 1e-6) * dt
-        check_span(end, dt)
-        conditions = Conditions(settings.seed, settings.noise, dt)
-        prepare(self._bd, conditions)
-        simstate.T = simstate.tf = settings.end
-        simstate.dt, simstate.solver = dt, settings.solver
-        start_blocks(self._bd, simstate)
-        check_declared_events(simstate)
-        network = Network(self._bd, conditions)
-        return network, Grid(end, dt, durations(network))
+class FixedStep(Solver):
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.tableau = SOLVERS[self.settings.solver]
+        self.feed = Feed(self.model, self.grid, self.tableau)
+        self.chunk = Chunk(self.model, self.taps, self.grid, self.feed.width)
+        self.feeds = np.zeros((self.chunk.capacity, self.feed.width))
+        self.lines = []
+        for length, initial in zip(self.delays.lengths, self.delays.initial, strict=True):
+            steps = min(self.grid.count(length), self.grid.steps + 1)
+            values = np.tile(initial, (steps + self.chunk.capacity, len(self.tableau.c)))
+            self.lines.append(Line(values, steps))
+        self._plain: tuple[Any, PlainSteps] | None = None
 
-    def _plug(self, watched: Any) -> Plug:
-        if isinstance(watched, str):
-            name, _, port = watched.partition("[")
-            known = {**self._bd.blocknames, **self._bd.subsystems}
-            if name not in known:
-                raise UsageError(f"Cannot watch '{name}'. {suggest(name, known, 'blocks')}")
-            return known[name][int(port.rstrip("]") or 0)]
-        return watched[0] if isinstance(watched, Block) else watched
+    @property
+    def resets(self) -> list[Equation]:
+        """Those of the integrators whose events are not located."""
+        pairs = zip(self.model.guards, self.events.located, strict=True)
+        nodes = {guard.node for guard, located in pairs if not located}
+        return [equation for equation in self.model.resets if equation.node in nodes]
 
-    def _watched_by_sinks(self) -> list[Plug]:
-        return [
-            plug
-            for block in self._bd.blocklist
-            if isinstance(block, blocks.Watch) or (block.isgraphics and block.watch)
-            for plug in block.inports
-        ]
+    def given(self, row: int) -> Array:
+        delayed = (np.split(line.values[row], len(self.tableau.c))[0] for line in self.lines)
+        return np.concatenate([self.feeds[row, self.feed.tables[0]], *delayed])
 
-    def run(self) -> BDStruct:
-        """Take the steps. Raises Diverged, with the result so far, if a signal blows up."""
-        step, settings, simstate = self._step, self._settings, self._simstate
-        names = {wire: name for name, wire in reversed(self._named.items())}
-        recorder = Recorder(step, names, settings)
-        chunk = Chunk(step)
-        runner = self._runner(chunk, recorder)
-        total = step.grid.steps + 1
-        with np.errstate(all="ignore"):
-            while True:
-                count = min(chunk.capacity, total - chunk.first)
-                step.feed.fill(chunk.feeds[:count], chunk.first)
-                recorder.take(chunk, runner.run(count))
-                simstate.stop = recorder.stopped_by.block if recorder.stopped_by else simstate.stop
-                if settings.on_progress is not None:
-                    settings.on_progress((recorder.last_step + 1) / total)
-                if recorder.divergence or simstate.stop or recorder.last_step + 1 == total:
-                    break
-                chunk.move_on()
-        result = self._result(recorder)
-        if self._displays and len(result.t):
-            graphics.replay(self._displays, recorder, result.t, simstate)
-        if recorder.divergence is not None:
-            recorder.divergence.result = result
-            raise recorder.divergence
-        return result
+    def _fly(self) -> Iterator[None]:
+        chunk = self.chunk
+        while True:
+            self.feed.fill(self.feeds[: chunk.count], chunk.first, chunk.times)
+            if not self._fill_chunk() or chunk.first + chunk.count > self.grid.steps:
+                return
+            yield
+            for line in self.lines:
+                line.values[: line.steps] = line.values[chunk.capacity :]
 
-    def _runner(self, chunk: Chunk, recorder: Recorder) -> BatchRunner | StepwiseRunner:
-        step, traced = self._step, self._traced
-        if traced is None:
-            snooping = Reach(node.block for node in step.network.nodes).everything
-            stepper = PythonStepper(step, publishing=snooping)
-        elif self.uncompiled or observers_of(step.network):
-            stepper = MixedStepper(step, traced)
+    def _fill_chunk(self) -> bool:
+        """False once the run has ended early."""
+        chunk, row = self.chunk, 0
+        while row < chunk.count:
+            stop = self._plain_until(row)
+            checked = row
+            if row < stop:
+                row = self._plain_steps().run(row, stop)
+                if self.run_state.stop is not None:
+                    return False
+            if row < chunk.count:
+                # No handler may see a state past a blow-up.
+                if not all(
+                    map(self.is_sound, (chunk.states[checked:row], chunk.rows[checked:row]))
+                ):
+                    return False
+                calls = self.handlers.calls
+                if not self._step_in_pieces(row):
+                    return False
+                row += 1
+                if self.handlers.calls > calls:  # one may have changed a table
+                    self.feed.fill_tables(self.feeds[row : chunk.count])
+        return True
+
+    def _plain_until(self, row: int) -> int:
+        """The next row whose step is known to hold an edge or a callback."""
+        times, count = self.chunk.times, self.chunk.count
+        if self.events.is_watching(times[row]):
+            return row
+        soonest = self.timetable.next_after(times[row], times[count])
+        soonest = min(soonest, self.timetable.next_callback())
+        return max(row, int(np.searchsorted(times, soonest, side="right")) - 1)
+
+    def _plain_steps(self) -> PlainSteps:
+        key = self.model.compilation.version, self.events.located.tobytes()
+        if self._plain is None or self._plain[0] != key:
+            self._plain = key, plain_steps(self)
+        return self._plain[1]
+
+    def _step_in_pieces(self, row: int) -> bool:
+        """Take one step, and stop at each edge and event in it. False if the run ends."""
+        chunk, evaluator, events = self.chunk, self.evaluator, self.events
+        t, end = chunk.times[row : row + 2].tolist()
+        for index, line in enumerate(self.lines):
+            self.delays.cover(index, self._piece(t, end, line.values[row]))
+        if self.ready > row:  # the row was made before the need for this showed
+            state = evaluator.with_modes(t, chunk.states[row].copy())
         else:
-            return BatchRunner(traced, chunk, step.grid.steps)
-        return StepwiseRunner(step, stepper, chunk, recorder, self._simstate)
+            state = chunk.states[row] = events.settle(t, chunk.states[row])
+            chunk.rows[row] = evaluator.row(t, state)
+            chunk.keep_objects(row)
+            self.ready = row + 1
+            if not (self.is_sound(state) and self.is_sound(chunk.rows[row])):
+                return False
+            self.handlers.serve_sinks(chunk.first + row, t, chunk.rows[row])
+        if self.run_state.stop is not None or chunk.first + row == self.grid.steps:
+            return False
+        pieces = []
+        while True:
+            stop = self._next_stop(t, end, state)
+            advance = self._advance(t, stop, state)
+            pieces.append((t, stop, advance.delay_inputs))
+            just_before = max(t, stop * JUST_BEFORE)
+            state = evaluator.corrected(self.resets, just_before, advance.state)
+            t, state = stop, evaluator.corrected(self.model.constraints, just_before, state)
+            if t == end:
+                break
+            before = evaluator.delay_inputs(just_before, state) if self.delays else state
+            state = events.settle(t, state)
+            if self.run_state.stop is not None:
+                self.stop_between_steps(t, state)
+                return False
+            if self.delays:
+                self.delays.echo(t, before, evaluator.delay_inputs(t, state))
+        self._fill_lines(row, pieces)
+        chunk.states[row + 1] = self._ticked(row, state)
+        self.model.compilation.follow_changes(end)
+        return True
 
-    def _result(self, recorder: Recorder) -> BDStruct:
-        step, network = self._step, self._step.network
-        steps = recorder.steps()
-        result = BDStruct(name="results")
-        result["t"] = times = step.grid.times(steps)
-        result["x"] = recorder.states[:, : network.continuous_size]
-        result["xnames"] = self._bd.statenames
-        for clock, nodes in network.clocks.items():
-            ticks = step.feed.ticks[clock]
-            rows: Any = slice(ticks.period + ticks.offset, None, ticks.period)
-            if recorder.log_every > 1:
-                rows = (steps >= rows.start) & ((steps - ticks.offset) % ticks.period == 0)
-            span = slice(nodes[0].states.start, nodes[-1].states.stop) if nodes else slice(0)
-            name = clock.name.replace(".", "")
-            log = BDStruct(name, t=times[rows], X=recorder.states[rows, span])
-            log["Xnames"] = clock.statenames
-            result.add(name, log)
-        if self._watched:
-            histories = [recorder.history(wire) for wire in self._watched_wires]
-            result["y"] = self._side_by_side(recorder, histories)
-            result["ynames"] = [str(plug) for plug in self._watched]
-            result[".ywatch"] = histories
-        result[".stats"] = BDStruct("stats", integration_time_points=len(times))
-        result[".signals"] = {name: recorder.history(wire) for name, wire in self._named.items()}
-        result[".engine"] = (
-            "python" if not self._traced else "mixed" if self.uncompiled else "compiled"
-        )
-        result[".notes"] = [
-            *self.notes,
-            *(alarm_note(node.block, t) for node, t in recorder.alarm_times.items()),
-        ]
-        result[".stopped_by"] = getattr(self._simstate.stop, "name", None)
-        return result
+    def _next_stop(self, t: float, end: float, state: Array) -> float:
+        stop = self.timetable.next_after(t, end)
+        if not self.events or stop * JUST_BEFORE <= t:
+            return stop
 
-    def _side_by_side(self, recorder: Recorder, histories: list[Any]) -> Any:
-        wires = self._watched_wires
-        if any(history.ndim > 2 for history in histories) and len(histories) == 1:
-            return histories[0]
-        if len(set(wires)) == len(wires) and all(self._step.network.wires[w].size for w in wires):
-            return recorder.signals[:, : self._step.tap_columns[wires[-1]].stop]  # no copy
-        return np.column_stack([history.reshape(len(history), -1) for history in histories])
+        def levels_at(times: Array) -> Array:
+            level = self.evaluator.levels
+            return np.array([level(at, self._advance(t, at, state).state) for at in times.tolist()])
+
+        fired = self.events.first(t, np.array([stop * JUST_BEFORE]), levels_at)
+        return stop if fired is None else fired
+
+    def _advance(self, t: float, stop: float, state: Array) -> _Advance:
+        size, tableau, h = self.model.network.continuous_size, self.tableau, stop - t
+        slopes: list[Array] = []
+        inputs = []
+
+        def moved(weights: tuple[float, ...]) -> Array:
+            trial = state.copy()
+            for weight, slope in zip(weights, slopes, strict=True):
+                if weight:
+                    trial[:size] += weight * h * slope
+            return trial
+
+        for c, weights in zip(tableau.c, tableau.a, strict=True):
+            at = max(t, stop * JUST_BEFORE) if c == 1 else t + c * h
+            slope, delayed = self.evaluator.derivative(at, moved(weights))
+            slopes.append(slope)
+            inputs.append(delayed)
+        return _Advance(moved(tableau.b), np.array(inputs))
+
+    def _piece(self, start: float, end: float, stages: Array) -> Piece:
+        """Stages at the same time err in opposite ways, so their mean is taken."""
+        c = np.array(self.tableau.c)
+        values = stages.reshape(len(c), -1)
+        fractions = sorted(set(self.tableau.c))
+        return Piece(start, end, fractions, np.array([values[c == f].mean(0) for f in fractions]))
+
+    def _fill_lines(self, row: int, spans: list[tuple[float, float, Array]]) -> None:
+        if not self.lines:
+            return
+        stages = spans[0][2]
+        if len(spans) > 1:
+            pieces = [self._piece(*span) for span in spans]
+            for piece in pieces:
+                self.delays.take_in(piece)
+            times = pieces[0].start + np.array(self.tableau.c) * self.grid.dt
+            stages = np.array([[p for p in pieces if p.start <= t][-1](t) for t in times])
+        for line, columns in zip(self.lines, self.delays.columns, strict=True):
+            line.values[row + line.steps] = stages[:, columns].ravel()
+
+    def _ticked(self, row: int, state: Array) -> Array:
+        model, feed, ticked = self.model, self.feeds[row], state.copy()
+        t = float(self.chunk.times[row + 1])
+        tick = partial(self.evaluator.tick, t=t, state=state, draws=feed[self.feed.draws])
+        for clock in model.ticking:
+            if clock not in self.feed.due or feed[self.feed.due[clock]]:
+                ticked[model.clock_states(clock)] = tick(clock, given=self.given_at_tick(t))
+        return ticked

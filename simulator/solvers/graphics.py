@@ -7,7 +7,8 @@ from bdsim import blocks
 from bdsim.display import DisplayManager
 
 from erocket.contracts import Array, SignalLog
-from erocket.model.network import Network, Node
+from erocket.model.network import Network
+from erocket.model.nodes import Node
 from erocket.solvers.recorder import Recorder
 
 _FRAMES = 200  # as many as bdsim draws in a run without animation

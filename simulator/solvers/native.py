@@ -9,7 +9,7 @@ import shutil
 import subprocess
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
@@ -19,6 +19,7 @@ import numpy as np
 import platformdirs
 
 from erocket.contracts import Array
+from erocket.solvers.batch import Batch, Stage
 from erocket.solvers.c_source import translate
 
 # No fused multiply-add and no substitutes for libm: either would round unlike CasADi's machine.
@@ -27,6 +28,8 @@ _FLAGS = ("-O2", "-shared", "-fPIC", "-ffp-contract=off", "-fno-builtin", "-fno-
 _COST_OF_LOOKUP = 1_000_000
 _COST_OF_COMPILING = 60_000_000
 _COST_PER_INSTRUCTION = 100_000
+_COST_OF_WRITING = 5_000  # one instruction as C
+_ROWS_CHECKED = 16
 
 _loaded: dict[str, Any] = {}
 _work_so_far: Counter[str] = Counter()
@@ -45,37 +48,68 @@ def eagerly() -> Iterator[None]:
         _eager.reset(token)
 
 
-def loop_for(
-    function: Any, inputs: list[Array], outputs: list[Array], steps: int
-) -> Callable[[int], None] | None:
-    """A function that takes so many steps, if native code pays and can be had.
+class NativeBatch:
+    """A batch that runs as machine code, if that pays, can be had, and gives the same numbers."""
+
+    def __init__(
+        self,
+        stages: list[Stage],
+        inputs: list[Array],
+        outputs: list[Array],
+        steps: int,
+        work: float,
+    ) -> None:
+        """`work` is the mean number of instructions in one of the run's `steps`."""
+        self._batch, self._outputs = Batch(stages, inputs, outputs, steps), outputs
+        found = _load(stages, inputs, outputs, steps, work)
+        self._key, self._constants = found or ("", np.empty(0))
+        self._arrays = _pointers(inputs), _pointers(outputs)
+
+    def run(self, start: int, stop: int) -> None:
+        if _loaded.get(self._key) is not None:
+            rows = ctypes.c_longlong(start), ctypes.c_longlong(stop)
+            constants = self._constants.ctypes.data_as(ctypes.c_void_p)
+            _loaded[self._key](*rows, *self._arrays, constants)
+            # A compiler's options can change the rounding, so CasADi does the last rows again.
+            again = max(start, stop - _ROWS_CHECKED)
+            theirs = np.hstack([array[again:stop] for array in self._outputs])
+            self._batch.run(again, stop)
+            ours = np.hstack([array[again:stop] for array in self._outputs])
+            if np.array_equal(ours, theirs, equal_nan=True):
+                return
+            _loaded[self._key] = None
+        self._batch.run(start, stop)
+
+
+def _load(
+    stages: list[Stage], inputs: list[Array], outputs: list[Array], steps: int, work: float
+) -> tuple[str, Array] | None:
+    """The key of a loaded binary, and the constants to call it with.
 
     It pays once the steps taken with this shape of diagram, over all runs of this process, cost
     more than compiling it.
     """
-    size = function.n_instructions()
     compiler = _compiler()
-    if compiler is None or steps * size < _COST_OF_LOOKUP:
+    if compiler is None or steps * work < _COST_OF_LOOKUP:
         return None
-    translation = translate(function)
-    if translation is None:
+    # Writing the source of a large function takes time too, so a short run does not ask.
+    size = sum(stage.function.n_instructions() for stage in stages)
+    if not _eager.get() and steps * work < size * _COST_OF_WRITING:
         return None
-    source, constants = translation
+    widths = ([array.shape[1] for array in arrays] for arrays in (inputs, outputs))
+    source, constants = translate(stages, *widths)
     key = _digest(repr((source, compiler, _FLAGS, platform.machine(), platform.system())).encode())
     if key not in _loaded:
-        _work_so_far[key] += steps * size
+        _work_so_far[key] += round(steps * work)
         pays = _eager.get() or _work_so_far[key] > _COST_OF_COMPILING + size * _COST_PER_INSTRUCTION
-        library = None
-        with suppress(OSError, subprocess.SubprocessError):
+        run = None
+        with suppress(OSError, AttributeError, subprocess.SubprocessError):
             library = _cached(key) or (_build(key, source, compiler) if pays else None)
-        if library is None and not pays:
+            run = library and library.run
+        if run is None and not pays:
             return None
-        _loaded[key] = library  # None after a failure, which is not tried again
-    if _loaded[key] is None:
-        return None
-    values = np.array(constants)
-    arguments = (_pointers(inputs), _pointers(outputs), values.ctypes.data_as(ctypes.c_void_p))
-    return lambda count: _loaded[key].run(ctypes.c_longlong(count), *arguments)
+        _loaded[key] = run  # None after a failure, which is not tried again
+    return None if _loaded[key] is None else (key, np.array(constants))
 
 
 def _compiler() -> list[str] | None:

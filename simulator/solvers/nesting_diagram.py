@@ -65,20 +65,24 @@ class NestingDiagram(BlockDiagram):
             vars(self.wirelist[-1])["callsite"] = site  # bdsim's messages would name this file
 
     def compile(self, subsystem: bool = False, *args: Any, **kwargs: Any) -> bool:
+        # An inner diagram has no inputs to be evaluated with.
+        subsystem = subsystem or any(isinstance(block, blocks.InPort) for block in self.blocklist)
+        return self._compile(not subsystem, subsystem, *args, **kwargs)
+
+    def _compile(self, is_outermost: bool, *args: Any, **kwargs: Any) -> bool:
+        """The other arguments are those of bdsim's `compile`."""
         flown = subsystems.blocks_by_path(self)
         for block in flown.values():
             if diagram_of(block) is not self:
                 block.compile()  # drops its old wires, if its own diagram was compiled
-        # An inner diagram has no inputs to be evaluated with.
-        subsystem = subsystem or any(isinstance(block, blocks.InPort) for block in self.blocklist)
-        if not subsystem:
+        if is_outermost:
             self._take_in(flown.values())
-        compiled = super().compile(subsystem, *args, **kwargs)
+        compiled = super().compile(*args, **kwargs)
         for path, block in flown.items():
             if isinstance(block, SubsystemBlock) and path not in self.subsystems:
                 block.name = path  # flattened earlier, when its own diagram was compiled
                 self.subsystems[path] = block
-        if not subsystem:
+        if is_outermost:
             subsystems.tell_logs_apart(self)
         return compiled
 

@@ -2,20 +2,20 @@
 
 import math
 import numbers
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from bdsim import BlockDiagram
 from bdsim.connect import Plug
-from bdsim.exceptions import BlockRuntimeError
 
 from erocket.contracts import Alarmed, Conditions, Prepared, SignalLog
-from erocket.errors import UsageError, block_failure, suggest
+from erocket.errors import UsageError, suggest
 from erocket.solvers.tableaux import SOLVERS
 
 ENGINES = ("auto", "compiled", "python")
-BDSIM_SOLVERS = ("RK45", "RK23", "DOP853", "Radau", "BDF", "LSODA")
+VARIABLE_STEP = ("RK45", "RK23", "DOP853", "Radau", "BDF", "LSODA")
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,12 @@ class Settings:
     log_states: bool = True
     signals: dict[str, Plug] = field(default_factory=dict)
     """The outputs to log by name."""
+    check_step: bool = True
+    """Whether to examine the step of a run that does not blow up."""
+    in_python: Mapping[str, str] = field(default_factory=dict)
+    """The blocks that an earlier try has shown must not be compiled, by name, and why."""
+    can_start_over: bool = False
+    """Whether the caller will wire the diagram afresh for another try."""
     on_progress: Callable[[float], None] | None = None
     """Called now and then with the fraction of the run that is done."""
 
@@ -43,11 +49,10 @@ class Settings:
             value = getattr(self, name)
             if not isinstance(value, numbers.Integral) or int(value) < least:
                 raise UsageError(f"{name} must be a whole number from {least} up, not {value!r}.")
-        if self.engine == "compiled" and not self.fixed_step:
-            raise UsageError(
-                f"The solver {self.solver} is bdsim's own and runs in Python. "
-                "Use euler or rk4 with the compiled engine."
-            )
+
+    @property
+    def largest(self) -> float:
+        return min(self.limit, sys.float_info.max)
 
     @property
     def fixed_step(self) -> bool:
@@ -59,16 +64,6 @@ def prepare(bd: BlockDiagram, conditions: Conditions) -> None:
     for block in bd.blocklist:
         if isinstance(block, Prepared):
             block.prepare(conditions)
-
-
-def start_blocks(bd: BlockDiagram, simstate: Any) -> None:
-    """As `bd.start`, but a failure is ours to report, and the engine counts the ticks."""
-    for hook in ("reset", "configure", "start", "validate_start"):
-        for block in bd.blocklist:
-            try:
-                getattr(block, f"{hook}_safe")(*([simstate] if hook == "start" else []))
-            except BlockRuntimeError as error:
-                raise block_failure(str(block.name), 0.0, error.cause) from error.cause
 
 
 def named_signals(bd: BlockDiagram) -> dict[str, Plug]:

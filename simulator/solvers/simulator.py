@@ -14,11 +14,14 @@ from bdsim.components import BDStruct
 
 from erocket import bdsim_internals as internals
 from erocket.errors import Diverged, UsageError
-from erocket.solvers.fixed_step import FixedStepRun
+from erocket.model.network import Network
+from erocket.solvers.bdsim_result import bdsim_result, watched_plugs
 from erocket.solvers.nesting_diagram import NestingDiagram, settled
+from erocket.solvers.on_bdsim import run_on_bdsim
+from erocket.solvers.run_state import RunState
 from erocket.solvers.settings import Settings, named_signals
+from erocket.solvers.simulation import Simulation, StartOver
 from erocket.solvers.tableaux import SOLVERS
-from erocket.solvers.variable_step import run_variable_step
 
 _BDSIM_RUN = inspect.signature(bdsim.BDSim.run)
 
@@ -70,72 +73,83 @@ class Simulator(bdsim.BDSim):
             raise UsageError("The diagram has not been compiled. Call bd.compile() first.")
         end, dt = arguments.pop("T"), arguments.pop("dt")
         settings = Settings(end, dt, solver, engine, seed, noise, log_every)
-        try:
-            with settled(bd):
-                result = simulate(
-                    self, bd, replace(settings, signals=named_signals(bd)), arguments, options
-                )
-        except Diverged as error:
-            _say(error.result.notes)
-            raise
-        _say(result.notes)
+        settings = replace(settings, signals=named_signals(bd))
+        if engine == "compiled" and not settings.fixed_step:
+            raise UsageError(
+                f"The solver {solver} is bdsim's own and runs in Python. "
+                "Use euler or rk4 with the compiled engine."
+            )
+        with settled(bd):
+            if settings.fixed_step:
+                result, divergence = self._run_fixed_step(bd, settings, arguments, options)
+            else:
+                passed = {**arguments, **options, "solver": solver}
+                watch = passed.pop("watch", None) or []
+                run = partial(bdsim.BDSim.run, self, bd, end, dt, **passed)
+                result, divergence = run_on_bdsim(bd, settings, watch, run), None
+        for note in result.notes:
+            print(f"erocket: {note}", file=sys.stderr)
+        if divergence is not None:
+            divergence.result = result
+            raise divergence
         return result
 
-
-def simulate(
-    sim: Simulator,
-    bd: bdsim.BlockDiagram,
-    settings: Settings,
-    arguments: dict[str, Any],
-    options: dict[str, Any],
-) -> BDStruct:
-    """Run without printing notes. `arguments` and `options` are those of bdsim's `run`."""
-    if not settings.fixed_step:
-        passed = {**arguments, **options, "solver": settings.solver}
-        watch = passed.pop("watch", None) or []
-        run = partial(bdsim.BDSim.run, sim, bd, settings.end, settings.dt, **passed)
-        return run_variable_step(bd, settings, watch, run)
-    with fixed_step_run(sim, bd, settings, arguments, options) as (prepared, chosen):
-        result = prepared.run()
+    def _run_fixed_step(
+        self,
+        bd: bdsim.BlockDiagram,
+        settings: Settings,
+        arguments: dict[str, Any],
+        options: dict[str, Any],
+    ) -> tuple[BDStruct, Diverged | None]:
+        """`arguments` and `options` are those of bdsim's `run`."""
+        overrides = {"max_step": arguments.get("max_step"), "hold": arguments.get("block")}
+        chosen = internals.run_options(
+            self, options, threaded=arguments.get("threaded"), **overrides
+        )
+        for name, asked in (
+            ("movies", chosen.movies),
+            ("debug", chosen.debug or arguments.get("debug")),
+        ):
+            if asked:
+                raise UsageError(f"The option '{name}' needs one of bdsim's own solvers. Use RK45.")
+        end, dt = settings.end, chosen.dt if settings.dt is None else settings.dt
+        if chosen.simtime is not None:  # bdsim's --simtime T or T,dt
+            span = ast.literal_eval(chosen.simtime)
+            end, dt = span if isinstance(span, tuple) else (span, dt)
+        settings = replace(settings, end=float(end), dt=None if dt is None else float(dt))
+        watched = watched_plugs(bd, arguments.get("watch") or [])
+        while True:
+            try:
+                with running(self, bd, chosen) as run_state:
+                    self.update_parameters(bd, options.get("setparam"))
+                    network = Network(bd)
+                    wires = list(map(network.wire_of, watched))
+                    simulation = Simulation(network, settings, run_state, wires)
+                    history = simulation.run()
+                break
+            except StartOver as request:
+                settings = replace(settings, in_python=request.in_python)
+        result = bdsim_result(simulation, history, watched)
         for path, dump in (
             (chosen.outfile, result.dump),
             (chosen.jsonfile, result.dump_json),
             (chosen.npzfile, result.dump_npz),
         ):
-            if path is not None:
+            if path is not None and history.divergence is None:
                 dump(path)
-    return result
+        return result, history.divergence
 
 
 @contextmanager
-def fixed_step_run(
-    sim: Simulator,
-    bd: bdsim.BlockDiagram,
-    settings: Settings,
-    arguments: dict[str, Any],
-    options: dict[str, Any],
-) -> Iterator[tuple[FixedStepRun, Any]]:
-    """A run that is ready to go, and bdsim's options for it. The blocks are closed afterwards."""
-    overrides = {"max_step": arguments.get("max_step"), "hold": arguments.get("block")}
-    chosen = internals.run_options(sim, options, threaded=arguments.get("threaded"), **overrides)
-    for name, asked in (
-        ("movies", chosen.movies),
-        ("debug", chosen.debug or arguments.get("debug")),
-    ):
-        if asked:
-            raise UsageError(f"The option '{name}' needs one of bdsim's own solvers. Use RK45.")
-    end, dt = settings.end, chosen.dt if settings.dt is None else settings.dt
-    if chosen.simtime is not None:  # bdsim's --simtime T or T,dt
-        span = ast.literal_eval(chosen.simtime)
-        end, dt = span if isinstance(span, tuple) else (span, dt)
-    with internals.running(sim, bd, chosen) as simstate:
-        sim.update_parameters(bd, options.get("setparam"))
-        settings = replace(settings, end=float(end), dt=None if dt is None else float(dt))
-        prepared = FixedStepRun(bd, settings, arguments.get("watch") or [], simstate)
+def running(sim: Simulator, bd: bdsim.BlockDiagram, options: Any = None) -> Iterator[RunState]:
+    """The context of one run, with bdsim's options for it. The blocks are closed afterwards."""
+    run_state = RunState()
+    with internals.running(sim, bd, options or internals.run_options(sim, {}), run_state):
         try:
-            yield prepared, chosen
+            yield run_state
         finally:
-            _close(sim, bd, simstate)
+            if run_state.has_started:
+                _close(sim, bd, run_state)
 
 
 def _close(sim: Simulator, bd: bdsim.BlockDiagram, simstate: Any) -> None:
@@ -148,8 +162,3 @@ def _close(sim: Simulator, bd: bdsim.BlockDiagram, simstate: Any) -> None:
     for block in bd.blocklist:
         if not (block.isgraphics and simstate.options.graphics):
             block.done_safe(block=False)
-
-
-def _say(notes: list[str]) -> None:
-    for note in notes:
-        print(f"erocket: {note}", file=sys.stderr)

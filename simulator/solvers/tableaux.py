@@ -1,6 +1,12 @@
 """Explicit Runge-Kutta methods, as Butcher tableaux."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from erocket.contracts import Array
 
 
 @dataclass(frozen=True)
@@ -10,6 +16,24 @@ class Tableau:
     c: tuple[float, ...]
     a: tuple[tuple[float, ...], ...]
     b: tuple[float, ...]
+
+    def amplification(self, z: Array) -> Array:
+        """R(z): what one step does to the mode of ẋ = λx, for each z = λ·dt."""
+        return self._step(z, 1.0, np.multiply)
+
+    def step_matrix(self, z: Array) -> Array:
+        """What one step does to the state of ẋ = Ax, for z = A·dt."""
+        return self._step(z, np.eye(len(z)), np.matmul)
+
+    def error(self, z: Array) -> Array:
+        """How far one step is off, on a mode of size 1."""
+        return np.abs(self.amplification(z) - np.exp(z))
+
+    def _step(self, z: Array, one: Any, times: Callable[[Array, Any], Array]) -> Array:
+        slopes: list[Array] = []
+        for row in self.a:
+            slopes.append(times(z, one + sum(a * k for a, k in zip(row, slopes, strict=True))))
+        return np.asarray(one + sum(b * k for b, k in zip(self.b, slopes, strict=True)))
 
 
 SOLVERS = {

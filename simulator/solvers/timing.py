@@ -1,4 +1,4 @@
-"""The time grid of a fixed-step run. Ticks are counted in integers, so none drifts."""
+"""The time grid of a run. Ticks are counted in integers, so none drifts."""
 
 import math
 from dataclasses import dataclass
@@ -9,11 +9,6 @@ import numpy as np
 
 from erocket.contracts import Array
 from erocket.errors import UsageError
-
-# The last stage of a step is taken this much before its end, so that an edge at the end belongs
-# to the next step. Sources look a smaller way ahead, so that rounding cannot hide an edge.
-JUST_BEFORE = 1 - 2.0**-46
-JUST_AFTER = 1 + 2.0**-49
 
 
 @dataclass(frozen=True)
@@ -57,6 +52,15 @@ class Grid:
     def times(self, steps: Array) -> Array:
         """The nearest floats to the true times: 3 × 0.3 gives 0.9, not 0.8999999999999999."""
         return np.multiply(steps, self._scale[0]) / self._scale[1]
+
+    def holds(self, t: float) -> bool:
+        """Whether `t` is exactly the time of a step."""
+        return t == self.count(t) * self._scale[0] / self._scale[1]
+
+    def snapped(self, t: float) -> float:
+        """The time of a step if `t` is one but for rounding, and otherwise `t`."""
+        nearest = self.count(t) * self._scale[0] / self._scale[1]
+        return nearest if abs(t - nearest) <= 1e-12 * t + 1e-10 * self.dt else t
 
 
 def check_span(end: float, dt: float) -> None:

@@ -1,10 +1,9 @@
 """Wires a diagram with a user's changes, checks it and compiles it."""
 
 import io
-import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
-from typing import Any, TextIO
+from typing import Any
 
 from bdsim.block import Block
 from bdsim.exceptions import BlockRuntimeError
@@ -12,9 +11,10 @@ from bdsim.exceptions import BlockRuntimeError
 from erocket.bdsim_internals import forget_clocks, parameter_value, port_names
 from erocket.errors import UsageError, block_failure, describe, place_of, suggest
 from erocket.solvers.subsystems import blocks_by_path
+from erocket.model.network import Network
 from erocket.wiring.checked_diagram import CheckedDiagram, Fault
 from erocket.wiring.definition import Diagram
-from erocket.wiring.faults import find_faults
+from erocket.wiring.faults import connection_faults, signal_faults
 from erocket.wiring.loading import import_failure
 from erocket.wiring.subsystem_faults import subsystem_faults
 from erocket.wiring.values import convert
@@ -30,13 +30,13 @@ class Build:
         for name, value in changes.items():
             if ":" not in name:
                 self.parameters[name] = convert(name, value, self.value_of(name))
-        self.faults: list[Fault] = []
+        self._faults: list[Fault] = []
         self.bd = self._wire(diagram)
         forget_clocks(self.bd)
         self._set_blocks({name: value for name, value in changes.items() if ":" in name})
-        self.faults += [*self.bd.faults, *find_faults(self.bd), *subsystem_faults(self.bd)]
+        self._faults += [*self.bd.faults, *connection_faults(self.bd), *subsystem_faults(self.bd)]
         if not self.bd.blocklist:
-            self.faults.append(Fault(f"'{diagram.name}' has no blocks. Pass bd=bd to each one."))
+            self._faults.append(Fault(f"'{diagram.name}' has no blocks. Pass bd=bd to each one."))
 
     def value_of(self, name: str) -> Any:
         """The value of a diagram's parameter or of `block:param`."""
@@ -68,7 +68,7 @@ class Build:
                     raise UsageError(f"{place_of(error)}bd has no '{name}'. {cure}") from error
                 known = isinstance(owner, Block) and owner in bd.places
                 if not known or (owner.name, name) in misspelt or name.startswith("_"):
-                    earlier = [fault.message for fault in (*self.faults, *bd.faults)]
+                    earlier = [fault.message for fault in (*self._faults, *bd.faults)]
                     raise UsageError("\n".join([*earlier, str(import_failure(error))])) from error
                 misspelt.add((str(owner.name), name))
                 inputs, outputs = port_names(owner)
@@ -76,7 +76,7 @@ class Build:
                 if not inputs and not outputs:
                     cure = "Its ports go by number, as in block[0]."
                 message = f"{place_of(error)}'{owner.name}' has no port '{name}'. {cure}"
-                self.faults.append(Fault(message))
+                self._faults.append(Fault(message))
 
     def addresses(self) -> set[str]:
         """Every `block:param` that can be set."""
@@ -107,41 +107,39 @@ class Build:
             except (TypeError, ValueError) as error:
                 raise UsageError(f"Cannot set {address} to {given}: {error}") from error
 
+    @property
+    def faults(self) -> list[Fault]:
+        """All that show before the subsystems are flattened."""
+        with redirect_stdout(io.StringIO()):
+            return [*self._faults, *signal_faults(self.bd, Network(self.bd))]
+
     def compile(self) -> CheckedDiagram:
-        """The diagram, ready to run. Raises UsageError with every fault."""
-        if not self.faults:
-            try:
-                with explained():
-                    self.bd.finish()
-            except UsageError:
-                # Faults that run through a subsystem show now that bdsim has flattened it.
-                self.faults = find_faults(self.bd)
-                if not self.faults:
-                    raise
-        if self.faults:
-            raise UsageError("\n".join(fault.message for fault in self.faults))
+        """The diagram, ready to run, and its `network`. Raises UsageError with every fault."""
+        faults = self.faults if self._faults else self._flatten()
+        if faults:
+            raise UsageError("\n".join(fault.message for fault in faults))
+        self.network.check()
         return self.bd
 
-
-class _WithoutBdsim(io.StringIO):
-    def __init__(self, target: TextIO) -> None:
-        super().__init__()
-        self._target = target
-
-    def write(self, text: str) -> int:
-        writer = sys._getframe(1).f_globals.get("__name__")
-        return (
-            len(text)
-            if writer in ("bdsim.run_sim", "bdsim.blockdiagram")
-            else self._target.write(text)
-        )
+    def _flatten(self) -> list[Fault]:
+        try:
+            with explained():
+                self.bd.finish()
+        except UsageError:
+            # Faults inside a subsystem show now that bdsim has flattened it.
+            if faults := connection_faults(self.bd):
+                return faults
+            raise
+        with redirect_stdout(io.StringIO()):
+            self.network = Network(self.bd)
+        return [*connection_faults(self.bd), *signal_faults(self.bd, self.network)]
 
 
 @contextmanager
-def explained(users_output: bool = False) -> Iterator[None]:
-    """Silence bdsim, and turn its errors into ours. What blocks print may be let through."""
+def explained() -> Iterator[None]:
+    """Silence bdsim, and turn its errors into ours."""
     try:
-        with redirect_stdout(_WithoutBdsim(sys.stdout) if users_output else io.StringIO()):
+        with redirect_stdout(io.StringIO()):
             yield
     except (RuntimeError, ValueError) as error:
         raise translated(error) from error

@@ -112,7 +112,16 @@ class CheckedDiagram(NestingDiagram):
         return True
 
     def finish(self) -> None:
-        super().compile()
+        """Flatten the subsystems and join the wires. The model finds the loops and the order."""
+        self._compile(True, subsystem=True)  # so that bdsim evaluates nothing, and minds no loop
+        self.compiled = True
+
+    def schedule_generate(self) -> None:
+        """bdsim's order goes by whole blocks, so it may not exist. Then all count as one level."""
+        try:
+            super().schedule_generate()
+        except RuntimeError:
+            self.plan = [[block for block in self.blocklist if block.nout]]
 
     def _checked_ports(self, end: Any, here: str, is_source: bool) -> list[Plug] | None:
         """The ports at one end of a wire, or None if they are beyond guessing."""

@@ -7,7 +7,7 @@ from bdsim import BlockDiagram, blocks
 from bdsim.connect import Plug
 
 from erocket.contracts import SignalLog
-from erocket.model.network import port_name
+from erocket.model.nodes import port_name
 from erocket.signals import Layout
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from bdsim.block import Block, SinkBlock
 
 from erocket.bdsim_internals import port_names
-from erocket.contracts import SignalLog
+from erocket.contracts import SignalLog, described
 from erocket.plotting.drawing import ROLES, Arrow, Box
 from erocket.wiring.building import Build
 from erocket.wiring.checked_diagram import input_name
@@ -53,7 +53,7 @@ def _role(block: Any) -> str:
     if isinstance(block, SinkBlock) and block.type not in ("stop", "event"):
         return "scope"
     default = "plant" if block.name == "rocket" else "other" if block.nin else "reference"
-    role = getattr(block, "role", "other")
+    role = described(block, "role")
     return role if role in ROLES and role != "other" else default
 
 

@@ -7,7 +7,7 @@ from bdsim.blocks import InPort
 
 from erocket.solvers.subsystems import blocks_by_path, stray_wires, wires_in
 from erocket.wiring.checked_diagram import CheckedDiagram, Fault
-from erocket.wiring.faults import find_faults
+from erocket.wiring.faults import connection_faults
 
 
 def subsystem_faults(bd: CheckedDiagram) -> list[Fault]:
@@ -26,7 +26,7 @@ def subsystem_faults(bd: CheckedDiagram) -> list[Fault]:
     fed = {(wire.end.block, wire.end.port) for wire in wires_in(bd)}
     for path, box in blocks_by_path(bd).items():
         if isinstance(box, SubsystemBlock) and isinstance(box.subsystem, CheckedDiagram):
-            for fault in find_faults(box.subsystem):
+            for fault in connection_faults(box.subsystem):
                 if fault.open_input not in fed:
                     message = f"{fault.message} (In the subsystem '{path}'.)"
                     faults.setdefault(fault.message, replace(fault, message=message))

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from erocket.model.tracing import linear_algebra
 from erocket.model.tracing.operations import where
 from erocket.model.tracing.symbols import (
     Symbol,
@@ -162,31 +163,6 @@ def _cross(a: Any, b: Any) -> Any:
     return as_symbols([a1 * b2 - a2 * b1, a2 * b0 - a0 * b2, a0 * b1 - a1 * b0]).T
 
 
-def _det(a: Any) -> Any:
-    a = objects(a)
-    if len(a) > 3:  # cofactors need no pivoting, but do not scale
-        raise unsupported("inverting a changing matrix larger than 3×3")
-    return sum(a[0, j] * _cofactor(a, 0, j) for j in range(len(a))) if len(a) else 1.0
-
-
-def _cofactor(a: Any, i: int, j: int) -> Any:
-    return (-1.0) ** (i + j) * _det(np.delete(np.delete(a, i, axis=0), j, axis=1))
-
-
-def _inv(a: Any) -> Any:
-    if not is_symbolic(a):
-        return np.linalg.inv(lowered(a))
-    size = range(len(a))
-    return as_symbols([[_cofactor(objects(a), j, i) for j in size] for i in size]) / _det(a)
-
-
-def _matrix_power(a: Any, n: int) -> Any:
-    result = np.eye(len(a))
-    for _ in range(abs(n)):
-        result = result @ as_symbols(a if n > 0 else _inv(a))
-    return result
-
-
 class Concatenator:
     """np.r_, for numbers and vectors."""
 
@@ -223,10 +199,7 @@ _SYMBOLIC: dict[Any, Callable[..., Any] | None] = {
     np.round: lambda a, decimals=0: np.rint(_dispatching(a) * 10.0**decimals) / 10.0**decimals,
     np.isscalar: lambda element: isinstance(element, Symbol),
     np.linalg.norm: _norm,
-    np.linalg.det: _det,
-    np.linalg.inv: _inv,
-    np.linalg.solve: lambda a, b: _inv(a) @ as_symbols(b),
-    np.linalg.matrix_power: _matrix_power,
+    **linear_algebra.FUNCTIONS,
 }
 _SYMBOLIC[np.around] = _SYMBOLIC[np.round]
 

@@ -17,7 +17,7 @@ from bdsim.block import Block, SubsystemBlock
 from erocket.bdsim_internals import LIVE_TYPES, WIRING_ATTRIBUTES
 from erocket.errors import is_users
 from erocket.model.tracing.bytecode import habits_of
-from erocket.model.tracing.sandbox import Sandbox
+from erocket.model.tracing.reads import Reads
 
 _REACH_EVERYTHING = frozenset(
     {"bd", "_bd", "sources", "inports", "inport_values", "inport_value", "outport_value"}
@@ -56,7 +56,7 @@ class Reach:
             for value in self._found.values()
         )
 
-    def may_change(self, reader: Sandbox) -> bool:
+    def may_change(self, reader: Reads) -> bool:
         """Whether the code might change something that `reader` has read."""
         wild = bool(self._names & _SET_ANYTHING)
         return (

@@ -31,6 +31,7 @@ from erocket.bdsim_internals import LIVE_ATTRIBUTES, LIVE_TYPES
 from erocket.errors import is_users
 from erocket.model.tracing.bytecode import habits_of
 from erocket.model.tracing.numpy_functions import Concatenator, traceable
+from erocket.model.tracing.reads import Reads
 from erocket.model.tracing.symbols import Symbol, Untraceable, lifted
 
 _ATOMS = (numbers.Number, np.generic, str, bytes, slice, range, enum.Enum, type(None), type(...))
@@ -98,12 +99,7 @@ class Sandbox:
     """Guards the code of one block, and notes which changeable things it reads."""
 
     def __init__(self) -> None:
-        self.owners: dict[int, Any] = {}
-        """Objects, classes and modules whose attributes were read, by id."""
-        self.containers: set[int] = set()
-        """Lists, dicts and arrays that were read."""
-        self.variables: set[tuple[int, str]] = set()
-        """Globals and closure cells that were read: the id of the holder, and the name."""
+        self.reads = Reads()
         self._guarded: dict[int, tuple[Any, Any]] = {}
         self._rebuilt: dict[FunctionType, FunctionType] = {}
 
@@ -127,12 +123,12 @@ class Sandbox:
     def _guard(self, value: Any) -> Any:
         kind = type(value)
         if kind is np.ndarray and value.dtype != object:
-            self.containers.add(id(value if value.base is None else value.base))
+            self.reads.containers.add(id(value if value.base is None else value.base))
             frozen = value.view()
             frozen.flags.writeable = False
             return frozen
         if kind in (list, dict, set):
-            self.containers.add(id(value))
+            self.reads.containers.add(id(value))
         if kind in (list, tuple):
             return (_FrozenList if kind is list else tuple)(map(self.guard, value))
         if kind is dict:
@@ -157,9 +153,9 @@ class Sandbox:
         if isinstance(owner, LIVE_TYPES) or name in LIVE_ATTRIBUTES:
             raise Untraceable("it reads the diagram past its wires", "take the value as an input")
         if isinstance(owner, ModuleType):
-            self.variables.add((id(vars(owner)), name))
+            self.reads.variables.add((id(vars(owner)), name))
             return self.guard(getattr(owner, name))
-        self.owners[id(owner)] = owner
+        self.reads.owners[id(owner)] = owner
         if after is None and name in getattr(owner, "__dict__", ()) and not isinstance(owner, type):
             return self.guard(vars(owner)[name])
         classes = (owner if isinstance(owner, type) else type(owner)).__mro__
@@ -177,7 +173,7 @@ class Sandbox:
             return self.guard(found.__get__(*((None, owner) if on_class else (owner, type(owner)))))
         if hasattr(type(found), "__get__"):
             raise _impure(owner, f"{type(owner).__name__}.{name}")
-        self.owners[id(cls)] = cls
+        self.reads.owners[id(cls)] = cls
         return self.guard(found)
 
     def callable_for(self, target: Any) -> Callable[..., Any]:
@@ -223,13 +219,13 @@ class Sandbox:
         _check_bytecode(function)
         space = {"__name__": function.__module__, "__builtins__": {"__import__": self._import}}
         for name in habits_of(function.__code__).globals_read:
-            self.variables.add((id(function.__globals__), name))
+            self.reads.variables.add((id(function.__globals__), name))
             for source in (function.__globals__, vars(builtins)):
                 if name in source:
                     space[name] = self.guard(source[name])
                     break
         cells = function.__closure__ or ()
-        self.variables.update(zip(map(id, cells), function.__code__.co_freevars, strict=True))
+        self.reads.variables.update(zip(map(id, cells), function.__code__.co_freevars, strict=True))
         closure = tuple(CellType(self.guard(cell.cell_contents)) for cell in cells)
         defaults = self.guard(function.__defaults__)
         rebuilt = FunctionType(function.__code__, space, function.__name__, defaults, closure)

@@ -3,38 +3,35 @@
 A bare CasADi `SX` would turn into NaN in `float()` or `math.sin`. A Symbol raises instead.
 """
 
+import itertools
 import numbers
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextvars import ContextVar
 from typing import Any, NoReturn
 
-import casadi as ca
 import numpy as np
 
 OPERATIONS: dict[str, Callable[..., Any]] = {}
 """The scalar operations, by the name of their ufunc. The module `operations` fills it."""
 
-_one_tracer = threading.RLock()  # CasADi's expression graph is not thread-safe
+FAILURES: ContextVar[list[Any]] = ContextVar("failures")
+"""The conditions under which the equation that is being traced would raise in Python."""
+
+_serials = itertools.count()
 
 
 class Untraceable(Exception):
     """Code that cannot be compiled: why, and how to mend it."""
 
-    def __init__(self, reason: str, cure: str) -> None:
+    def __init__(self, reason: str, cure: str, *, impure: bool = False) -> None:
         super().__init__(f"{reason}; {cure}")
+        self.impure = impure
+        """Whether the code keeps state or draws random numbers, so that an extra call matters."""
 
 
-@contextmanager
-def tracing() -> Iterator[None]:
-    """Keep CasADi from rewriting such as (a + b) − b, which would change the rounding."""
-    with _one_tracer, np.errstate(all="ignore"):
-        before = ca.GlobalOptions.getSimplificationOnTheFly()
-        ca.GlobalOptions.setSimplificationOnTheFly(False)
-        try:
-            yield
-        finally:
-            ca.GlobalOptions.setSimplificationOnTheFly(before)
+def fail_if(condition: Any) -> None:
+    """Note that Python would raise here, where compiled code just goes on."""
+    FAILURES.get().append(condition)
 
 
 def _operator(name: str, reflected: bool = False) -> Callable[..., Any]:
@@ -50,18 +47,27 @@ def _operator(name: str, reflected: bool = False) -> Callable[..., Any]:
 
 
 class Symbol:
-    """One scalar of a traced diagram."""
+    """One scalar of a traced diagram: an unknown, or an operation on Symbols and floats."""
 
-    __slots__ = ("derived", "may_be_nan", "sx", "truth")
+    __slots__ = ("may_be_nan", "operands", "operation", "serial", "truth")
     shape: tuple[int, ...] = ()
     ndim = 0
     size = 1
 
-    def __init__(self, sx: Any, truth: bool = False, may_be_nan: bool = False) -> None:
-        self.sx = sx
+    def __init__(
+        self,
+        operation: str = "unknown",
+        operands: tuple[Any, ...] = (),
+        truth: bool = False,
+        may_be_nan: bool = False,
+    ) -> None:
+        self.operation = operation
+        """A key of `tape.ON_NUMBERS`."""
+        self.operands = operands
         self.truth = truth
         self.may_be_nan = may_be_nan
-        self.derived: dict[tuple[int, Any], tuple[Symbol, Any]] = {}
+        self.serial = next(_serials)
+        """Larger than that of any operand."""
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         return apply_ufunc(ufunc, method, inputs, options)
@@ -120,16 +126,8 @@ class SymbolArray(np.ndarray):
         return self.view(np.ndarray).astype(dtype, *args, **options)
 
 
-def variables(name: str, count: int) -> tuple[Any, SymbolArray]:
-    """A CasADi vector of unknowns, and its elements as Symbols."""
-    vector = ca.SX.sym(name, count)
-    return vector, as_symbols([Symbol(element) for element in vector.nonzeros()])
-
-
-def to_casadi(values: Any) -> Any:
-    """Symbols and numbers as one dense CasADi column."""
-    flat = np.asarray(values, dtype=object).ravel()
-    return ca.vertcat(ca.SX(0, 1), *(expression_of(value) for value in flat))
+def unknowns(count: int) -> list[Any]:
+    return [Symbol() for _ in range(count)]
 
 
 def as_symbols(values: Any) -> SymbolArray:
@@ -187,7 +185,7 @@ def apply_ufunc(ufunc: np.ufunc, method: str, inputs: Any, options: dict[str, An
     elif options.get("dtype") not in (None, float, bool):
         raise unsupported(f"np.{name} with a dtype")
     elif name == "matmul":
-        result = lifted(np.matmul(*map(objects, inputs)))
+        result = lifted(OPERATIONS[name](*map(objects, inputs)))
     elif name not in OPERATIONS:
         raise unsupported(f"np.{name}")
     elif method == "__call__":
@@ -209,7 +207,3 @@ def apply_ufunc(ufunc: np.ufunc, method: str, inputs: Any, options: dict[str, An
 
 def unsupported(what: str) -> Untraceable:
     return Untraceable(f"{what} cannot be compiled", "write it with elementary NumPy functions")
-
-
-def expression_of(value: Any) -> Any:
-    return value.sx if isinstance(value, Symbol) else ca.SX(float(value))

@@ -1,0 +1,155 @@
+"""Which blocks are compiled, and why the others run in Python."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from erocket.model.equation import Equation
+from erocket.model.network import Network
+from erocket.model.nodes import Node
+from erocket.model.tracing.reach import Reach
+from erocket.model.tracing.reads import Reads
+from erocket.model.tracing.symbols import Untraceable
+from erocket.model.tracing.tracer import Input, Trace, trace
+from erocket.model.wires import Wire
+
+
+class Compilation:
+    """Every equation is traced once, whatever the engine. A trace also gives exact Jacobians and
+    the times of edges, so it serves even where its block is flown in Python."""
+
+    def __init__(
+        self,
+        network: Network,
+        equations: list[Equation],
+        sinks: Iterable[Node],
+        in_python: dict[Node, str],
+        compiling: bool = True,
+        fold_sources: bool = True,
+    ) -> None:
+        """`equations` has the outputs first, in their order. `sinks` are called in Python.
+
+        Without `fold_sources`, no wire counts as constant, so that any can be nudged.
+        """
+        self._network, self._equations, self._sinks = network, equations, list(sinks)
+        self._fold_sources = fold_sources
+        self.compiling = compiling
+        self.reasons = dict(in_python)
+        self._mistraced = set(in_python)
+        self.impure: set[Node] = set()
+        """The blocks that must get no call beyond those of the flight."""
+        self.publishing = False
+        """Whether a block reads others through bdsim, so that all outputs must show there."""
+        self.version = 0
+        """Goes up whenever a block moves to Python."""
+        self._untraceable: dict[Node, str] = {}
+        self._refused: set[Equation] = set()
+        self._settle()
+
+    def is_compiled(self, node: Node) -> bool:
+        return self.compiling and node not in self.reasons
+
+    def move_to_python(self, nodes: Iterable[Node], reason: str, mistraced: bool = False) -> None:
+        for node in nodes:
+            self.reasons.setdefault(node, reason)
+            self._mistraced.update([node] if mistraced else [])
+        self.version += 1
+        self._settle()
+
+    def follow_changes(self, t: float) -> None:
+        """Move to Python the blocks that froze a value which has since changed."""
+        if self.reads.changed():
+            stale = [e.node for e, traced in self.compiled.items() if traced.reads.changed()]
+            self.move_to_python(
+                stale,
+                f"a value that it reads changed at t = {t:.10g} s; "
+                "pass that value through a wire, or keep it in a state",
+            )
+
+    def _settle(self) -> None:
+        """A block in Python may change what another reads, and has no constant outputs."""
+        while True:
+            self._trace_all()
+            self.reasons |= {n: r for n, r in self._untraceable.items() if n not in self.reasons}
+            count = len(self.reasons)
+            for culprit in [*self._sinks, *self._untraceable]:
+                self._keep_out_of_reach(culprit)
+            if len(self.reasons) == count:
+                break
+        self.compiled = {e: traced for e, traced in self.traces.items() if self.is_compiled(e.node)}
+        self.reads = Reads(traced.reads for traced in self.compiled.values())
+
+    def _keep_out_of_reach(self, culprit: Node) -> None:
+        reach = Reach([culprit.block])
+        if reach.everything:
+            self.compiling, self.publishing = False, True
+            self.reasons[culprit] = (
+                "it reaches other blocks past its wires, so the whole diagram runs in Python; "
+                "pass the values through wires"
+            )
+        for equation, traced in self.traces.items():
+            if self.compiling and reach.may_change(traced.reads):
+                self.reasons.setdefault(
+                    equation.node,
+                    f"'{culprit.name}' may change a value that it reads; "
+                    "pass that value through a wire",
+                )
+
+    def _trace_all(self) -> None:
+        wires = self._network.wires
+        self.traces: dict[Equation, Trace] = {}
+        known = len(self._untraceable)
+        facts = [Input(wire.sample) for wire in wires]
+        for equation in self._equations:
+            node = equation.node
+            traced = None
+            if equation not in self._refused and node not in self._mistraced:
+                traced = self._traced(equation, [facts[wire] for wire in node.inputs])
+            traced = None if node in self._untraceable else traced
+            if traced is not None:
+                self.traces[equation] = traced
+            if equation.outputs is not None:
+                usable = None if node in self.reasons else traced
+                facts[node.outputs.start : node.outputs.stop] = self._facts(equation, usable)
+        if len(self._untraceable) > known and any(e.node in self._untraceable for e in self.traces):
+            self._trace_all()  # one equation of a block failed, after others had been relied on
+
+    def _traced(self, equation: Equation, inputs: list[Input]) -> Trace | None:
+        ports, states = equation.outputs, equation.states
+        try:
+            if not all(wire.size for wire in (*equation.inputs, *(ports or ()))):
+                reason = "it has a signal that is not made of floats"
+                raise Untraceable(reason, "use NumPy arrays", impure=True)
+            text = equation.to_trace or equation.function
+            traced = trace(text, inputs, None if states is None else len(states), ports is not None)
+            fits = len(traced.tape.outputs) == equation.size + 1
+            if not fits or (ports and not _have_shapes(ports, traced.shapes)):
+                raise Untraceable(f"its {equation.role} changes shape", "keep one shape")
+        except Untraceable as refusal:
+            self._refused.add(equation)
+            self._untraceable.setdefault(equation.node, str(refusal))
+            self.impure.update([equation.node] if refusal.impure else [])
+            return None
+        return traced
+
+    def _facts(self, equation: Equation, traced: Trace | None) -> list[Input]:
+        assert equation.outputs is not None
+        if traced is None:
+            return [Input(wire.sample, may_be_nan=True) for wire in equation.outputs]
+        tape, facts, at = traced.tape, [], 0
+        for wire, may_be_nan in zip(equation.outputs, traced.may_be_nan, strict=True):
+            slots, at = tape.outputs[at : at + wire.size], at + wire.size
+            steps = [tape.steps[slot - tape.size] for slot in slots if slot >= tape.size]
+            values = [value for operation, value in steps if operation == "constant"]
+            if self._fold_sources and len(values) == wire.size:
+                facts.append(Input(wire.conform(np.reshape(values, wire.shape)), True, may_be_nan))
+            else:
+                facts.append(Input(wire.sample, False, may_be_nan))
+        return facts
+
+
+def _have_shapes(ports: list[Wire], shapes: list[tuple[int, ...]]) -> bool:
+    return len(ports) == len(shapes) and all(
+        shape == wire.shape or (shape == (1,) and not wire.shape)
+        for wire, shape in zip(ports, shapes, strict=True)
+    )

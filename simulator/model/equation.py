@@ -1,0 +1,86 @@
+"""One equation of a block. This is the only place where a block's Python text is called."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from erocket.contracts import Array, Signals
+from erocket.errors import Diverged, block_failure
+from erocket.model.nodes import Node
+from erocket.model.stock import Function
+from erocket.model.wires import Wire
+
+
+@dataclass(eq=False)
+class Equation:
+    node: Node
+    role: str
+    """What messages call it, such as output, deriv or next."""
+    function: Function
+    states: Sequence[int] | None
+    """The entries of the state vector that make its x."""
+    inputs: list[Wire]
+    outputs: list[Wire] | None = None
+    """The ports, if it gives a list of outputs."""
+    size: int = 1
+    """How many numbers it gives in all."""
+    to_trace: Function | None = None
+    """Another text of the same function, where that one compiles better."""
+    latest: Any = field(default=None, repr=False)
+    """What its latest call gave."""
+
+    def __call__(self, t: float, u: Signals, x: Array | None) -> Any:
+        """A list of outputs, or a flat array."""
+        try:
+            given = call(self.function, t, u, x)
+            if self.outputs is None:
+                self.latest = self._flat(given)
+            else:
+                check_count(given, len(self.outputs))
+                self.latest = list(map(Wire.conform, self.outputs, given))
+        except Exception as error:
+            if isinstance(error, OverflowError) or not all(map(is_finite, [*u, x])):
+                raise Diverged(self.node.name, float(t)) from error
+            early = any(value is None for value in u)
+            raise block_failure(self.node.name, t, error, _EARLY if early else None) from error
+        return self.latest
+
+    def numbers(self, result: Any) -> Array:
+        """A result as one flat array, without the signals that are objects."""
+        if self.outputs is None:
+            return np.asarray(result)
+        ports = zip(self.outputs, result, strict=True)
+        return np.concatenate([np.empty(0), *(np.ravel(v) for wire, v in ports if wire.size)])
+
+    def _flat(self, given: Any) -> Array:
+        result = np.array(given, dtype=float).ravel()
+        if result.size != self.size:
+            raise ValueError(
+                f"{self.role} gave {result.size} values, not {self.size}; "
+                "the input and x0 must have the same size"
+            )
+        return result
+
+
+_EARLY = (
+    "Its inputs are None, since they are computed later. "
+    "If `output` needs them, pass feedthrough=True to super().__init__."
+)
+
+
+def call(function: Function, t: float, u: Signals, x: Array | None) -> Any:
+    """On copies, so that a block which writes into its arguments disturbs no other."""
+    inputs = [value.copy() if type(value) is np.ndarray else value for value in u]
+    return function(float(t), inputs, None if x is None else x.copy())
+
+
+def check_count(outputs: Any, count: int) -> None:
+    if not isinstance(outputs, (list, tuple)) or len(outputs) != count:
+        raise ValueError(f"output must return a list of {count}, one for each port")
+
+
+def is_finite(value: Any) -> bool:
+    floats = isinstance(value, float) or (isinstance(value, np.ndarray) and value.dtype == float)
+    return not floats or bool(np.isfinite(value).all())

@@ -1,0 +1,291 @@
+"""A wired diagram as a few functions of time, state and noise. Nothing else evaluates a block.
+
+Each function is written on Symbols, into a `Graph`. A solver or an analysis puts together those
+that it needs, and makes a `Routine` of them to run on numbers.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from bdsim import blocks
+from bdsim.block import SinkBlock
+from bdsim.components import Clock
+
+from erocket.contracts import (
+    Array,
+    Conditions,
+    Constrained,
+    NoiseSource,
+    SignalLog,
+    Signals,
+    offers,
+)
+from erocket.model import integrator
+from erocket.model.compilation import Compilation
+from erocket.model.equation import Equation
+from erocket.model.graph import Graph, Values
+from erocket.model.guards import Crossing, guards_of, is_stock_stop
+from erocket.model.network import Network
+from erocket.model.nodes import Node
+from erocket.model.stock import is_stock
+from erocket.model.stock_noise import noise_of
+
+Wires = list[Values | None]
+"""The values on each wire, or None where they have not been computed."""
+
+Nudge = Callable[[Node, int | None, int, Values], Values]
+"""May change a signal, given a block, its input port (None for an output), and the wire."""
+
+
+@dataclass(frozen=True)
+class Point:
+    """One instant of a diagram, in Symbols."""
+
+    graph: Graph
+    t: Any
+    state: Values
+    given: Values
+    """The outputs of tables and delay lines, which a solver supplies: see `Model.given`."""
+    wires: Wires
+    nudge: Nudge | None = None
+
+    def apply(self, equation: Equation, x: Values | None = None) -> Values:
+        """`x` replaces the equation's own states."""
+        if x is None and equation.states is not None:
+            x = [self.state[index] for index in equation.states]
+        node, nudge = equation.node, self.nudge
+        u = [self.wires[wire] for wire in node.inputs]
+        if nudge is not None:
+            u = [v and nudge(node, port, node.inputs[port], v) for port, v in enumerate(u)]
+        return self.graph.apply(equation, self.t, u, x)
+
+    def values(self, wires: Iterable[int]) -> Values:
+        return [value for wire in wires for value in self.wires[wire] or ()]
+
+
+class Model:
+    """Make it once the blocks have been started."""
+
+    def __init__(
+        self,
+        network: Network,
+        conditions: Conditions,
+        crossings: Sequence[Crossing] = (),
+        *,
+        compiling: bool = True,
+        in_python: Mapping[str, str] | None = None,
+        fold_sources: bool = True,
+    ) -> None:
+        """`in_python` names blocks that an earlier try has shown must not be compiled, and why."""
+        network.check()
+        self.network = network
+        self.size = len(network.state_names)
+        self.objects: list[Any] = [wire.sample for wire in network.wires]
+        """By wire, the latest value of each signal that is not made of numbers."""
+        self.tables = [node for node in network.nodes if node.is_table]
+        self.delays = [node for node in network.sampled if node.delay and not node.stand_in]
+        self.given = _end_to_end({n: network.outputs[n].size for n in self.tables + self.delays})
+        """Where the outputs of each table and delay line are in a Point's `given`."""
+        self.given_size = sum(map(len, self.given.values()))
+        self.noises = {
+            node: noise for node in network.sampled if (noise := noise_of(node.block, conditions))
+        }
+        self.draws = _end_to_end({node: len(node.states) for node in self.noises})
+        """Where each noise source's draws are in those of a tick."""
+        self.draws_size = sum(map(len, self.draws.values()))
+        self.sinks = [node for node in network.nodes if _acts_at_each_step(node.block)]
+        self.guards = guards_of(network, crossings)
+        self._gather_equations()
+        outputs = dict.fromkeys(network.outputs[visit.node] for visit in network.schedule)
+        equations = [e for e in outputs if e.node not in self.given] + self._others
+        reasons = {n: in_python[n.name] for n in network.nodes if in_python and n.name in in_python}
+        self.compilation = Compilation(
+            network, equations, self.sinks, reasons, compiling, fold_sources
+        )
+
+    def _gather_equations(self) -> None:
+        network = self.network
+
+        def own(node: Node, role: str, function: Any = None) -> Equation:
+            states = [*node.states, *node.modes]
+            return network.equation(node, role, function, states, len(node.states))
+
+        self.derivs: dict[Node, Equation] = {}
+        self._modes: list[Equation] = []
+        self.resets: list[Equation] = []
+        for node in network.continuous:
+            self.derivs[node] = own(node, "deriv")
+            if node.modes:
+                first = node.block, self.derivs[node].function
+                self.derivs[node] = own(node, "deriv", partial(integrator.deriv, *first))
+                self._modes.append(own(node, "modes", partial(integrator.modes, *first)))
+                self.resets.append(own(node, "reset", partial(integrator.reset, *first)))
+        self.constraints = [
+            own(node, "constrain", node.block.constrain)
+            for node in network.continuous
+            if isinstance(node.block, Constrained)
+        ]
+        self.updates = {
+            node: own(node, "next", self.noises[node].sample if node in self.noises else None)
+            for node in network.sampled
+            if not (node.stand_in or offers(node.block, "delay_line"))
+        }
+        self.ticking = [
+            clock
+            for clock, nodes in network.clocks.items()
+            if np.isfinite(clock.T) and any(node in self.updates for node in nodes)
+        ]
+        """The clocks whose ticks do anything."""
+        self.alarms = [
+            network.equation(node, "alarm", node.block.alarm, node.seen_states)
+            for node in network.nodes
+            if offers(node.block, "alarm")
+        ]
+        self._others = [
+            *self.derivs.values(),
+            *self._modes,
+            *self.resets,
+            *self.constraints,
+            *(equation for node, equation in self.updates.items() if node.clock in self.ticking),
+            *self.alarms,
+            *(guard.equation for guard in self.guards if guard.detector is None),
+        ]
+
+    def graph(self) -> Graph:
+        """For a flight."""
+        return Graph(self.compilation.compiled, self.objects, (), self.compilation.publishing)
+
+    def exact_graph(self) -> Graph:
+        """For derivatives: every trace is used, and no block with hidden state is called."""
+        return Graph(self.compilation.traces, self.objects, self.compilation.impure)
+
+    def outputs(
+        self,
+        graph: Graph,
+        t: Any,
+        state: Values,
+        given: Values,
+        wanted: Iterable[int] | None = None,
+        nudge: Nudge | None = None,
+    ) -> Point:
+        """The signals: all, or those `wanted`."""
+        network = self.network
+        needed = None if wanted is None else network.upstream(wanted)
+        needed = None if needed and self.compilation.publishing else needed
+        point = Point(graph, t, state, given, [None] * len(network.wires), nudge)
+        for visit in network.schedule:
+            node = visit.node
+            if needed is not None and needed.isdisjoint(visit.wires):
+                continue
+            if node in self.delays or (node in self.given and self._reads_table(node)):
+                results = [given[index] for index in self.given[node]]
+            else:
+                results = point.apply(network.outputs[node])
+            for wire in node.outputs:
+                size = network.wires[wire].size
+                values, results = results[:size], results[size:]
+                if wire in visit.wires and (needed is None or wire in needed):
+                    point.wires[wire] = nudge(node, None, wire, values) if nudge else values
+        return point
+
+    def _reads_table(self, node: Node) -> bool:
+        return node not in self.compilation.reasons and not self.compilation.publishing
+
+    def with_modes(self, point: Point) -> Point:
+        """The same instant, with each integrator in the mode for a step that starts there."""
+        state = list(point.state)
+        for equation in self._modes:
+            modes = equation.node.modes
+            state[modes.start : modes.stop] = point.apply(equation)
+        return replace(point, state=state)
+
+    def derivative(self, point: Point) -> Values:
+        """The slope of the continuous states."""
+        return [value for equation in self.derivs.values() for value in point.apply(equation)]
+
+    def tick(
+        self, graph: Graph, clock: Clock, t: Any, state: Values, given: Values, draws: Values
+    ) -> Values:
+        """The states of a clock's blocks after its tick. They see the inputs from just before."""
+        nodes = self.network.clocks[clock]
+        point = self.outputs(graph, t, state, given, inputs_of(filter(self._samples, nodes)))
+        return [value for node in nodes for value in self.update(point, node, draws)]
+
+    def update(self, point: Point, node: Node, draws: Values) -> Values:
+        """The state of one sampled block after a tick."""
+        if node not in self.updates:
+            return [point.state[index] for index in node.states]
+        own = [draws[index] for index in self.draws[node]] if node in self.draws else None
+        return point.apply(self.updates[node], own)
+
+    def _samples(self, node: Node) -> bool:
+        return node in self.updates and (node not in self.noises or self.noises[node].samples_input)
+
+    def first_samples(self, graph: Graph, state: Values, given: Values, draws: Values) -> Values:
+        """The state at t = 0, once each sensor that holds its reading has taken a first one."""
+        state = list(state)
+        for node in self.first_samplers:
+            point = self.outputs(graph, 0.0, state, given, node.inputs)
+            state[node.states.start : node.states.stop] = self.update(point, node, draws)
+        return state
+
+    @property
+    def first_samplers(self) -> list[Node]:
+        nodes = dict.fromkeys(visit.node for visit in self.network.schedule)
+        return [n for n in nodes if isinstance(n.block, NoiseSource) and n.block.samples_input]
+
+    def levels(self, point: Point) -> Values:
+        """The value of each guard."""
+        return [point.apply(guard.equation)[0] for guard in self.guards]
+
+    def corrected(self, point: Point, equations: Iterable[Equation]) -> Values:
+        """The state after some of `resets` or `constraints`."""
+        state = list(point.state)
+        for equation in equations:
+            states = equation.node.states
+            state[states.start : states.stop] = point.apply(equation)
+        return state
+
+    def signals(self, flat: Array) -> Signals:
+        """The value of each wire as blocks get it, from the numbers of them all, end to end."""
+        signals, at = [], 0
+        for number, wire in enumerate(self.network.wires):
+            is_fed = number in self.network.source
+            signals.append(
+                wire.reader(flat, at)() if wire.size and is_fed else self.objects[number]
+            )
+            at += wire.size
+        return signals
+
+    def clock_states(self, clock: Clock) -> slice:
+        nodes = self.network.clocks[clock]
+        return slice(nodes[0].states.start, nodes[-1].states.stop) if nodes else slice(0)
+
+    def tabulate(self, times: Array) -> Array:
+        """The outputs of all tables, which begin `given`, with a row for each time."""
+        return np.hstack([np.empty((len(times), 0)), *(node.table(times) for node in self.tables)])
+
+
+def inputs_of(nodes: Iterable[Node]) -> list[int]:
+    return [wire for node in nodes for wire in node.inputs]
+
+
+def _end_to_end(sizes: Mapping[Node, int]) -> dict[Node, range]:
+    spans, at = {}, 0
+    for node, size in sizes.items():
+        spans[node] = range(at, at := at + size)
+    return spans
+
+
+def _acts_at_each_step(block: Any) -> bool:
+    """PRINT, and users' own sinks."""
+    if not isinstance(block, SinkBlock) or block.isgraphics or isinstance(block, SignalLog):
+        return False
+    idle = any(
+        is_stock(block, kind, "step") and is_stock(block, kind, "record")
+        for kind in (blocks.Null, blocks.Watch, blocks.Event)
+    )
+    return not idle and not is_stock_stop(block)

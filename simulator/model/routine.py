@@ -1,0 +1,124 @@
+"""A function of the model, ready to run on arrays."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from erocket.contracts import Array
+from erocket.model.graph import Call, Graph, Values
+from erocket.model.lowering import lower
+from erocket.model.nodes import Node
+from erocket.model.tracing.symbols import Symbol
+from erocket.model.tracing.tape import Tape, ancestors
+
+Action = Callable[[], None]
+
+
+class WouldRaise(Exception):
+    """A compiled block has come to a point where its Python text raises."""
+
+    def __init__(self, node: Node) -> None:
+        self.node = node
+
+
+class Routine:
+    """Compiled code, with a break in it for each call of Python."""
+
+    def __init__(
+        self,
+        graph: Graph,
+        inputs: Sequence[Values],
+        outputs: Sequence[Values],
+        calls: Sequence[Call] | None = None,
+        failures: range | None = None,
+    ) -> None:
+        """Two routines may share a graph. Each then takes its own `calls` and `failures`, and the
+        later may use the results of the earlier."""
+        self.graph, self.inputs, self.outputs = graph, list(inputs), list(outputs)
+        self.calls = list(graph.calls if calls is None else calls)
+        self._failures = range(len(graph.failures)) if failures is None else failures
+        self._call_of = {symbol.serial: call for call in graph.calls for symbol in call.results}
+
+    def __call__(self, *inputs: Any) -> list[Array]:
+        """The outputs, in arrays that the next call overwrites."""
+        arrays, outputs, run = self._own
+        for array, values in zip(arrays, inputs, strict=True):
+            array[:] = values
+        run()
+        return outputs
+
+    @cached_property
+    def _own(self) -> tuple[list[Array], list[Array], Action]:
+        inputs, outputs = ([np.zeros(len(v)) for v in side] for side in (self.inputs, self.outputs))
+        return inputs, outputs, self.bind(inputs, outputs)
+
+    def bind(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> Action:
+        """A function that reads these arrays and fills those. It may raise WouldRaise."""
+        actions: list[Action] = []
+        checked = self._failures.start
+        for call in self.calls:
+            if call.recalled:
+                actions.append(call.recall)
+                continue
+            arguments = np.zeros(len(call.arguments))
+            # A failure is looked for first, so that no block is blamed for what it is handed.
+            due = range(
+                checked, checked := max(checked, min(call.failures_before, self._failures.stop))
+            )
+            actions += self._piece(inputs, [call.arguments], [arguments], due)
+            actions.append(self.graph.caller(call, arguments))
+        actions += self._piece(inputs, self.outputs, outputs, range(checked, self._failures.stop))
+        if len(actions) == 1:
+            return actions[0]
+
+        def run() -> None:
+            for action in actions:
+                action()
+
+        return run
+
+    def _piece(
+        self, inputs: Sequence[Array], values: list[Values], outputs: Sequence[Array], due: range
+    ) -> list[Action]:
+        index = np.zeros(1)
+        if due:
+            values, outputs = (
+                [*values, [self.graph.failure(due.start, due.stop)]],
+                [*outputs, index],
+            )
+        used = ancestors(value for part in values for value in part) if self._call_of else []
+        calls = dict.fromkeys(self._call_of[s.serial] for s in used if s.serial in self._call_of)
+        function = function_for([*self.inputs, *(call.results for call in calls)], values)
+        bound = Bound(function, [*inputs, *(call.memory for call in calls)], outputs)
+
+        def check() -> None:
+            if index[0]:
+                raise WouldRaise(self.graph.failures[int(index[0]) - 1][0])
+
+        return [bound.evaluate, check] if due else [bound.evaluate]
+
+
+def function_for(inputs: Sequence[Sequence[Symbol]], outputs: Sequence[Values]) -> Any:
+    tape = Tape([s for part in inputs for s in part], [v for part in outputs for v in part])
+    return lower(tape, list(map(len, inputs)), list(map(len, outputs)))
+
+
+class Bound:
+    """A CasADi function tied to NumPy arrays, so that a call converts nothing."""
+
+    def __init__(self, function: Any, inputs: Sequence[Array], outputs: Sequence[Array]) -> None:
+        self._function = function
+        self._buffer, self.evaluate = function.buffer()
+        self.point_at(inputs, outputs)
+
+    def point_at(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> None:
+        # CasADi holds bare pointers to all these, and `evaluate` may outlive this object.
+        self.evaluate.keep = self._function, self._buffer, inputs, outputs
+        for index, array in enumerate(inputs):
+            if array.size:
+                self._buffer.set_arg(index, array.data)
+        for index, array in enumerate(outputs):
+            if array.size:
+                self._buffer.set_res(index, array.data)

@@ -1,0 +1,108 @@
+"""A traced function as a flat list of scalar operations."""
+
+import math
+import operator
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from erocket.model.tracing.symbols import Symbol
+
+# The operations that there are, with what each does to numbers. Most have the name of C's.
+ON_NUMBERS: dict[str, Callable[..., Any]] = {
+    **{
+        name: getattr(np, name)
+        for name in """
+            sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh exp expm1 log log1p
+            sqrt fabs floor ceil sign atan2 hypot copysign fmod pow fmin fmax
+        """.split()
+    },
+    **{name: getattr(operator, name) for name in "add sub mul neg lt le eq ne".split()},
+    "div": np.divide,
+    "sq": np.square,
+    "remainder": lambda a, b: math.remainder(a, b) if b and math.isfinite(a) else math.nan,
+    "and": np.logical_and,
+    "or": np.logical_or,
+    "not": np.logical_not,
+    "select": lambda condition, a, b: a if condition else b,
+    "same": lambda a: a,
+}
+
+
+class Tape:
+    """Slots 0 to `size` − 1 hold the inputs, and each later slot a constant or an operation.
+
+    It keeps only what the outputs need, and each operation on the same operands once.
+    """
+
+    def __init__(self, inputs: Sequence[Symbol], outputs: Iterable[Any]) -> None:
+        outputs = list(outputs)
+        self.size = len(inputs)
+        self.steps: list[tuple[str, Any]] = []
+        """("constant", its value), or an operation and the slots of its operands."""
+        slots = {symbol.serial: slot for slot, symbol in enumerate(inputs)}
+        known: dict[Any, int] = {}
+
+        def slot_for(key: Any, step: tuple[str, Any]) -> int:
+            if key not in known:
+                known[key] = self.size + len(self.steps)
+                self.steps.append(step)
+            return known[key]
+
+        def slot_of(value: Any) -> int:
+            if type(value) is Symbol:
+                return slots[value.serial]
+            number = float(value)
+            return slot_for(number.hex(), ("constant", number))  # hex tells −0 from 0
+
+        for symbol in ancestors(outputs, slots):
+            step = (symbol.operation, tuple(map(slot_of, symbol.operands)))
+            slots[symbol.serial] = step[1][0] if step[0] == "same" else slot_for(step, step)
+        self.outputs = list(map(slot_of, outputs))
+
+    def __len__(self) -> int:
+        return len(self.steps)
+
+    def __call__(self, inputs: Iterable[Any]) -> list[Any]:
+        """The outputs, for Symbols or floats. Operations on floats alone are worked out."""
+        values = list(inputs)
+        for operation, operands in self.steps:
+            if operation == "constant":
+                values.append(operands)
+            else:
+                values.append(apply(operation, *[values[slot] for slot in operands]))
+        return [values[slot] for slot in self.outputs]
+
+    def dependence(self) -> list[int]:
+        """For each slot, a bit for each input that it depends on."""
+        masks = [1 << slot for slot in range(self.size)]
+        for operation, operands in self.steps:
+            mask = 0
+            for slot in () if operation == "constant" else operands:
+                mask |= masks[slot]
+            masks.append(mask)
+        return masks
+
+
+def apply(operation: str, *operands: Any) -> Any:
+    """One operation, exactly as written: recorded, or worked out if no operand is a Symbol."""
+    if operation == "select" and type(operands[0]) is not Symbol:
+        return operands[1 if operands[0] else 2]
+    for operand in operands:
+        if type(operand) is Symbol:
+            return Symbol(operation, operands)
+    with np.errstate(all="ignore"):
+        return float(ON_NUMBERS[operation](*operands))
+
+
+def ancestors(values: Iterable[Any], known: Iterable[int] = ()) -> list[Symbol]:
+    """The Symbols that `values` are made of, operands first. `known` are serials to stop at."""
+    found: dict[int, Any] = dict.fromkeys(known)
+    pending = list(values)
+    while pending:
+        value = pending.pop()
+        if type(value) is Symbol and value.serial not in found:
+            found[value.serial] = value
+            pending += value.operands
+    return [found[serial] for serial in sorted(found) if found[serial] is not None]

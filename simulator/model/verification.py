@@ -1,0 +1,153 @@
+"""Holds the compiled blocks against their Python text, at states that a run has visited."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from erocket.contracts import Array, Signals
+from erocket.errors import Diverged, UsageError
+from erocket.model.equation import Equation
+from erocket.model.graph import Graph
+from erocket.model.model import Model
+from erocket.model.nodes import Node
+from erocket.model.routine import Routine
+from erocket.model.tracing.symbols import unknowns
+
+_RELATIVE = 1e-9
+_CANCELLATION = 1e-13  # of the largest number that goes in or comes out
+
+
+@dataclass(frozen=True)
+class Sample:
+    """One instant of a run."""
+
+    t: float
+    state: Array
+    given: Array
+
+
+class Verifier:
+    """No block that runs in Python is called again, unless it is known to have no hidden state."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self.version = model.compilation.version
+        network, compilation = model.network, model.compilation
+        graph = Graph(compilation.compiled, model.objects, recalled=set(network.nodes))
+        inputs = [unknowns(n) for n in (1, model.size, model.given_size, model.draws_size)]
+        (t,), state, given, draws = inputs
+        point = model.outputs(graph, t, state, given)
+        for equation in compilation.compiled:
+            if equation is model.updates.get(equation.node):
+                model.update(point, equation.node, draws)
+            elif equation.outputs is None:
+                point.apply(equation)
+        # A block that is visited twice has all its inputs the second time.
+        self._applied = list({entry[0]: entry for entry in graph.applied}.values())
+        values = point.values(range(len(network.wires)))
+        self._signal_width = len(values)
+        for _, x, results, fails in self._applied:
+            values += [*(x or ()), *results, fails]
+        self._routine = Routine(graph, inputs, [values], failures=range(0))
+        self._draws = np.linspace(-1.3, 0.9, model.draws_size)
+        self._early = _called_early(model)
+
+    def differing(self, sample: Sample) -> list[Node]:
+        """The blocks whose compiled results are not Python's. Raises UsageError for a block in
+        Python that turns out to need an input which it was called without."""
+        model, t = self._model, sample.t
+        (values,) = self._routine(t, sample.state, sample.given, self._draws)
+        signals, at = model.signals(values), self._signal_width
+        nodes = []
+        for equation, symbols, results, _ in self._applied:
+            x = None if symbols is None else values[at : (at := at + len(symbols))]
+            ours, fails = values[at : (at := at + len(results))], values[at]
+            at += 1
+            u = [signals[wire] for wire in equation.node.inputs]
+            if not _agree(equation, t, u, x, None if fails else ours):
+                nodes.append(equation.node)
+        for node in filter(model.compilation.is_compiled, model.tables):
+            ours = sample.given[model.given[node]]
+            if not _agree(model.network.outputs[node], t, [], None, ours):
+                nodes.append(node)
+        for node, ports, late in self._early:
+            _check_independence(model.network.outputs[node], sample, signals, ports, late)
+        return nodes
+
+
+def _result(equation: Equation, t: float, u: Signals, x: Any) -> Array | None:
+    with suppress(UsageError, Diverged):
+        return equation.numbers(equation(t, u, x))
+    return None
+
+
+def _agree(equation: Equation, t: float, u: Signals, x: Any, ours: Array | None) -> bool:
+    """`ours` is None where the compiled block says that Python raises."""
+    theirs = _result(equation, t, u, x)
+    if ours is None:
+        return True  # the flight then asks Python itself
+    if theirs is not None and ours.tolist() == theirs.tolist():
+        return True
+    arguments = np.concatenate([[t], *map(np.ravel, u), () if x is None else x])
+    if theirs is None:
+        return not np.isfinite(arguments).all()
+    scale = np.abs(np.nan_to_num(np.r_[arguments, theirs], posinf=0, neginf=0)).max()
+    if np.allclose(ours, theirs, _RELATIVE, _CANCELLATION * scale, equal_nan=True):
+        return True
+    return np.allclose(ours, theirs, _RELATIVE, _rounding(equation, t, u, x, theirs, scale))
+
+
+def _rounding(
+    equation: Equation, t: float, u: Signals, x: Any, exact: Array, scale: float
+) -> float:
+    """How far Python's own result moves with the last bits of its arguments, as an
+    ill-conditioned solve does. A jump is no such excuse."""
+    random = np.random.default_rng(0)
+
+    def shaken(value: Any) -> Any:
+        floats = np.asarray(value).dtype == float
+        return value * (1 + random.uniform(-1e-14, 1e-14, np.shape(value))) if floats else value
+
+    moves = [0.0]
+    for _ in range(8):
+        other = _result(equation, t, list(map(shaken, u)), shaken(x))
+        moves += [] if other is None else [np.abs(other - exact).max()]
+    return min(100 * float(np.nanmax(moves)), 1e-4 * scale)
+
+
+def _called_early(model: Model) -> list[tuple[Node, list[int], list[int]]]:
+    """Untraced blocks in loops: each with the outputs taken from a call, and the missing inputs."""
+    network, compilation = model.network, model.compilation
+    early = []
+    computed: set[int] = set()
+    for visit in network.schedule:
+        node = visit.node
+        late = [port for port, wire in enumerate(node.inputs) if wire not in computed]
+        traced = network.outputs[node] in compilation.compiled
+        if late and node.may_feed_through and not traced and node not in compilation.impure:
+            early.append((node, [node.outputs.index(wire) for wire in visit.wires], late))
+        computed.update(visit.wires)
+    return early
+
+
+def _check_independence(
+    equation: Equation, sample: Sample, signals: Signals, ports: list[int], late: list[int]
+) -> None:
+    node, latest = equation.node, equation.latest
+    x = None if equation.states is None else sample.state[equation.states]
+    u = [signals[wire] for wire in node.inputs]
+    other = [v * 0.5 + 0.1 if port in late else v for port, v in enumerate(u)]
+    results = []
+    for inputs in (u, u, other):
+        with suppress(UsageError, Diverged):
+            outputs = equation(sample.t, inputs, x)
+            results.append(np.concatenate([np.ravel(outputs[port]) for port in ports]).tobytes())
+    equation.latest = latest
+    if len(results) == 3 and results[0] == results[1] != results[2]:
+        raise UsageError(
+            f"Algebraic loop: at t = {sample.t:.10g} s the output of '{node.name}' depends on an "
+            "input that needs that output in the same instant. Break the loop with a block that "
+            "has memory, such as a lag."
+        )

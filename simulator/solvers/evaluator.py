@@ -1,0 +1,147 @@
+"""The model's functions on numbers, one instant at a time."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from bdsim.components import Clock
+
+from erocket.contracts import Array, Signals
+from erocket.model.equation import Equation
+from erocket.model.graph import Graph, Values
+from erocket.model.model import Model, Point, inputs_of
+from erocket.model.routine import Routine, WouldRaise, function_for
+from erocket.model.tracing.symbols import unknowns
+from erocket.solvers.batch import SHORT_MAP, Batch, Stage, whole
+from erocket.solvers.delays import Delays
+from erocket.solvers.taps import Taps
+
+MOST_ROWS = 8 * SHORT_MAP
+
+Text = Callable[[Graph, Any, Values, Values, Values], Sequence[Values]]
+
+
+class Evaluator:
+    """Each function is compiled when first called, and again after a block has moved to Python."""
+
+    def __init__(self, model: Model, taps: Taps, delays: Delays) -> None:
+        self._model, self._taps, self._delays = model, taps, delays
+        self._routines: dict[Any, Routine] = {}
+        self._batches: dict[Any, tuple[Batch, list[Array], list[Array]]] = {}
+        self._version = model.compilation.version
+        self._no_draws = np.zeros(model.draws_size)
+        self._guarded = inputs_of(guard.node for guard in model.guards)
+
+    def given(self, t: float) -> Array:
+        model = self._model
+        if not model.given_size:
+            return self._no_draws[:0]
+        tables = model.tabulate(np.array([t]))[0]
+        return np.concatenate([tables, self._delays(t)]) if self._delays else tables
+
+    def derivative(self, t: float, state: Array) -> tuple[Array, Array]:
+        """The slope, and the inputs of the delay lines."""
+        model = self._model
+
+        def text(point: Point) -> list[Values]:
+            return [model.derivative(point), point.values(inputs_of(model.delays))]
+
+        wanted = inputs_of([*model.network.continuous, *model.delays])
+        slope, delayed = self._at_point("derivative", wanted, text, t, state)
+        return slope.copy(), delayed.copy()
+
+    def delay_inputs(self, t: float, state: Array) -> Array:
+        wanted = inputs_of(self._model.delays)
+        return self._one("delay inputs", wanted, lambda point: point.values(wanted), t, state)
+
+    def row(self, t: float, state: Array) -> Array:
+        return self._one("row", None, self._taps.row, t, state)
+
+    def levels(self, t: float, state: Array) -> Array:
+        return self._one("levels", self._guarded, self._model.levels, t, state)
+
+    def rows(self, times: Array, states: Array) -> Array:
+        """`row` for each of at most MOST_ROWS instants."""
+        return self._many("row", None, self._taps.row, times, states)
+
+    def many_levels(self, times: Array, states: Array) -> Array:
+        return self._many("levels", self._guarded, self._model.levels, times, states)
+
+    def with_modes(self, t: float, state: Array) -> Array:
+        model = self._model
+        if not model.resets:
+            return state
+        return self._one("modes", self._guarded, lambda p: model.with_modes(p).state, t, state)
+
+    def corrected(self, equations: Sequence[Equation], t: float, state: Array) -> Array:
+        if not equations:
+            return state
+        wanted, correct = inputs_of(e.node for e in equations), self._model.corrected
+        return self._one(tuple(equations), wanted, lambda p: correct(p, equations), t, state)
+
+    def signals(self, t: float, state: Array) -> Signals:
+        """The value of every wire, as blocks get it."""
+        wires = range(len(self._model.network.wires))
+        return self._model.signals(self._one("signals", None, lambda p: p.values(wires), t, state))
+
+    def tick(self, clock: Clock, t: float, state: Array, given: Array, draws: Array) -> Array:
+        def text(graph: Graph, *arguments: Any) -> list[Values]:
+            return [self._model.tick(graph, clock, *arguments)]
+
+        return self._call(clock, text, t, state, given, draws)[0].copy()
+
+    def first_samples(self, state: Array, given: Array, draws: Array) -> Array:
+        def text(graph: Graph, t: Any, *arguments: Any) -> list[Values]:
+            return [self._model.first_samples(graph, *arguments)]
+
+        return self._call("first samples", text, 0.0, state, given, draws)[0].copy()
+
+    def _many(self, key: Any, wanted: Any, text: Any, times: Array, states: Array) -> Array:
+        count, model = len(times), self._model
+        first = self._one(key, wanted, text, times[0], states[0])
+        if count > 2 and not self._routines[key].calls:
+            if key not in self._batches:
+                self._batches[key] = _batched(self._routines[key])
+            batch, (t, state, given, _), (results, failures) = self._batches[key]
+            t[:count, 0], state[:count] = times, states
+            if model.given_size:
+                given[:count] = (
+                    list(map(self.given, times)) if self._delays else model.tabulate(times)
+                )
+            batch.run(0, -(-count // SHORT_MAP) * SHORT_MAP)
+            if not failures[:count].any():
+                return results[:count].copy()
+        rest = zip(times[1:], states[1:], strict=True)
+        return np.array([first, *(self._one(key, wanted, text, *instant) for instant in rest)])
+
+    def _one(self, key: Any, wanted: Any, text: Any, t: float, state: Array) -> Array:
+        return self._at_point(key, wanted, lambda point: [text(point)], t, state)[0].copy()
+
+    def _at_point(self, key: Any, wanted: Any, text: Any, t: float, state: Array) -> list[Array]:
+        def whole(graph: Graph, t: Any, state: Values, given: Values, _: Values) -> Any:
+            return text(self._model.outputs(graph, t, state, given, wanted))
+
+        return self._call(key, whole, t, state, self.given(t), self._no_draws)
+
+    def _call(self, key: Any, text: Text, t: float, *arrays: Array) -> list[Array]:
+        model, compilation = self._model, self._model.compilation
+        while True:
+            if self._version != compilation.version:
+                self._routines, self._batches, self._version = {}, {}, compilation.version
+            if key not in self._routines:
+                graph = model.graph()
+                sizes = 1, model.size, model.given_size, model.draws_size
+                time, *rest = inputs = list(map(unknowns, sizes))
+                self._routines[key] = Routine(graph, inputs, text(graph, time[0], *rest))
+            try:
+                return self._routines[key](t, *arrays)
+            except WouldRaise as trouble:
+                reason = f"at t = {t:.10g} s its compiled form had no value; check its arguments"
+                compilation.move_to_python([trouble.node], reason)
+
+
+def _batched(routine: Routine) -> tuple[Batch, list[Array], list[Array]]:
+    sides = routine.inputs, [*routine.outputs, [routine.graph.failure()]]
+    inputs, outputs = ([np.zeros((MOST_ROWS, len(part))) for part in side] for side in sides)
+    stage = Stage(function_for(*sides), whole(inputs, False), whole(outputs, True))
+    return Batch([stage], inputs, outputs), inputs, outputs

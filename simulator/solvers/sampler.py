@@ -1,0 +1,70 @@
+"""Picks, from all the states of a run, a few on which to check the model and the step."""
+
+import numpy as np
+
+from erocket.model.verification import Sample
+from erocket.solvers.solver import Solver
+
+_VERIFIED = 6  # evenly spread, as well as the steps 1, 10, 100...
+_EXAMINED = 30  # evenly spread, for the step alone
+_ROUGHEST = 12
+_BEFORE_A_BLOW_UP = (1, 2, 4, 16, 64)
+
+
+class Sampler:
+    def __init__(self, solver: Solver, first: Sample) -> None:
+        self._solver = solver
+        steps = solver.grid.steps
+        early = [10**power for power in range(len(str(steps)))]
+        self._verified = np.union1d(early, np.arange(1, _VERIFIED) * steps // _VERIFIED)
+        self._examined = np.arange(1, _EXAMINED) * steps // _EXAMINED
+        self._samples = {0.0: first}
+        self._jolts = np.zeros(solver.model.network.continuous_size)
+        self._roughest: dict[int, Sample] = {}
+        """For each continuous state, where its slope changed most: at a contact, or a switch."""
+        self._last: list[Sample] = []
+
+    def take(self, count: int, blew_up: bool) -> list[Sample]:
+        """Look at the first `count` rows of the chunk. Returns those that are to be verified."""
+        solver, chunk = self._solver, self._solver.chunk
+
+        def picked(steps: np.ndarray) -> list[Sample]:
+            rows = steps - chunk.first
+            return [self._sample(row) for row in rows[(rows >= 0) & (rows < count)]]
+
+        verified = picked(self._verified)
+        self._samples |= {sample.t: sample for sample in verified}
+        if solver.settings.check_step:
+            self._samples |= {sample.t: sample for sample in picked(self._examined)}
+            self._find_jolts(count)
+        back = np.array(_BEFORE_A_BLOW_UP if blew_up else (1,))
+        self._last = picked(chunk.first + count - back) or self._last
+        if blew_up and count < solver.ready and solver.is_sound(chunk.states[count]):
+            verified.append(self._sample(count))  # a signal went first, perhaps only if compiled
+        return verified
+
+    def _sample(self, row: int) -> Sample:
+        chunk = self._solver.chunk
+        return Sample(float(chunk.times[row]), chunk.states[row].copy(), self._solver.given(row))
+
+    def _find_jolts(self, count: int) -> None:
+        if count < 3 or not len(self._jolts):
+            return
+        states = np.ascontiguousarray(self._solver.chunk.states[:count, : len(self._jolts)].T)
+        jolts = np.abs(np.diff(states, 2))
+        rows = jolts.argmax(axis=1)
+        largest = jolts[np.arange(len(rows)), rows]
+        larger = np.flatnonzero(largest > self._jolts)
+        self._jolts[larger] = largest[larger]
+        for index in larger[np.argsort(-largest[larger])[:_ROUGHEST]]:
+            self._roughest[index] = self._sample(rows[index] + 1)
+
+    def at_the_end(self) -> list[Sample]:
+        """Those to be verified that only the whole run could tell."""
+        order = sorted(self._roughest, key=lambda index: -self._jolts[index])
+        rough = {self._roughest[index].t: self._roughest[index] for index in order[:_ROUGHEST]}
+        self._samples |= rough | {sample.t: sample for sample in self._last}
+        return [*self._last[:1], *list(rough.values())[:3]]
+
+    def all(self) -> list[Sample]:
+        return [self._samples[t] for t in sorted(self._samples)]

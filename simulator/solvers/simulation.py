@@ -1,0 +1,201 @@
+"""One run of a compiled diagram: from starting its blocks to its history."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from bdsim.exceptions import BlockRuntimeError
+
+from erocket import bdsim_internals as internals
+from erocket.contracts import Array, Conditions
+from erocket.errors import Diverged, UsageError, block_failure
+from erocket.model.model import Model, inputs_of
+from erocket.model.network import Network
+from erocket.model.verification import Sample, Verifier
+from erocket.solvers import graphics
+from erocket.solvers.feed import durations
+from erocket.solvers.fixed_step import FixedStep
+from erocket.solvers.recorder import Recorder, check_log_size
+from erocket.solvers.run_state import RunState
+from erocket.solvers.sampler import Sampler
+from erocket.solvers.settings import Settings, alarm_note, prepare
+from erocket.solvers.step_check import StepAdvice, check_step
+from erocket.solvers.taps import Taps
+from erocket.solvers.timing import Grid, check_span, fitting_step, usual_step
+from erocket.solvers.variable_step import VariableStep
+
+
+class StartOver(Exception):
+    """Compiled blocks were found to differ from their Python text, and have spoilt the run."""
+
+    def __init__(self, in_python: dict[str, str]) -> None:
+        self.in_python = in_python
+        """What the next try should have in its settings."""
+
+
+@dataclass(frozen=True)
+class History:
+    times: Array
+    signals: dict[str, Array]
+    recorder: Recorder
+    """It has the states and the other wires that were watched."""
+    engine: str
+    notes: list[str]
+    stopped_by: str | None
+    divergence: Diverged | None
+    step_advice: StepAdvice | None
+
+
+class Simulation:
+    """Making one starts the blocks and builds the model; `run` then takes the steps."""
+
+    def __init__(
+        self, network: Network, settings: Settings, run_state: RunState, watched: Sequence[int] = ()
+    ) -> None:
+        """`watched` are wires to log, besides the signals that the settings name."""
+        self._settings, self._run_state = settings, run_state
+        network.check()
+        self.grid, conditions = _grid_for(network, settings, run_state.options.max_step)
+        run_state.T = run_state.tf = settings.end
+        run_state.dt, run_state.solver = self.grid.dt, settings.solver
+        start_blocks(network, run_state)
+        self.model = Model(
+            network,
+            conditions,
+            run_state.crossing_detectors,
+            compiling=settings.engine != "python",
+            in_python=settings.in_python,
+        )
+        self._named = {name: network.wire_of(plug) for name, plug in settings.signals.items()}
+        self._displays = graphics.displays_of(network) if run_state.options.graphics else []
+        heard = inputs_of([*self._displays, *self.model.sinks])
+        self.taps = Taps(self.model, [*watched, *self._named.values(), *heard])
+        width = 1 + settings.log_states * self.model.size + self.taps.signal_width
+        check_log_size(self.grid.steps, width, settings.log_every)
+        self._verifier: Verifier | None = None
+        self._notes: list[str] = []
+        self._insist_on_compiling()
+
+    def _insist_on_compiling(self) -> None:
+        reasons = self.model.compilation.reasons
+        if reasons and self._settings.engine == "compiled":
+            faults = [f"Block '{n.name}' cannot be compiled: {r}." for n, r in reasons.items()]
+            raise UsageError("\n".join([*faults, "Mend it, or use the engine 'auto'."]))
+
+    @property
+    def uncompiled(self) -> list[str]:
+        """A note for each block that runs in Python, unless the user asked for that."""
+        compilation = self.model.compilation
+        return [
+            f"Block '{node.name}' is not compiled and runs in Python: {reason}."
+            for node, reason in compilation.reasons.items()
+            if self._settings.engine != "python"
+        ]
+
+    def run(self) -> History:
+        settings, run_state, grid = self._settings, self._run_state, self.grid
+        kind = FixedStep if settings.fixed_step else VariableStep
+        with np.errstate(all="ignore"):
+            self._solver = solver = kind(self.model, self.taps, grid, settings, run_state)
+            recorder = Recorder(
+                solver, {wire: name for name, wire in reversed(self._named.items())}
+            )
+            while self._verify([first := solver.start()], started=False):
+                pass
+            sampler = Sampler(solver, first)
+            for count in solver.chunks():
+                count = recorder.take(count)
+                divergence = recorder.divergence or solver.divergence
+                self._verify(sampler.take(count, divergence is not None))
+                if settings.on_progress is not None:
+                    settings.on_progress((recorder.last_step + 1) / (grid.steps + 1))
+                if divergence:
+                    break
+            self._verify(sampler.at_the_end())
+            if solver.last_row and not divergence:
+                recorder.end_between_steps(*solver.last_row)
+            advice = None
+            blew_up = divergence is not None and not divergence.reason
+            if isinstance(solver, FixedStep) and (blew_up or settings.check_step):
+                advice = check_step(solver, sampler.all(), blew_up)
+        self._insist_on_compiling()
+        times = recorder.times()
+        if self._displays and len(times):
+            graphics.replay(self._displays, recorder, times, run_state)
+        alarms = sorted(recorder.alarm_times.items(), key=lambda alarm: alarm[1])
+        compilation = self.model.compilation
+        return History(
+            times,
+            {name: recorder.history(wire) for name, wire in self._named.items()},
+            recorder,
+            "python"
+            if not compilation.compiling
+            else "mixed"
+            if compilation.reasons
+            else "compiled",
+            [
+                *self.uncompiled,
+                *self._notes,
+                *solver.events.notes,
+                *(alarm_note(node.block, t) for node, t in alarms),
+            ],
+            None if divergence else getattr(run_state.stop, "name", None),
+            divergence,
+            advice,
+        )
+
+    def _verify(self, samples: list[Sample], started: bool = True) -> bool:
+        """Move to Python the blocks that differ from their text. Says whether there were any."""
+        model, compilation = self.model, self.model.compilation
+        for sample in samples:
+            if self._verifier is None or self._verifier.version != compilation.version:
+                self._verifier = Verifier(model)
+            nodes = self._verifier.differing(sample)
+            if not nodes:
+                continue
+            reason = (
+                f"at t = {sample.t:.10g} s its compiled form gave other numbers than its Python "
+                "text; write it with elementary NumPy functions"
+            )
+            had_effects = compilation.reasons or model.sinks or self._solver.handlers.calls
+            if started and (self._settings.can_start_over or not had_effects):
+                raise StartOver({**self._settings.in_python, **{n.name: reason for n in nodes}})
+            if started:
+                self._notes.append(
+                    f"The rows up to about t = {sample.t:.10g} s used that compiled form, and may "
+                    "be wrong. Run again with engine='python'."
+                )
+            compilation.move_to_python(nodes, reason, mistraced=True)
+            return True
+        return False
+
+
+def _grid_for(network: Network, settings: Settings, longest: Any) -> tuple[Grid, Conditions]:
+    """The blocks are prepared for it."""
+    end, dt = settings.end, settings.dt
+    if dt is None:
+        dt = usual_step(end, longest)
+        prepare(network.bd, Conditions(settings.seed, settings.noise, dt))
+        dt = fitting_step(dt, list(durations(network).values()))
+        end = math.floor(end / dt + 1e-6) * dt
+    check_span(end, dt)
+    conditions = Conditions(settings.seed, settings.noise, dt)
+    prepare(network.bd, conditions)
+    lengths = durations(network)
+    return Grid(end, dt, lengths if settings.fixed_step else {}), conditions
+
+
+def start_blocks(network: Network, run_state: RunState) -> None:
+    """As `bd.start`, but a failure is ours to report, and the solver counts the ticks."""
+    for node in network.nodes:
+        internals.publish(node.block, [network.wires[wire].sample for wire in node.outputs])
+    internals.record_types(network.bd)
+    for hook in ("reset", "configure", "start", "validate_start"):
+        for node in network.nodes:
+            try:
+                getattr(node.block, f"{hook}_safe")(*([run_state] if hook == "start" else []))
+            except BlockRuntimeError as error:
+                raise block_failure(node.name, 0.0, error.cause) from error.cause
+    run_state.has_started = True

@@ -1,0 +1,99 @@
+"""What the fixed-step and the variable-step solvers share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from erocket.contracts import Array
+from erocket.errors import Diverged
+from erocket.model.model import Model
+from erocket.model.nodes import Node
+from erocket.model.stock import JUST_BEFORE
+from erocket.model.verification import Sample
+from erocket.solvers.chunk import Chunk
+from erocket.solvers.delays import Delays
+from erocket.solvers.evaluator import Evaluator
+from erocket.solvers.events import Events
+from erocket.solvers.handlers import Handlers
+from erocket.solvers.run_state import RunState
+from erocket.solvers.settings import Settings
+from erocket.solvers.taps import Taps
+from erocket.solvers.timetable import Timetable
+from erocket.solvers.timing import Grid
+
+
+class Solver(ABC):
+    """Fills `chunk` with the state and the row of each step of the grid."""
+
+    chunk: Chunk
+
+    def __init__(
+        self, model: Model, taps: Taps, grid: Grid, settings: Settings, run_state: RunState
+    ) -> None:
+        self.model, self.taps, self.grid = model, taps, grid
+        self.settings, self.run_state = settings, run_state
+        self.timetable = Timetable(model, grid, run_state, on_grid=not settings.fixed_step)
+        self.delays = Delays(model, grid, self.timetable)
+        self.evaluator = Evaluator(model, taps, self.delays)
+        self.handlers = Handlers(model, taps, run_state, settings.log_every)
+        # Under Euler, clipping an integrator after the step gives just what locating would.
+        locating_limits = settings.solver != "euler"
+        parts = self.evaluator, self.handlers, self.timetable, run_state
+        self.events = Events(model, *parts, grid.dt, locating_limits)
+        self.ready = 0
+        """How many rows of the chunk are filled."""
+        self.divergence: Diverged | None = None
+        self.last_row: tuple[float, Array, Array] | None = None
+        """The time, the state and the row, if the run was stopped between two steps."""
+
+    def start(self) -> Sample:
+        """Put the initial state into the chunk."""
+        model = self.model
+        given = np.concatenate([model.tabulate(np.zeros(1))[0], *self.delays.initial])
+        state = model.network.initial_state()
+        if model.first_samplers:
+            state = self.evaluator.first_samples(state, given, self.draws(model.noises, 0))
+        self.chunk.states[0] = state
+        return Sample(0.0, state, given)
+
+    def chunks(self) -> Iterator[int]:
+        """Yields how many rows are ready, each time that the chunk is full or the run has ended."""
+        try:
+            for _ in self._fly():
+                yield self.ready
+                self.chunk.move_on()
+                self.ready = 0
+        except Diverged as error:
+            self.divergence = error
+        yield self.ready
+
+    @abstractmethod
+    def _fly(self) -> Iterator[None]:
+        """Yields whenever the chunk is full and the run goes on."""
+
+    @abstractmethod
+    def given(self, row: int) -> Array:
+        """The outputs of the tables and the delay lines, in one row of the chunk."""
+
+    def draws(self, nodes: Iterable[Node], tick: int) -> Array:
+        model = self.model
+        draws = np.zeros(model.draws_size)
+        for node in filter(model.noises.__contains__, nodes):
+            draws[model.draws[node]] = model.noises[node].unit_noise(tick, 1)[0]
+        return draws
+
+    def given_at_tick(self, t: float) -> Array:
+        """A delay line is itself sampled, so a tick sees its output from just before."""
+        if not self.delays:
+            return self.evaluator.given(t)
+        return np.concatenate([self.model.tabulate(np.array([t]))[0], self.delays(t * JUST_BEFORE)])
+
+    def is_sound(self, values: Array) -> bool:
+        """Whether every number is finite and within the limit."""
+        limit = self.settings.largest
+        # No dot product here: on a long array BLAS would start threads, and cost more.
+        return not values.size or bool(-limit <= values.min() and values.max() <= limit)
+
+    def stop_between_steps(self, t: float, state: Array) -> None:
+        self.last_row = t, state, self.evaluator.row(t, state)

@@ -1,0 +1,31 @@
+"""The row that a run keeps of each step: the wires that someone reads, then the alarms."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from erocket.contracts import Array
+from erocket.model.graph import Values
+from erocket.model.model import Model, Point
+
+
+class Taps:
+    def __init__(self, model: Model, wires: Iterable[int]) -> None:
+        self._model = model
+        self.columns: dict[int, slice] = {}
+        width = 0
+        for wire in dict.fromkeys(wires):
+            self.columns[wire] = slice(width, width := width + model.network.wires[wire].size)
+        self.signal_width = width
+        self.width = width + len(model.alarms)
+        self.objects = [wire for wire in self.columns if not model.network.wires[wire].size]
+        """The tapped wires that carry no numbers, and so have no columns."""
+
+    def row(self, point: Point) -> Values:
+        return [*point.values(self.columns), *(point.apply(e)[0] for e in self._model.alarms)]
+
+    def signal(self, number: int, row: Array) -> Any:
+        """One wire of the latest row, as blocks get it."""
+        wire = self._model.network.wires[number]
+        if not wire.size:
+            return self._model.objects[number]
+        return wire.reader(row, self.columns[number].start)()
