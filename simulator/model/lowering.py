@@ -1,17 +1,28 @@
 """A tape as a CasADi function, which evaluates it fast and differentiates it."""
 
+import math
 import threading
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import accumulate, pairwise
+from operator import itemgetter
 from typing import Any
 
 import casadi as ca
 
 from erocket.model.tracing.tape import ON_NUMBERS, Tape
 
-_CODES = {name: getattr(ca, f"OP_{name.upper()}", None) for name in ON_NUMBERS}
+_CODES: dict[str, Any] = {name: getattr(ca, f"OP_{name.upper()}", None) for name in ON_NUMBERS}
 _one_thread = threading.RLock()  # CasADi's expression graph is not thread-safe
+
+# A call to CasADi costs about 10 µs on scalars. On columns it costs over 100 µs, with picking
+# their elements out, but little for each element.
+_COLUMN_PAYS = 10
+_SORTING_PAYS = 400  # instructions
+
+_Instructions = list[tuple[int, int, tuple[int, ...]]]
+"""For each: its result's slot, CasADi's code for the operation, and its operands' slots."""
 
 
 @contextmanager
@@ -28,46 +39,204 @@ def as_written() -> Iterator[None]:
 
 def lower(tape: Tape, input_sizes: Sequence[int], output_sizes: Sequence[int]) -> Any:
     """The tape's inputs and outputs are cut into dense columns of these sizes."""
+    if (sum(input_sizes), sum(output_sizes)) != (tape.size, len(tape.outputs)):
+        raise ValueError("the sizes do not add up to those of the tape")
+    program = _Program(tape)
+    stages = _stages(program)
+    results = [tape.outputs[a:b] for a, b in _spans(output_sizes)]
+    singly = {slot for _, alone in stages for _, _, operands in alone for slot in operands}
+    singly.update(slot for slots in results if len(slots) < _COLUMN_PAYS for slot in slots)
     with as_written():
+        values = _Values(program.size, singly)
         inputs = [ca.SX.sym(f"in{index}", size) for index, size in enumerate(input_sizes)]
-        values = [element for column in inputs for element in column.nonzeros()]
-        signed = _signed_zeros(tape)
+        for column, (a, b) in zip(inputs, _spans(input_sizes), strict=True):
+            values.put(range(a, b), column)
+        values.put_constants(program.constants)
+        for batches, alone in stages:
+            for batch in batches:
+                values.work_out_together(batch)
+            values.work_out_singly(alone)
+        return ca.Function("tape", inputs, list(map(values.column, results)))
+
+
+def _spans(sizes: Sequence[int]) -> Iterator[tuple[int, int]]:
+    return pairwise([0, *accumulate(sizes)])
+
+
+class _Program:
+    """A tape in the operations that CasADi has. Their extra slots follow the tape's own."""
+
+    def __init__(self, tape: Tape) -> None:
+        self.size = tape.size + len(tape)
+        self.constants: dict[int, float] = {}
+        self.instructions: _Instructions = []
+        self._shared: dict[tuple[int, tuple[int, ...]], int] = {}
+        self._halves: set[int] = set()
+        """The slots that CasADi may hold as a bare "this or 0"."""
+        self._zero = self._constant(0.0)
+        self._signed = _signed_zeros(tape)
+        halves = self._halves
         for slot, (operation, operands) in enumerate(tape.steps, tape.size):
             if operation == "constant":
-                values.append(_constant(operands))
-                continue
-            arguments = [values[operand] for operand in operands]
-            if operation == "select":
-                values.append(_select(*arguments, keep_sign=slot in signed))
+                self._tape_constant(slot, operands)
+            elif operation == "select":
+                self.instructions.append((slot, *self._select(slot, *operands)))
             else:
-                make = ca.SX.unary if len(arguments) == 1 else ca.SX.binary
-                values.append(make(_CODES[operation], *arguments))
-        results = [values[slot] for slot in tape.outputs]
-        cuts = pairwise([0, *accumulate(output_sizes)])
-        outputs = [ca.vcat(results[a:b]) if b > a else ca.SX(0, 1) for a, b in cuts]
-        return ca.Function("tape", inputs, outputs)
+                if halves and not halves.isdisjoint(operands):
+                    if operation in ("mul", "neg"):
+                        operands = tuple(map(self._shielded, operands))
+                    elif operation == "add" and halves.issuperset(operands):
+                        halves.add(slot)  # it merges two that have one condition
+                self.instructions.append((slot, _CODES[operation], operands))
+
+    def _constant(self, value: float) -> int:
+        self.constants[self.size] = value
+        self.size += 1
+        return self.size - 1
+
+    def _extra(self, code: int, *operands: int) -> int:
+        slot = self._shared.setdefault((code, operands), self.size)
+        if slot == self.size:
+            self.instructions.append((slot, code, operands))
+            self.size += 1
+        return slot
+
+    def _tape_constant(self, slot: int, value: float) -> None:
+        if value == 0 and math.copysign(1, value) < 0 and slot in self._signed:
+            # CasADi has no constant −0, so negate a 0 that it cannot see through.
+            hidden = self._extra(ca.OP_IF_ELSE_ZERO, self._zero, 0)
+            self.instructions.append((slot, ca.OP_NEG, (hidden,)))
+        else:
+            self.constants[slot] = value
+
+    def _shielded(self, slot: int) -> int:
+        """CasADi always turns x × (y or 0) into (x × y) or 0, which would lose a NaN in x."""
+        return self._extra(ca.OP_SUB, slot, self._zero) if slot in self._halves else slot
+
+    def _select(self, slot: int, condition: int, a: int, b: int) -> tuple[int, tuple[int, ...]]:
+        """CasADi has only "this or 0", so a select is the sum of two such halves."""
+        if self.constants.get(b) == 0:
+            self._halves.add(slot)
+            return ca.OP_IF_ELSE_ZERO, (condition, a)
+        otherwise = self._extra(ca.OP_NOT, condition)
+        if self.constants.get(a) == 0:
+            self._halves.add(slot)
+            return ca.OP_IF_ELSE_ZERO, (otherwise, b)
+        if slot in self._signed:
+            return ca.OP_ADD, (self._or_minus_zero(condition, a), self._or_minus_zero(otherwise, b))
+        first = self._extra(ca.OP_IF_ELSE_ZERO, condition, a)
+        return ca.OP_ADD, (first, self._extra(ca.OP_IF_ELSE_ZERO, otherwise, b))
+
+    def _or_minus_zero(self, wanted: int, value: int) -> int:
+        """Adding 0 would turn −0 into 0, where adding −0 changes nothing."""
+        negated = self._extra(ca.OP_NEG, value)
+        return self._extra(ca.OP_NEG, self._extra(ca.OP_IF_ELSE_ZERO, wanted, negated))
 
 
-def _constant(value: float) -> Any:
-    return ca.SX(value)
+def _stages(program: _Program) -> list[tuple[list[_Instructions], _Instructions]]:
+    """For each depth: the large batches of one operation, and the other instructions.
+
+    CasADi orders a function by walking back from its outputs, so this order costs nothing later.
+    """
+    if len(program.instructions) < _SORTING_PAYS:
+        return [([], program.instructions)]
+    depths = [0] * program.size
+    batches = defaultdict(list)
+    for instruction in program.instructions:
+        slot, code, operands = instruction
+        a, b = depths[operands[0]], depths[operands[-1]]
+        depths[slot] = depth = (a if a > b else b) + 1
+        batches[depth, code].append(instruction)
+    stages: list[Any] = [([], []) for _ in range(max(depths))]
+    for (depth, _), batch in batches.items():
+        together, alone = stages[depth - 1]
+        if len(batch) < _COLUMN_PAYS:
+            alone.extend(batch)
+        else:
+            together.append(batch)
+    return stages
 
 
-def _select(condition: Any, a: Any, b: Any, keep_sign: bool) -> Any:
-    """CasADi has only "this or 0". Adding that 0 would turn −0 into 0, so −0 is added instead."""
+class _Values:
+    """The expression of each slot: as a scalar, as an element of one long column, or both."""
 
-    def or_zero(wanted: Any, value: Any) -> Any:
-        if not keep_sign:
-            return ca.SX.binary(ca.OP_IF_ELSE_ZERO, wanted, value)
-        negated = ca.SX.binary(ca.OP_IF_ELSE_ZERO, wanted, ca.SX.unary(ca.OP_NEG, value))
-        return ca.SX.unary(ca.OP_NEG, negated)
+    def __init__(self, size: int, singly: set[int]) -> None:
+        """`singly` are the slots that will be needed as scalars."""
+        self._singly = singly
+        self._scalars: list[Any] = [None] * size
+        self._places: dict[int, int] = {}
+        self._columns: dict[tuple[int, ...], Any] = {}
+        self._size = size
+        self._store: Any = None
+        self._unstored: list[tuple[Sequence[int], Any]] = []
 
-    otherwise = ca.SX.unary(ca.OP_NOT, condition)
-    return ca.SX.binary(ca.OP_ADD, or_zero(condition, a), or_zero(otherwise, b))
+    def put(self, slots: Sequence[int], column: Any) -> None:
+        if slots:
+            self._columns[tuple(slots)] = column
+            self._unstored.append((slots, column))  # a small tape never needs the store
+        if self._singly.isdisjoint(slots):
+            return
+        wanted = [index for index, slot in enumerate(slots) if slot in self._singly]
+        if len(slots) < 3 * len(wanted) + _COLUMN_PAYS:  # splitting costs far less than picking
+            every = column.nonzeros()
+            scalars = [every[index] for index in wanted]
+        elif len(wanted) < _COLUMN_PAYS:
+            scalars = [column.nz[index] for index in wanted]
+        else:
+            scalars = column.get_nz(False, wanted).nonzeros()
+        for index, scalar in zip(wanted, scalars, strict=True):
+            self._scalars[slots[index]] = scalar
+
+    def put_constants(self, constants: dict[int, float]) -> None:
+        if len(constants) >= 2 * _COLUMN_PAYS:
+            self.put(list(constants), ca.SX(ca.DM(list(constants.values()))))
+            return
+        for slot, value in constants.items():
+            self._scalars[slot] = ca.SX(value)
+
+    def work_out_together(self, batch: _Instructions) -> None:
+        slots, codes, operands = zip(*batch, strict=True)
+        make = ca.SX.unary if len(operands[0]) == 1 else ca.SX.binary
+        self.put(slots, make(codes[0], *map(self.column, zip(*operands, strict=True))))
+
+    def work_out_singly(self, instructions: _Instructions) -> None:
+        scalars, unary, binary = self._scalars, ca.SX.unary, ca.SX.binary
+        for slot, code, operands in instructions:
+            if len(operands) == 1:
+                scalars[slot] = unary(code, scalars[operands[0]])
+            else:
+                scalars[slot] = binary(code, scalars[operands[0]], scalars[operands[1]])
+
+    def column(self, slots: Sequence[int]) -> Any:
+        if len(slots) < 2:
+            return self._scalars[slots[0]] if slots else ca.SX(0, 1)
+        if tuple(slots) in self._columns:
+            return self._columns[tuple(slots)]
+        if self._store is None and all(self._scalars[slot] is not None for slot in slots):
+            return ca.vcat([self._scalars[slot] for slot in slots])
+        while self._unstored:
+            self._keep(*self._unstored.pop())
+        missing = list(set(slots).difference(self._places))
+        if len(missing) >= _COLUMN_PAYS:
+            self._keep(missing, ca.vcat([self._scalars[slot] for slot in missing]))
+        else:
+            for slot in missing:
+                self._keep([slot], self._scalars[slot])
+        return self._store.get_nz(False, list(map(self._places.__getitem__, slots)))
+
+    def _keep(self, slots: Sequence[int], column: Any) -> None:
+        if self._store is None:
+            self._store = ca.SX.zeros(self._size)
+        start = len(self._places)
+        self._store.set_nz(column, False, ca.Slice(start, start + len(slots)))
+        self._places.update(zip(slots, range(start, start + len(slots)), strict=True))
 
 
 def _signed_zeros(tape: Tape) -> set[int]:
     """The slots where −0 and 0 may lead to different results."""
     slots: set[int] = set()
+    if {"atan2", "copysign"}.isdisjoint(map(itemgetter(0), tape.steps)):
+        return slots
     for slot in reversed(range(tape.size, tape.size + len(tape))):
         operation, operands = tape.steps[slot - tape.size]
         if operation in ("atan2", "copysign") or (slot in slots and operation != "constant"):
