@@ -1,9 +1,12 @@
 import sys
 import textwrap
 import time
+import warnings
 from pathlib import Path
 
 import erocket
+from erocket.blocks import Log
+from erocket.errors import FlightWarning
 from erocket.wiring.loading import locate, shipped
 
 ROOT = Path(__file__).parent.parent
@@ -60,3 +63,23 @@ def wait_for(condition, seconds=90):
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.02)
     return found
+
+
+def fly(wire, time=1.0, dt=1e-3, solver="rk4", **options):
+    """Flies `wire(bd)`, which returns the outputs to log, by name."""
+
+    @erocket.diagram(time=time, dt=dt, solver=solver)
+    def flown(bd):
+        outputs = wire(bd)
+        log = Log(*outputs, bd=bd, name="log")
+        for name, output in outputs.items():
+            bd.connect(output, log[name])
+
+    with warnings.catch_warnings(action="ignore", category=FlightWarning):
+        return erocket.run(flown, **options)
+
+
+def wired(bd, block, *sources):
+    for port, source in enumerate(sources):
+        bd.connect(source, block[port])
+    return block

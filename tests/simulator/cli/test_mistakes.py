@@ -70,9 +70,9 @@ WIRING = {
     ),
     "loop": (
         "rocket.x, guidance.x",
-        "attitude.gamma, guidance.x",
-        "guidance.theta_d, attitude",
-        "algebraic loop: attitude → guidance → attitude",
+        "guidance.theta_d >> bd.GAIN(2, name='k'), guidance.x",
+        "name='k'",
+        "algebraic loop: guidance → k → guidance",
     ),
     "number": (
         "reference, guidance.x_d",
@@ -154,7 +154,9 @@ def test_check_reports_all_faults_at_once(cli):
 
 def test_check_names_the_blocks_that_would_not_compile(cli):
     assert "Every block compiles" in cli("check", "tracking_realistic").out
-    outcome = cli("check", write_diagram("bd.TIME() >> bd.FUNCTION(lambda t: max(t, 1), name='f')"))
+    outcome = cli(
+        "check", write_diagram("bd.TIME() >> bd.FUNCTION(lambda t: np.random.normal(t), name='f')")
+    )
     assert outcome.status == 0
     assert "'f' is not compiled and runs in Python: mine.py:8:" in outcome.out
 

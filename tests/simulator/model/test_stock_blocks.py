@@ -195,10 +195,10 @@ def test_no_stock_block_is_left_out():
         lambda bd: inputs(bd, bd.INTEGRATOR(0.5, enable=True), bd.CONSTANT(1.0), wave(bd, 0.9)),
     ],
 )
-def test_integrator_limits_are_found_to_one_step(wire):
-    ours = simulate(wire, T=2, dt=1e-4, engine="compiled")
-    between = slice(50, None, 100)
-    np.testing.assert_allclose(ours.y[between], by_bdsim(wire, ours.t[between]), atol=1e-4)
+def test_integrator_limits_agree_with_bdsim(wire):
+    ours = simulate(wire, T=2, dt=1e-3, engine="compiled")
+    between = slice(5, None, 10)
+    np.testing.assert_allclose(ours.y[between], by_bdsim(wire, ours.t[between]), atol=1e-8)
 
 
 def test_a_pids_integral_is_limited():
@@ -212,7 +212,7 @@ def test_a_pids_integral_is_limited():
 
 @pytest.mark.parametrize("engine", ["compiled", "python"])
 def test_leaving_a_table_is_an_error(engine):
-    with pytest.raises(erocket.UsageError, match=r"'table' left its table at t = 0\.51 s"):
+    with pytest.raises(erocket.UsageError, match=r"'table' left its table at t = 0\.5 s"):
         simulate(
             lambda bd: bd.TIME() >> bd.INTERPOLATE([0, 0.5], [0, 1], name="table"), engine=engine
         )

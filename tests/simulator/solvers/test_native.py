@@ -3,6 +3,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
+from bdsim.block import SampledBlock
 from helpers import simulate
 
 import erocket
@@ -58,6 +59,31 @@ def test_every_operation_and_a_delay_translate(cache, monkeypatch):
     np.testing.assert_allclose(fast[:200], simulate(wire, T=1.99, engine="python").y, atol=1e-12)
 
 
+class Costly(SampledBlock):
+    """Too large to be written into every step, and it may raise."""
+
+    nin = nout = 1
+
+    def output(self, t, u, x):
+        return [x[:2]]
+
+    def next(self, t, u, x):
+        return np.linalg.solve(np.eye(8) * 9 + np.outer(x, x), np.sin(x + u[0]) + np.arange(8))
+
+
+def test_a_costly_tick_is_the_same_in_every_engine(cache, monkeypatch):
+    def wire(bd):
+        lag = bd.TIME() >> bd.LTI_SISO(1, [1, 1])
+        block = lag >> Costly(bd.clock(0.07, offset=0.01), ndstates=8, bd=bd)
+        return block >> bd.INTEGRATOR([0, 0])
+
+    with native.eagerly():
+        fast = simulate(wire, T=100, engine="compiled").y
+    assert len(list(cache.iterdir())) == 1
+    assert (fast == without_native(monkeypatch, lambda: simulate(wire, T=100).y)).all()
+    np.testing.assert_allclose(fast[:500], simulate(wire, T=4.99, engine="python").y, atol=1e-12)
+
+
 def test_one_binary_serves_all_parameters(cache, monkeypatch):
     flown(k_x=0.013)
     assert flown(k_x=0.017) == without_native(monkeypatch, lambda: flown(k_x=0.017))
@@ -89,8 +115,21 @@ def test_a_cache_that_others_can_write_to_is_not_used(cache):
     assert not list(cache.iterdir())
 
 
-@pytest.mark.parametrize("compiler", ["no-such-compiler", "false", "true"])
-def test_a_missing_or_failing_compiler_goes_unnoticed(cache, monkeypatch, capfd, compiler):
+@pytest.mark.parametrize(
+    "compiler",
+    [
+        "no-such-compiler",
+        "false",
+        "true",
+        "c++",
+        "cc -ffast-math",
+        "cc -Dsin=sinf",
+        "cc -Drun=walk",
+    ],
+)
+def test_a_compiler_that_fails_or_changes_the_numbers_is_passed_over(
+    cache, monkeypatch, capfd, compiler
+):
     expected = without_native(monkeypatch, flown)
     monkeypatch.setenv("CC", compiler)
     assert flown() == expected

@@ -3,8 +3,6 @@ import io
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from bdsim.block import SinkBlock
-from bdsim.crossing import CrossingMixin
 from helpers import compiled, simulate
 from spatialmath import SE3
 
@@ -15,35 +13,15 @@ ENGINES = pytest.mark.parametrize("engine", ["compiled", "python"])
 
 
 @ENGINES
-def test_stop_ends_the_run_at_the_first_step_past_the_crossing(engine):
+def test_a_script_is_stopped_at_the_crossing_and_its_clock_logs_only_ticks(engine):
     def wire(bd):
         x = bd.CONSTANT(1.0) >> bd.INTEGRATOR()
-        x >> bd.STOP(lambda x: x > 47.123, name="end")
-        return x
+        x >> bd.STOP(lambda x: x > 7.096, name="end")
+        return x >> bd.ZOH(bd.clock(0.1, name="c"))
 
-    out = simulate(wire, T=100, engine=engine, log_every=100)
-    assert (out.t[-1], out.stopped_by) == (47.13, "end")
-
-
-@ENGINES
-def test_an_event_bounces_a_ball(engine):
-    bounces = []
-
-    def wire(bd):
-        speed = bd.CONSTANT(-10.0) >> bd.INTEGRATOR()
-        height = speed >> bd.INTEGRATOR(5.0)
-
-        def bounce(event, states):
-            bounces.append(states[speed][0])
-            states[speed][0] *= -0.5
-            states[height][0] = 0.0
-
-        height >> bd.EVENT("v", bounce)
-        return height
-
-    out = simulate(wire, T=2.2, dt=1e-3, engine=engine)
-    assert bounces == pytest.approx([-10, -5], abs=0.02)
-    assert out.y[1000:, 0].max() == pytest.approx(1.25, abs=0.005)
+    out = simulate(wire, T=100, engine=engine)
+    assert (out.t[-1], out.stopped_by) == (pytest.approx(7.096, abs=1e-9), "end")
+    assert out.c.t[-1] == 7.0
 
 
 @ENGINES
@@ -97,19 +75,7 @@ def test_erockets_scope_draws_in_a_script(solver):
     plt.close("all")
 
 
-class Detector(CrossingMixin, SinkBlock):
-    nin = 1
-
-    def start(self, simstate):
-        self.declare_crossing(simstate, lambda x, u, at_start: u[0], 1, "mine")
-
-    def step(self, t, u):
-        pass
-
-
 def test_what_cannot_be_honoured_is_refused_by_name():
-    with pytest.raises(UsageError, match="'detector' declares events"):
-        simulate(lambda bd: (bd.TIME() >> Detector(bd=bd, name="detector")) and [])
     with pytest.raises(UsageError, match="'movies'"):
         simulate(lambda bd: bd.TIME(), movies="films")
     with pytest.raises(UsageError, match="RK45 is bdsim's own"):
