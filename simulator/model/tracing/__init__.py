@@ -1,1 +1,1 @@
-"""Turns blocks into CasADi expressions, where that is known to keep their meaning."""
+"""Turns the equations of blocks into tapes of operations, where that keeps their meaning."""

@@ -1,204 +1,309 @@
 """What each NumPy ufunc does to scalar Symbols, with NumPy's own meaning."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from erocket.model.tracing.symbols import (
-    OPERATIONS,
-    Symbol,
-    Untraceable,
-    unsupported,
-)
+from erocket.model.tracing.kinds import BOOLS, FLOATS, NP_BOOL, NP_FLOAT, NP_INT, promoted
+from erocket.model.tracing.refusals import Untraceable
+from erocket.model.tracing.symbols import OPERATIONS, Symbol, fail_if, kind_of, retyped
+
+_ZERO = (0.0, 0.0)
+"""The span of a product with zero. It keeps its sign, and drops out of any sum."""
 
 
 def _is_truth(value: Any) -> bool:
-    return value.truth if isinstance(value, Symbol) else isinstance(value, (bool, np.bool_))
+    return not kind_of(value) & ~BOOLS
 
 
-def _may_be_nan(value: Any) -> bool:
-    return value.may_be_nan if isinstance(value, Symbol) else not np.isfinite(value)
+def may_be_nan(value: Any) -> bool:
+    return value.may_be_nan if type(value) is Symbol else not math.isfinite(value)
+
+
+def span_of(value: Any) -> tuple[float, float]:
+    if type(value) is not Symbol:
+        return value, value
+    return value.span or ((0, 1) if value.truth else (-math.inf, math.inf))
 
 
 def _node(operation: str, *operands: Any, truth: bool = False, partial: bool = False) -> Symbol:
-    """`partial` marks an operation that can make a NaN of finite operands."""
-    doubtful = not truth and (partial or any(map(_may_be_nan, operands)))
-    kept = tuple(value if isinstance(value, Symbol) else float(value) for value in operands)
+    """`partial` marks an operation that can make a NaN or an infinity of finite operands."""
+    doubtful = not truth and (partial or any(map(may_be_nan, operands)))
+    kept = tuple([value if type(value) is Symbol else float(value) for value in operands])
     return Symbol(operation, kept, truth, doubtful)
 
 
+def _within(span: tuple[float, float] | None, symbol: Symbol) -> Symbol:
+    symbol.span = span
+    return symbol
+
+
 def where(condition: Any, a: Any, b: Any) -> Any:
-    """np.where for scalars."""
+    """`a if condition else b` for scalars, without a branch."""
     if not isinstance(condition, Symbol):
         return a if condition else b
-    return _node("select", condition, a, b, truth=_is_truth(a) and _is_truth(b))
+    result = _node("select", condition, a, b)
+    result.kind = promoted(kind_of(a), kind_of(b))
+    return result
 
 
 def _is(value: Any, number: float) -> bool:
-    return not isinstance(value, Symbol) and value == number
+    return type(value) is not Symbol and value == number
 
 
-def _no_truth_arithmetic(*operands: Any) -> None:
-    # True + True is 2 in Python and True in NumPy, and a Symbol cannot tell which it stands for.
-    if all(map(_is_truth, operands)):
-        raise Untraceable("it does arithmetic on comparisons", "multiply each by 1.0 first")
+def is_zero(value: Any) -> bool:
+    return value.span is _ZERO if type(value) is Symbol else value == 0
 
 
 def _add(a: Any, b: Any) -> Any:
-    _no_truth_arithmetic(a, b)
-    if _is(a, 0) or _is(b, 0):
-        return _number(b if _is(a, 0) else a)
-    return _node("add", a, b)
+    if is_zero(a):
+        return 0.0 if is_zero(b) else b
+    return a if is_zero(b) else _node("add", a, b)
 
 
 def _subtract(a: Any, b: Any) -> Any:
-    _no_truth_arithmetic(a, b)
-    return _number(a) if _is(b, 0) else _node("sub", a, b)
+    if is_zero(b):
+        return 0.0 if is_zero(a) else a
+    if is_zero(a):
+        return _node("sub", 0.0, b) if type(b) is Symbol else -1.0 * b
+    return _node("sub", a, b)
 
 
 def _multiply(a: Any, b: Any) -> Any:
-    if _is_truth(a) and _is_truth(b):
-        return _node("and", a, b, truth=True)
-    for constant, symbol in ((a, b), (b, a)):
-        if _is(constant, 1):
-            return _number(symbol)
-        if _is(constant, 0) and not symbol.may_be_nan:
-            return 0.0
-    return _node("mul", a, b)
+    if _is(a, 1) or _is(b, 1):
+        return b if _is(a, 1) else a
+    product = _node("mul", a, b)
+    if not product.may_be_nan and (is_zero(a) or is_zero(b)):
+        product.span = _ZERO
+    return product
 
 
-def _number(symbol: Symbol) -> Symbol:
-    return _node("same", symbol) if symbol.truth else symbol
+def _divide(a: Any, b: Any) -> Any:
+    quotient = _node("div", a, b, partial=type(b) is Symbol or b == 0)
+    return _within(_ZERO, quotient) if is_zero(a) and not quotient.may_be_nan else quotient
+
+
+def _reciprocal(a: Symbol) -> Any:
+    if a.kind & ~FLOATS:
+        raise Untraceable("np.reciprocal rounds an integer", "write 1 / x")
+    return _divide(1.0, a)
 
 
 def _power(a: Any, b: Any) -> Any:
     if _is(b, 2):
-        return _node("sq", a)
+        return 0.0 if is_zero(a) else _node("sq", a)
     return _node("pow", a, b, partial=True)
 
 
+def _wraps(rest: Symbol, b: Any) -> Any:
+    """Whether C's remainder has the wrong sign for Python's."""
+    if type(b) is Symbol:
+        return (rest != 0) & ((rest < 0) != (b < 0))
+    return rest > 0 if b < 0 else rest < 0
+
+
+def _fmod(a: Any, b: Any) -> Symbol:
+    return _node("fmod", a, b, partial=type(b) is Symbol or b == 0)
+
+
 def _remainder(a: Any, b: Any) -> Any:
-    rest = _node("fmod", a, b, partial=True)
-    return where((rest != 0) & ((rest < 0) != (b < 0)), rest + b, rest)
+    rest = _fmod(a, b)
+    result = _node("add", rest, where(_wraps(rest, b), b, 0.0))
+    if type(b) is not Symbol and b > 0:
+        return result
+    return where(rest == 0, np.copysign(0.0, b), result)
 
 
-def _extreme(op: str) -> Callable[[Any, Any], Any]:
+def _floor_divide(a: Any, b: Any) -> Any:
+    rest, quotient = _fmod(a, b), _node("div", a, b, partial=True)
+    nearly = (a - rest) / b - _wraps(rest, b)
+    below = np.floor(nearly)
+    return where(b == 0, quotient, _node("copysign", below + (nearly - below > 0.5), quotient))
+
+
+def _rint(a: Any) -> Any:
+    result = _node("copysign", a - _node("remainder", a, 1.0), a)
+    return where(abs(a) < np.inf, result, a) if a.may_be_nan else result
+
+
+def _logarithm(base: float, limit: float) -> Callable[[Any], Any]:
+    """Taken about the nearest power of the base, so that it is exact at each."""
+
+    def operation(a: Any) -> Any:
+        power = np.fmin(np.fmax(np.floor(np.log(a) / np.log(base) + 0.5), -limit), limit)
+        return power + np.log(a / base**power) / np.log(base)
+
+    return operation
+
+
+def _cbrt(a: Any) -> Any:
+    size = np.fabs(a)
+    rough = size ** (1 / 3)
+    root = rough - (rough - size / (rough * rough)) / 3  # Newton's step, since 1 / 3 is rounded
+    whole = np.floor(rough + 0.5)
+    root = where(whole * whole * whole == size, whole, root)
+    return where(a < 0, -root, where(a == 0, a, root))
+
+
+def _extreme(op: str, pick: Callable[..., float]) -> Callable[[Any, Any], Any]:
     def operation(a: Any, b: Any) -> Any:
         result = _node(op, a, b)
+        if not (kind_of(a) | kind_of(b)) & FLOATS:
+            low, high = map(pick, span_of(a), span_of(b))
+            return _within((low, high), result)
         for operand in (a, b):  # C's fmin and fmax drop a NaN, where NumPy keeps it
-            if _may_be_nan(operand):
+            if may_be_nan(operand):
                 result = where(operand != operand, operand, result)
         return result
 
     return operation
 
 
-def _unary(op: str, partial: bool = False) -> Callable[[Any], Any]:
-    def operation(a: Any) -> Any:
-        _no_truth_arithmetic(a)
-        return _node(op, a, partial=partial)
+def _signed(op: str) -> Callable[[Any, Any], Any]:
+    """An operation that tells −0 from 0. NumPy's integers and signs are never −0."""
 
-    return operation
+    def exact(value: Any) -> Any:
+        if type(value) is Symbol and (not value.kind & FLOATS or value.operation == "sign"):
+            return _node("add", value, 0.0)
+        return value
 
-
-def _logical(op: str, bitwise: bool = False) -> Callable[..., Any]:
-    def operation(*operands: Any) -> Any:
-        if bitwise and not all(map(_is_truth, operands)):
-            raise unsupported("a bitwise operation on numbers")
-        return _node(op, *operands, truth=True)
-
-    return operation
+    return lambda a, b: _node(op, exact(a), exact(b))
 
 
-def _rint(a: Any) -> Any:
-    return a - _node("remainder", a, 1.0)
+def _plain(op: str, partial: bool = False) -> Callable[..., Any]:
+    return lambda *operands: _node(op, *operands, partial=partial)
 
 
-# By the name of the ufunc. At least one operand is a Symbol.
-_SYMBOLIC: dict[str, Callable[..., Any]] = {
+def _test(op: str) -> Callable[..., Any]:
+    return lambda *operands: _node(op, *operands, truth=True)
+
+
+def _bitwise_and(a: Any, b: Any) -> Any:
+    # For Python's truth values ~ gives −1 or −2, so that p & ~q ends up here.
+    if _is_truth(a) or _is_truth(b):
+        truth, number = (a, b) if _is_truth(a) else (b, a)
+        return _node("and", truth, np.fmod(number, 2.0), truth=True)
+    return _no_bits()
+
+
+def _no_bits(*_: Any) -> Any:
+    raise Untraceable("it works on the bits of a number", "use and, or and not, or np.logical_not")
+
+
+# Each table is by the name of the ufunc. At least one operand is a Symbol.
+_KEEP_INTEGERS: dict[str, Callable[..., Any]] = {
     "add": _add,
     "subtract": _subtract,
     "multiply": _multiply,
-    "divide": lambda a, b: _node("div", a, b, partial=isinstance(b, Symbol) or b == 0),
-    "floor_divide": lambda a, b: _rint((a - _remainder(a, b)) / b),
+    "floor_divide": _floor_divide,
     "remainder": _remainder,
-    "fmod": lambda a, b: _node("fmod", a, b, partial=True),
+    "fmod": _fmod,
     "power": _power,
-    "float_power": _power,
-    "square": lambda a: a**2,
-    "reciprocal": lambda a: 1.0 / a,
+    "square": lambda a: _power(a, 2),
     "positive": lambda a: a,
     "conjugate": lambda a: a,
-    "negative": _unary("neg"),
-    "absolute": _unary("fabs"),
-    "fabs": _unary("fabs"),
-    "sign": _unary("sign"),
-    "floor": _unary("floor"),
-    "ceil": _unary("ceil"),
+    "negative": lambda a: _within(_ZERO if is_zero(a) else None, _node("neg", a)),
+    "absolute": lambda a: 0.0 if is_zero(a) else _node("fabs", a),
+    "sign": _plain("sign"),
+    "floor": _plain("floor"),
+    "ceil": _plain("ceil"),
+    "trunc": lambda a: _node("copysign", _node("floor", _node("fabs", a)), a),
+    "minimum": _extreme("fmin", min),
+    "maximum": _extreme("fmax", max),
+    "fmin": _plain("fmin"),
+    "fmax": _plain("fmax"),
+    "clip": lambda a, low, high: np.minimum(np.maximum(a, low), high),
+    "bitwise_and": _bitwise_and,
+    "bitwise_or": _no_bits,
+    "bitwise_xor": _no_bits,
+    "invert": lambda a: -1 - a,
+}
+_GIVE_FLOATS: dict[str, Callable[..., Any]] = {
+    **{name: _plain(name) for name in "sin cos tan tanh fabs hypot".split()},
+    **{name: _plain(name, True) for name in "sqrt exp expm1 log log1p sinh cosh".split()},
+    **{f"arc{name}": _plain(f"a{name}", True) for name in "sin cos cosh tanh".split()},
+    "arctan": _plain("atan"),
+    "arcsinh": _plain("asinh"),
+    "divide": _divide,
+    "float_power": _power,
+    "reciprocal": _reciprocal,
     "rint": _rint,
-    "trunc": lambda a: a - _node("fmod", a, 1.0),
-    "sqrt": _unary("sqrt", partial=True),
-    "cbrt": lambda a: np.sign(a) * abs(a) ** (1 / 3),
-    "exp": _unary("exp", partial=True),
-    "exp2": lambda a: 2.0**a,
-    "expm1": _unary("expm1", partial=True),
-    "log": _unary("log", partial=True),
-    "log1p": _unary("log1p", partial=True),
-    "log2": lambda a: np.log(a) / np.log(2.0),
-    "log10": lambda a: np.log(a) / np.log(10.0),
-    "sin": _unary("sin"),
-    "cos": _unary("cos"),
-    "tan": _unary("tan"),
-    "arcsin": _unary("asin", partial=True),
-    "arccos": _unary("acos", partial=True),
-    "arctan": _unary("atan"),
-    "sinh": _unary("sinh", partial=True),
-    "cosh": _unary("cosh", partial=True),
-    "tanh": _unary("tanh"),
-    "arcsinh": _unary("asinh"),
-    "arccosh": _unary("acosh", partial=True),
-    "arctanh": _unary("atanh", partial=True),
-    "arctan2": lambda a, b: _node("atan2", a, b),
-    "hypot": lambda a, b: _node("hypot", a, b),
-    "copysign": lambda a, b: _node("copysign", a, b),
+    "cbrt": _cbrt,
+    "exp2": lambda a: _power(2.0, a),
+    "log2": _logarithm(2.0, 1000.0),
+    "log10": _logarithm(10.0, 300.0),
+    "arctan2": _signed("atan2"),
+    "copysign": _signed("copysign"),
     "radians": lambda a: a * (np.pi / 180),
     "deg2rad": lambda a: a * (np.pi / 180),
     "degrees": lambda a: a * (180 / np.pi),
     "rad2deg": lambda a: a * (180 / np.pi),
     "heaviside": lambda a, b: where(a == 0, b, (np.sign(a) + 1.0) / 2),
-    "minimum": _extreme("fmin"),
-    "maximum": _extreme("fmax"),
-    "fmin": lambda a, b: _node("fmin", a, b),
-    "fmax": lambda a, b: _node("fmax", a, b),
-    "clip": lambda a, low, high: np.minimum(np.maximum(a, low), high),
-    "less": lambda a, b: _node("lt", a, b, truth=True),
-    "less_equal": lambda a, b: _node("le", a, b, truth=True),
+    "logaddexp": lambda a, b: where(
+        a == b, a + np.log(2.0), np.maximum(a, b) + np.log1p(np.exp(-abs(a - b)))
+    ),
+}
+_GIVE_TRUTHS: dict[str, Callable[..., Any]] = {
+    "less": _test("lt"),
+    "less_equal": _test("le"),
     "greater": lambda a, b: _node("lt", b, a, truth=True),
     "greater_equal": lambda a, b: _node("le", b, a, truth=True),
-    "equal": lambda a, b: _node("eq", a, b, truth=True),
-    "not_equal": lambda a, b: _node("ne", a, b, truth=True),
+    "equal": _test("eq"),
+    "not_equal": _test("ne"),
     "isnan": lambda a: a != a,
-    "isfinite": lambda a: abs(a) < np.inf,
-    "logical_and": _logical("and"),
-    "logical_or": _logical("or"),
-    "logical_not": _logical("not"),
-    "bitwise_and": _logical("and", bitwise=True),
-    "bitwise_or": _logical("or", bitwise=True),
-    "invert": _logical("not", bitwise=True),
+    "isinf": lambda a: np.equal(_node("fabs", a), np.inf),
+    "isfinite": lambda a: np.less(_node("fabs", a), np.inf),
+    "signbit": lambda a: np.copysign(1.0, a) < 0,
+    "logical_and": _test("and"),
+    "logical_or": _test("or"),
+    "logical_xor": lambda a, b: np.not_equal(a != 0, b != 0),
+    "logical_not": _test("not"),
+}
+_ON_TRUTHS: dict[str, Callable[..., Any]] = {
+    **dict.fromkeys(("add", "maximum", "bitwise_or"), _test("or")),
+    **dict.fromkeys(("multiply", "minimum", "bitwise_and"), _test("and")),
+    "bitwise_xor": _test("ne"),
+    "invert": _test("not"),
+    "absolute": lambda a: a,
 }
 
 
-def _with_constants(name: str, symbolic: Callable[..., Any]) -> Callable[..., Any]:
+def truth_arithmetic() -> Untraceable:
+    return Untraceable("it does arithmetic on comparisons", "multiply each by 1.0 first")
+
+
+def _on_integers(name: str, operands: tuple[Any, ...], result: Any) -> Any:
+    if name == "power":
+        fail_if(operands[1] < 0)
+    elif name in ("floor_divide", "remainder", "fmod"):
+        result = where(operands[1] == 0, 0, result)
+        if name == "remainder" and type(result) is Symbol and span_of(operands[1])[0] > 0:
+            result.span = (0, span_of(operands[1])[1] - 1)
+    return result
+
+
+def _typed(name: str, symbolic: Callable[..., Any], gives: int | None) -> Callable[..., Any]:
     numeric = getattr(np, name)
 
     def operation(*operands: Any) -> Any:
+        if Symbol not in map(type, operands):
+            return numeric(*operands)
+        kind = NP_BOOL
         for operand in operands:
-            if isinstance(operand, Symbol):
-                return symbolic(*operands)
-        return numeric(*operands)
+            kind = promoted(kind, kind_of(operand))
+        if kind & NP_BOOL and gives != NP_BOOL and name != "divide":
+            if kind != NP_BOOL or name not in _ON_TRUTHS:
+                raise truth_arithmetic()
+            return retyped(_ON_TRUTHS[name](*operands), NP_BOOL)
+        result = symbolic(*operands)
+        if kind == NP_INT:
+            result = _on_integers(name, operands, result)
+        return retyped(result, gives or kind)
 
     return operation
 
 
-OPERATIONS.update({name: _with_constants(name, traced) for name, traced in _SYMBOLIC.items()})
+for _table, _gives in ((_KEEP_INTEGERS, None), (_GIVE_FLOATS, NP_FLOAT), (_GIVE_TRUTHS, NP_BOOL)):
+    OPERATIONS.update({name: _typed(name, traced, _gives) for name, traced in _table.items()})

@@ -1,6 +1,6 @@
 """What Python code that runs during a flight might change behind a compiled block's back.
 
-A compiled block has its parameters frozen. If an EVENT callback or an uncompiled block can reach
+A compiled block has its parameters frozen. If a block or sink that runs in Python can reach
 one of them, the block that reads it must run in Python too. The search errs towards Python.
 """
 
@@ -16,8 +16,9 @@ from bdsim.block import Block, SubsystemBlock
 
 from erocket.bdsim_internals import LIVE_TYPES, WIRING_ATTRIBUTES
 from erocket.errors import is_users
-from erocket.model.tracing.bytecode import habits_of
+from erocket.model.tracing.bytecode import summary_of
 from erocket.model.tracing.reads import Reads
+from erocket.model.tracing.rebuilding import is_installed
 
 _REACH_EVERYTHING = frozenset(
     {"bd", "_bd", "sources", "inports", "inport_values", "inport_value", "outport_value"}
@@ -102,7 +103,8 @@ class Reach:
             users = is_users(value.__name__, getattr(value, "__file__", None) or "<frozen")
             return [vars(value)] if users else []
         if isinstance(value, type):
-            return [*vars(value).values(), *value.__bases__] if _is_users_class(value) else []
+            users = not is_installed(value.__module__)
+            return [*vars(value).values(), *value.__bases__] if users else []
         if isinstance(value, LIVE_TYPES):
             return []
         if isinstance(value, Block):
@@ -117,17 +119,10 @@ class Reach:
         inside: list[Any] = [function.__defaults__, function.__kwdefaults__, vars(function)]
         inside += [cell.cell_contents for cell in cells if "empty" not in repr(cell)]
         if is_users(function.__module__ or "", function.__code__.co_filename):
-            habits = habits_of(function.__code__)
-            self._names |= habits.globals_read | habits.attributes_read
-            self._stored.update(habits.stored)
+            summary = summary_of(function.__code__)
+            self._names |= summary.globals_read | summary.attributes_read
+            self._stored.update(summary.stored)
             self._found.setdefault(id(function.__globals__), function.__globals__)
-            inside += [function.__globals__.get(name) for name in habits.globals_read]
-            inside += [sys.modules.get(name) for name in habits.imports]
+            inside += [function.__globals__.get(name) for name in summary.globals_read]
+            inside += [sys.modules.get(name) for name in summary.imports]
         return inside
-
-
-def _is_users_class(cls: type) -> bool:
-    module = sys.modules.get(cls.__module__)
-    if cls.__module__ in sys.builtin_module_names:
-        return False
-    return is_users(cls.__module__, getattr(module, "__file__", None) or "")

@@ -1,16 +1,150 @@
 """The values outside its arguments that a traced equation read, and so has frozen."""
 
-from collections.abc import Iterable
+import operator
+from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache
+from types import CodeType, MethodType
 from typing import Any
+
+import numpy as np
+
+MISSING: Any = object()
+"""The value of a name that is not there. Adding it later may hide the one that was read."""
+
+_VALUES = (int, str, bytes, range, slice, frozenset, MethodType, np.integer, np.bool_)
+_FLOATS = (float, complex, np.inexact)
+
+
+class Snapshot:
+    """A value with its contents as they are now. Other objects count by identity alone, since
+    each attribute of theirs that is read has a snapshot of its own."""
+
+    def __init__(self, value: Any, within: tuple[int, ...] = ()) -> None:
+        self.value = value
+        self.contents: Any = None
+        self.items: list[Snapshot] = []
+        if isinstance(value, np.ndarray):
+            self.contents = (value.tobytes(), value.shape, value.dtype)
+        elif type(value) is set:
+            self.contents = frozenset(value)
+        elif (type(value) in (list, dict) or isinstance(value, tuple)) and id(value) not in within:
+            self.contents = len(value)
+            self.items = [Snapshot(item, (*within, id(value))) for item in _items(value)]
+
+    def equals(self, other: "Snapshot") -> bool:
+        a, b = self.value, other.value
+        if type(a) is not type(b) or self.contents != other.contents:
+            return False
+        if self.contents is not None:
+            return all(map(Snapshot.equals, self.items, other.items))
+        if isinstance(a, _FLOATS):
+            return np.array(a).tobytes() == np.array(b).tobytes()  # −0 is not 0, and NaN is NaN
+        return a is b or (isinstance(a, _VALUES) and bool(a == b))
+
+    def tests(self, name: Callable[[Any], str]) -> Iterator[str]:
+        """Expressions that all hold while the contents are untouched."""
+        if self.contents is None:
+            return
+        value = name(self.value)
+        if isinstance(self.value, np.ndarray):
+            yield f"{value}.tobytes() == {name(self.contents[0])}"
+            yield f"{value}.shape == {self.contents[1]}"
+        elif type(self.value) is set:
+            yield f"{value} == {name(self.contents)}"
+        elif not isinstance(self.value, tuple):
+            now = f"items({value})" if type(self.value) is dict else value
+            then = name([item.value for item in self.items])
+            yield f"len({value}) == {self.contents} and all(map(is_, {now}, {then}))"
+        for item in self.items:
+            yield from item.tests(name)
+
+
+def _items(container: Any) -> Iterable[Any]:
+    return [*container, *container.values()] if type(container) is dict else container
+
+
+class Binding:
+    """A key of a namespace, or with `by_attribute` a slot of an object, and what it held."""
+
+    def __init__(self, holder: Any, key: str, by_attribute: bool) -> None:
+        self._holder, self._key, self._by_attribute = holder, key, by_attribute
+        self.snapshot = Snapshot(self._now())
+
+    def _now(self) -> Any:
+        if not self._by_attribute:
+            return self._holder.get(self._key, MISSING)
+        try:
+            return getattr(self._holder, self._key)
+        except (AttributeError, ValueError):  # an empty slot or cell
+            return MISSING
+
+    def changed(self) -> bool:
+        now = Snapshot(self._now())
+        if not now.equals(self.snapshot):
+            return True
+        self.snapshot = now  # an equal value may have taken its place, and be changed next
+        return False
+
+    def tests(self, name: Callable[[Any], str]) -> Iterator[str]:
+        holder, key, value = name(self._holder), self._key, self.snapshot.value
+        if self._by_attribute:
+            yield f"{holder}.{key} is {name(value)}"
+        elif value is MISSING:
+            yield f"{key!r} not in {holder}"
+        else:
+            yield f"{holder}[{key!r}] is {name(value)}"
+        yield from self.snapshot.tests(name)
 
 
 class Reads:
     def __init__(self, parts: Iterable["Reads"] = ()) -> None:
         """With `parts`, all that any of them read."""
         self.owners: dict[int, Any] = {}
+        """The objects and classes whose attributes were read, by id."""
         self.containers: set[int] = set()
         self.variables: set[tuple[int, str]] = set()
+        """The ids of modules' namespaces and of cells, each with the name that was read."""
+        self._bindings: dict[Any, Binding] = {}
+        self._untouched: Callable[[], bool] | None = None
+        for part in parts:
+            self.owners |= part.owners
+            self.containers |= part.containers
+            self.variables |= part.variables
+            self._bindings |= {id(binding): binding for binding in part._bindings.values()}
+
+    def watch(self, holder: Any, key: str, *, by_attribute: bool = False) -> None:
+        """Note what `holder[key]` or `holder.key` is now. For a class, give the class."""
+        if (id(holder), key) not in self._bindings:
+            space = vars(holder) if isinstance(holder, type) else holder
+            self._bindings[id(holder), key] = Binding(space, key, by_attribute)
+            self._untouched = None
 
     def changed(self) -> bool:
         """Whether any of them is no longer what it was when traced."""
+        try:
+            if self._untouched is not None and self._untouched():
+                return False
+        except (LookupError, AttributeError, ValueError):  # a name was deleted
+            pass
+        if any(binding.changed() for binding in self._bindings.values()):
+            return True
+        self._untouched = self._quick_test()
         return False
+
+    def _quick_test(self) -> Callable[[], bool]:
+        """One expression for all the values: this runs after every step, and a loop is slow."""
+        names: dict[Any, str] = {}
+        space: dict[str, Any] = {"is_": operator.is_, "items": _items}
+
+        def name(value: Any) -> str:
+            key = value if type(value) is bytes else id(value)
+            space[names.setdefault(key, f"v{len(names)}")] = value
+            return names[key]
+
+        tests = dict.fromkeys(t for binding in self._bindings.values() for t in binding.tests(name))
+        return eval(_compiled(" and ".join(tests) or "True"), space)
+
+
+@lru_cache(maxsize=64)
+def _compiled(test: str) -> CodeType:
+    return compile(f"lambda: {test}", "<reads>", "eval")

@@ -6,117 +6,68 @@ function at every step, and a refused one is left with its state and generators 
 This guards against honest mistakes. It is no defence against hostile code.
 """
 
-import builtins
 import enum
 import functools
 import inspect
+import math
 import numbers
 import sys
-from collections import namedtuple
 from collections.abc import Callable
-from pathlib import Path
 from types import (
     BuiltinFunctionType,
-    CellType,
     FunctionType,
     MemberDescriptorType,
     MethodType,
     ModuleType,
 )
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
 from erocket.bdsim_internals import LIVE_ATTRIBUTES, LIVE_TYPES
-from erocket.errors import is_users
-from erocket.model.tracing.bytecode import habits_of
+from erocket.model.tracing import builtin_functions
+from erocket.model.tracing.math_functions import call_math
 from erocket.model.tracing.numpy_functions import Concatenator, traceable
-from erocket.model.tracing.reads import Reads
-from erocket.model.tracing.symbols import Symbol, Untraceable, lifted
-
-_ATOMS = (numbers.Number, np.generic, str, bytes, slice, range, enum.Enum, type(None), type(...))
-_PURE_BUILTINS = frozenset(
-    getattr(builtins, name)
-    for name in """
-        abs all any bool callable dict enumerate filter float int len list map max min pow range
-        reversed round slice sorted sum tuple zip
-    """.split()
+from erocket.model.tracing.reads import MISSING, Reads
+from erocket.model.tracing.rebuilding import Rebuilt, is_installed, record_like
+from erocket.model.tracing.refusals import Untraceable
+from erocket.model.tracing.stand_ins import (
+    FrozenDict,
+    FrozenList,
+    FrozenSet,
+    StandIn,
+    assigns,
+    target_of,
 )
-_PLAIN_TYPES = (np.ndarray, np.float64, np.floating, np.integer, np.bool_, str, numbers.Number)
-# What these give for a traced value is not what they give for a number.
-_REVEALING = {"dtype", "tobytes", "nbytes", "itemsize", "setflags", "tofile", "dump", "__class__"}
-_KEEP_STATE = "keep state in a SampledBlock or ContinuousBlock"
+from erocket.model.tracing.symbols import as_symbols
 
-
-class Refused(Untraceable):
-    """A refusal whose place is known before the function runs."""
-
-    place = ""
-
-
-def _changes_state(*_: Any, **__: Any) -> NoReturn:
-    raise Untraceable("it changes a list or dict that outlives the call", _KEEP_STATE)
-
-
-class _FrozenList(list[Any]):
-    append = extend = insert = pop = remove = clear = sort = reverse = _changes_state
-    __setitem__ = __delitem__ = __iadd__ = __imul__ = _changes_state
-
-
-class _FrozenDict(dict[Any, Any]):
-    setdefault = pop = popitem = update = clear = _changes_state
-    __setitem__ = __delitem__ = __ior__ = _changes_state
-
-
-class _StandIn:
-    """Any other object: its attributes can be read, and its pure functions called."""
-
-    __slots__ = ("parts",)
-
-    def __init__(self, sandbox: "Sandbox", target: Any, after: type | None = None) -> None:
-        object.__setattr__(self, "parts", (sandbox, target, after))
-
-    def __getattribute__(self, name: str) -> Any:
-        sandbox, target, after = _parts(self)
-        return sandbox.attribute(target, name, after)
-
-    def __call__(self, /, *args: Any, **kwargs: Any) -> Any:
-        sandbox, target, _ = _parts(self)
-        return sandbox.callable_for(target)(*args, **kwargs)
-
-    def _unknown(self, *_: Any) -> NoReturn:
-        kind = type(_parts(self)[1]).__name__
-        raise Untraceable(f"it computes with a {kind}", "use numbers and NumPy arrays")
-
-    __bool__ = __eq__ = __ne__ = __getitem__ = __setitem__ = __iter__ = __repr__ = _unknown
-
-
-def _parts(stand_in: _StandIn) -> Any:
-    return object.__getattribute__(stand_in, "parts")
+_ATOMS = (float, int, str, type(None), np.generic, numbers.Number, bytes, slice, range, type(...))
+_FOR_ISINSTANCE = (np.ndarray, np.floating, np.integer, np.number, numbers.Number, numbers.Real)
+# With any of these, an object does not behave as its attributes say.
+_HOOKS = ("__getattribute__", "__new__", "__del__")
 
 
 class Sandbox:
-    """Guards the code of one block, and notes which changeable things it reads."""
+    """Guards the code of one equation, and notes which changeable things it reads."""
 
     def __init__(self) -> None:
         self.reads = Reads()
         self._guarded: dict[int, tuple[Any, Any]] = {}
-        self._rebuilt: dict[FunctionType, FunctionType] = {}
+        self._rebuilt: dict[FunctionType, Rebuilt] = {}
+        self._built: dict[int, dict[str, Any]] = {}
+        """The attributes of each object that the equation has made itself, by its id."""
 
-    @property
-    def fills_arrays(self) -> bool:
-        """Whether the code that has run may put values into an array of a given type."""
-        habits = [habits_of(function.__code__) for function in self._rebuilt]
-        return any(
-            h.assigns_items or "full_like" in h.attributes_read | h.globals_read for h in habits
-        )
+    def check_variables(self) -> None:
+        """Refuse code that has assigned to a global or to a variable of an outer function."""
+        for rebuilt in self._rebuilt.values():
+            rebuilt.check_variables()
 
     def guard(self, value: Any) -> Any:
         """A stand-in for `value` that cannot change it."""
         if isinstance(value, _ATOMS):
             return value
         if id(value) not in self._guarded:
-            self._guarded[id(value)] = (value, _StandIn(self, value))  # ends a cycle
+            self._guarded[id(value)] = (value, StandIn(self, value))  # ends a cycle
             self._guarded[id(value)] = (value, self._guard(value))
         return self._guarded[id(value)][1]
 
@@ -124,147 +75,214 @@ class Sandbox:
         kind = type(value)
         if kind is np.ndarray and value.dtype != object:
             self.reads.containers.add(id(value if value.base is None else value.base))
-            frozen = value.view()
+            frozen = as_symbols(value) if value.dtype == float else value.view()
             frozen.flags.writeable = False
             return frozen
         if kind in (list, dict, set):
             self.reads.containers.add(id(value))
         if kind in (list, tuple):
-            return (_FrozenList if kind is list else tuple)(map(self.guard, value))
+            return (FrozenList if kind is list else tuple)(map(self.guard, value))
         if kind is dict:
-            return _FrozenDict({key: self.guard(item) for key, item in value.items()})
+            return FrozenDict({self.guard(key): self.guard(item) for key, item in value.items()})
         if kind in (set, frozenset):
-            return frozenset(value)
-        if isinstance(value, tuple) and hasattr(kind, "_fields"):
-            plain: Any = namedtuple
-            return plain(kind.__name__, kind._fields)(*map(self.guard, value))
+            return FrozenSet(map(self.guard, value))
+        if isinstance(value, tuple) and (record := record_like(kind)):
+            return record(*map(self.guard, value))
         if value is np.r_:
             return Concatenator()
-        if isinstance(value, type) and (value in _PLAIN_TYPES or issubclass(value, Exception)):
+        if isinstance(value, enum.Enum) and not _has_methods(kind):
             return value
-        if kind in (type, BuiltinFunctionType) and value in _PURE_BUILTINS:
+        if isinstance(value, type) and (
+            value in _FOR_ISINSTANCE or (issubclass(value, Exception) and not _has_methods(value))
+        ):
             return value
-        return _StandIn(self, value)
+        return builtin_functions.BY_ID.get(id(value)) or self._guarded[id(value)][1]
 
     def attribute(self, owner: Any, name: str, after: type | None = None) -> Any:
         """`owner.name`, or `super(after, owner).name`, without running unguarded code."""
         if name == "__class__":  # isinstance asks for it; traced code itself may not
-            return _StandIn
+            return StandIn
         if isinstance(owner, LIVE_TYPES) or name in LIVE_ATTRIBUTES:
             raise Untraceable("it reads the diagram past its wires", "take the value as an input")
         if isinstance(owner, ModuleType):
-            self.reads.variables.add((id(vars(owner)), name))
-            return self.guard(getattr(owner, name))
+            value = getattr(owner, name)
+            self.watch_global(vars(owner), name)
+            return self.guard(value)
+        if owner is object and name == "__setattr__":  # how a frozen dataclass fills itself
+            return lambda made, name, value: self._store(target_of(made), name, value)
+        if isinstance(owner, type) and issubclass(owner, enum.Enum) and name in owner.__members__:
+            return self.guard(owner[name])
+        if isinstance(owner, np.ufunc) and name in ("reduce", "accumulate", "outer"):
+            return getattr(owner, name)
+        cls = _defining_class(owner, name, after)
+        if after is None and not (cls and isinstance(vars(cls)[name], property)):
+            value = self._own_attribute(owner, name)
+            if value is not MISSING:
+                return value
+        if cls is None:
+            reason = f"it reads '{name}', which is not a plain attribute"
+            raise Untraceable(reason, "store the value")
+        return self._class_attribute(owner, cls, name)
+
+    def _own_attribute(self, owner: Any, name: str) -> Any:
+        if id(owner) in self._built:
+            return self._built[id(owner)].get(name, MISSING)
         self.reads.owners[id(owner)] = owner
-        if after is None and name in getattr(owner, "__dict__", ()) and not isinstance(owner, type):
-            return self.guard(vars(owner)[name])
-        classes = (owner if isinstance(owner, type) else type(owner)).__mro__
-        for cls in classes[classes.index(after) + 1 if after else 0 :]:
-            if name in vars(cls):
-                return self._class_attribute(owner, cls, name)
-        raise Untraceable(f"it reads '{name}', which is not a plain attribute", "store the value")
+        if isinstance(owner, type) or not hasattr(owner, "__dict__"):
+            return MISSING
+        if isinstance(type(owner).__getattribute__, FunctionType):
+            raise _not_compiled(owner, f"{type(owner).__name__}.__getattribute__")
+        self.reads.watch(vars(owner), name)
+        return self.guard(vars(owner)[name]) if name in vars(owner) else MISSING
 
     def _class_attribute(self, owner: Any, cls: type, name: str) -> Any:
-        found = vars(cls)[name]
-        if isinstance(found, property) and not isinstance(owner, type):
+        found, on_class = vars(cls)[name], isinstance(owner, type)
+        is_code = isinstance(found, (FunctionType, staticmethod, classmethod, property))
+        for searched in (owner if on_class else type(owner)).__mro__:
+            if not (is_code and is_installed(searched.__module__)):
+                self.reads.owners[id(searched)] = searched
+                self.reads.watch(searched, name)
+            if searched is cls:
+                break
+        if isinstance(found, property) and not on_class:
             return self.guard(found.fget)(self.guard(owner))
-        if isinstance(found, (FunctionType, staticmethod, classmethod, MemberDescriptorType)):
-            on_class = isinstance(owner, type)
+        if isinstance(found, MemberDescriptorType) and not on_class:
+            self.reads.watch(owner, name, by_attribute=True)
+            return self.guard(found.__get__(owner))
+        if is_code:
             return self.guard(found.__get__(*((None, owner) if on_class else (owner, type(owner)))))
         if hasattr(type(found), "__get__"):
-            raise _impure(owner, f"{type(owner).__name__}.{name}")
-        self.reads.owners[id(cls)] = cls
+            raise _not_compiled(owner, f"{type(owner).__name__}.{name}")
         return self.guard(found)
+
+    def watch_global(self, space: dict[str, Any], name: str) -> None:
+        """Nobody replaces an installed module's functions, or NumPy's π."""
+        module, value = space.get("__name__", ""), space.get(name, MISSING)
+        is_code = value is MISSING or callable(value) or isinstance(value, ModuleType)
+        if module not in ("numpy", "math") and not (is_code and is_installed(module)):
+            self.reads.variables.add((id(space), name))
+            self.reads.watch(space, name)
+
+    def assign(self, owner: Any, name: str, value: Any) -> None:
+        if id(owner) not in self._built:
+            raise assigns(name)
+        found = inspect.getattr_static(type(owner), name, None)
+        if isinstance(type(owner).__setattr__, FunctionType):
+            self.attribute(owner, "__setattr__")(name, value)
+        elif isinstance(found, property):
+            self.guard(found.fset)(self.guard(owner), value)
+        elif hasattr(type(found), "__set__") and not isinstance(found, MemberDescriptorType):
+            raise _not_compiled(owner, f"{type(owner).__name__}.{name}")
+        else:
+            self._store(owner, name, value)
+
+    def _store(self, owner: Any, name: str, value: Any) -> None:
+        if id(owner) not in self._built:
+            raise assigns(name)
+        self._built[id(owner)][name] = value
+
+    def special(self, owner: Any, name: str) -> Callable[..., Any]:
+        """The method behind an operator, such as `__add__`."""
+        kind = type(owner)
+        cls = None if isinstance(owner, type) else _defining_class(owner, name)
+        if cls and isinstance(vars(cls)[name], FunctionType):
+            return self._class_attribute(owner, cls, name)
+        if cls is object and name in ("__eq__", "__ne__", "__hash__") and kind is not MethodType:
+            if name == "__hash__":
+                return lambda: id(owner)
+            return lambda other: NotImplemented if name == "__eq__" else _differ(self, owner, other)
+        if cls is None and name == "__bool__" and not hasattr(kind, "__len__"):
+            return lambda: True
+        if cls is None and name[2] in "ri" and name != "__iter__" and id(owner) in self._built:
+            return lambda _: NotImplemented
+        raise Untraceable(f"it computes with a {kind.__name__}", "use numbers and NumPy arrays")
 
     def callable_for(self, target: Any) -> Callable[..., Any]:
         """What runs when guarded code calls `target`."""
         module = getattr(target, "__module__", None) or ""
-        if isinstance(target, np.ufunc) or module.partition(".")[0] == "numpy":
-            traced = traceable(target)
-            if traced is not None:
+        if isinstance(target, np.ufunc) or module.partition(".")[0] in ("numpy", "scipy"):
+            if traced := traceable(target):
                 return traced
         elif isinstance(target, MethodType):
             return functools.partial(self.guard(target.__func__), self.guard(target.__self__))
         elif isinstance(target, FunctionType) and module != "random":
-            return self._rebuild(target)
+            if target not in self._rebuilt:
+                self._rebuilt[target] = Rebuilt(target, self)
+            return self._rebuilt[target].function
         elif isinstance(target, functools.partial):
+            self.reads.watch(target, "args", by_attribute=True)
+            self.reads.watch(target, "keywords", by_attribute=True)
             function, args = self.guard(target.func), self.guard(target.args)
             return functools.partial(function, *args, **self.guard(target.keywords))
         elif isinstance(target, BuiltinFunctionType) and module == "math":
-            return target  # right for constants; a Symbol refuses to become a float
-        elif target is isinstance:
-            return _isinstance
+            return functools.partial(call_math, getattr(math, target.__name__))
         elif target is super:
             return self._super
+        elif isinstance(target, type):
+            if record := record_like(target):
+                return functools.partial(self._record, target, record)
+            if _is_plain_class(target):
+                return functools.partial(self._build, target)
         elif isinstance(inspect.getattr_static(type(target), "__call__", None), FunctionType):
-            return self.attribute(target, "__call__")
-        raise _impure(target, getattr(target, "__name__", type(target).__name__))
+            return self.special(target, "__call__")
+        raise _not_compiled(target, getattr(target, "__name__", type(target).__name__))
 
-    def _super(self, *args: Any) -> _StandIn:
+    def _record(self, cls: Any, record: Any, /, *args: Any, **named: Any) -> Any:
+        defaults = {k: v for k, v in cls._field_defaults.items() if k in cls._fields[len(args) :]}
+        return record(*args, **{key: self.guard(value) for key, value in defaults.items()} | named)
+
+    def _build(self, cls: Any, /, *args: Any, **named: Any) -> Any:
+        """An object made during the call. Its attributes are kept here, and may be assigned."""
+        made = object.__new__(cls)
+        self._built[id(made)] = {}
+        stand_in = self.guard(made)
+        if cls.__init__ is not object.__init__ or args or named:
+            self.attribute(made, "__init__")(*args, **named)
+        return stand_in
+
+    def _super(self, *args: Any) -> StandIn:
         if args:
             cls, instance = args
         else:
-            frame = sys._getframe(2)  # past _StandIn.__call__
+            frame = sys._getframe(2)  # past StandIn.__call__
             cls, instance = frame.f_locals["__class__"], frame.f_locals[frame.f_code.co_varnames[0]]
-        return _StandIn(self, _parts(instance)[1], after=_parts(cls)[1])
-
-    def _import(self, name: str, _g: Any, _l: Any, fromlist: Any, level: int) -> Any:
-        if level or name not in sys.modules:
-            raise Untraceable(f"it imports {name} while running", "import it at the top")
-        return self.guard(sys.modules[name if fromlist else name.partition(".")[0]])
-
-    def _rebuild(self, function: FunctionType) -> FunctionType:
-        if function in self._rebuilt:
-            return self._rebuilt[function]
-        _check_bytecode(function)
-        space = {"__name__": function.__module__, "__builtins__": {"__import__": self._import}}
-        for name in habits_of(function.__code__).globals_read:
-            self.reads.variables.add((id(function.__globals__), name))
-            for source in (function.__globals__, vars(builtins)):
-                if name in source:
-                    space[name] = self.guard(source[name])
-                    break
-        cells = function.__closure__ or ()
-        self.reads.variables.update(zip(map(id, cells), function.__code__.co_freevars, strict=True))
-        closure = tuple(CellType(self.guard(cell.cell_contents)) for cell in cells)
-        defaults = self.guard(function.__defaults__)
-        rebuilt = FunctionType(function.__code__, space, function.__name__, defaults, closure)
-        rebuilt.__kwdefaults__ = dict(self.guard(function.__kwdefaults__ or {}))
-        self._rebuilt[function] = rebuilt
-        return rebuilt
+        if type(instance) is not StandIn:
+            raise Untraceable("it calls super in a class of its own", "define the class outside")
+        return StandIn(self, target_of(instance), after=target_of(cls))
 
 
-def _check_bytecode(function: FunctionType) -> None:
-    code = function.__code__
-    habits = habits_of(code)
-    if habits.stored:
-        name, line = next(iter(habits.stored.items()))
-        refusal = Refused(f"it assigns to '{name}', which outlives the call", _KEEP_STATE)
-    elif habits.catches_at:
-        line = habits.catches_at
-        refusal = Refused("it uses try, with or match", "use np.where")
-    elif revealing := habits.attributes_read & _REVEALING:
-        line = code.co_firstlineno
-        refusal = Refused(f"it reads .{min(revealing)}", "treat every signal as floats")
-    else:
-        return
-    if is_users(function.__module__ or "", code.co_filename):
-        refusal.place = f"{Path(code.co_filename).name}:{line}: "
-    raise refusal
+def _differ(sandbox: Sandbox, owner: Any, other: Any) -> bool:
+    equal = sandbox.guard(owner) == other
+    return not equal
 
 
-def _impure(target: Any, name: str) -> Untraceable:
+def _defining_class(owner: Any, name: str, after: type | None = None) -> type | None:
+    classes = (owner if isinstance(owner, type) else type(owner)).__mro__
+    for cls in classes[classes.index(after) + 1 if after else 0 :]:
+        if name in vars(cls):
+            return cls
+    return None
+
+
+def _has_methods(kind: type) -> bool:
+    """Whether a user has given the class code, which would run unguarded."""
+    return any(
+        isinstance(value, (FunctionType, property))
+        for cls in kind.__mro__
+        if not is_installed(cls.__module__)
+        for name, value in vars(cls).items()
+        if name not in ("__new__", "_generate_next_value_")  # Enum puts its own there
+    )
+
+
+def _is_plain_class(cls: type) -> bool:
+    hooked = any(hook in vars(base) for base in cls.__mro__[:-1] for hook in _HOOKS)
+    return not hooked and not is_installed(cls.__module__) and type(cls).__call__ is type.__call__
+
+
+def _not_compiled(target: Any, name: str) -> Untraceable:
     home = getattr(target, "__self__", target)
-    homes = f"{getattr(target, '__module__', '')} {type(home).__module__}"
-    if "random" in homes:
-        return Untraceable("it draws random numbers", "wire a WhiteNoise block into it instead")
+    if "random" in f"{getattr(target, '__module__', '')} {type(home).__module__}":
+        cure = "wire a WhiteNoise block into it instead"
+        return Untraceable("it draws random numbers", cure, impure=True)
     return Untraceable(f"it calls {name}, which cannot be compiled", "use elementary NumPy")
-
-
-def _isinstance(value: Any, kinds: Any) -> bool:
-    listed = kinds if isinstance(kinds, tuple) else (kinds,)
-    containers = all(kind in (np.ndarray, list, tuple, dict, str) for kind in listed)
-    hidden = isinstance(value, (Symbol, _StandIn)) and not containers
-    if hidden or any(type(kind) is _StandIn for kind in listed):
-        raise Untraceable("it asks for the type of a signal", "treat every signal as floats")
-    return isinstance(lifted(value), kinds)

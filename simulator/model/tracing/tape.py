@@ -15,11 +15,12 @@ ON_NUMBERS: dict[str, Callable[..., Any]] = {
         name: getattr(np, name)
         for name in """
             sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh exp expm1 log log1p
-            sqrt fabs floor ceil sign atan2 hypot copysign fmod pow fmin fmax
+            sqrt fabs floor ceil sign atan2 hypot copysign fmod fmin fmax
         """.split()
     },
     **{name: getattr(operator, name) for name in "add sub mul neg lt le eq ne".split()},
     "div": np.divide,
+    "pow": np.float_power,  # np.power has shortcuts that C has not
     "sq": np.square,
     "remainder": lambda a, b: math.remainder(a, b) if b and math.isfinite(a) else math.nan,
     "and": np.logical_and,

@@ -2,24 +2,29 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from erocket.contracts import Array
 from erocket.errors import describe, place_of
+from erocket.model.tracing import stand_ins
+from erocket.model.tracing.arrays import common_kind, resolved, scalar
+from erocket.model.tracing.bytecode import is_raise
+from erocket.model.tracing.kinds import FLOAT, FLOATS, KINDS
+from erocket.model.tracing.operations import may_be_nan
+from erocket.model.tracing.paths import Outcome, Path, explore
+from erocket.model.tracing.purity import may_be_impure
 from erocket.model.tracing.reads import Reads
+from erocket.model.tracing.rebuilding import is_rebuilt
+from erocket.model.tracing.refusals import REFUSALS, Untraceable, unsupported
 from erocket.model.tracing.sandbox import Sandbox
-from erocket.model.tracing.symbols import (
-    FAILURES,
-    Symbol,
-    Untraceable,
-    as_symbols,
-    unknowns,
-    unsupported,
-)
-from erocket.model.tracing.tape import Tape, apply
+from erocket.model.tracing.symbols import Symbol, as_symbols, kind_of, lifted, unknowns
+from erocket.model.tracing.tape import Tape
+
+# Tracing never causes these in an equation's own code, so Python would raise them too.
+_GENUINE = (ZeroDivisionError, OverflowError, IndexError, KeyError, UnboundLocalError)
+_PASS_ERRORS_ON = (stand_ins.FrozenDict.__getitem__, stand_ins.FrozenList.__getitem__)
 
 
 @dataclass(frozen=True)
@@ -51,74 +56,124 @@ def trace(
 
     With `ports` it returns a list of results, and otherwise one result.
     """
-    t, x = Symbol(), unknowns(state_size or 0)
-    elements = [_unknowns_for(port) for port in inputs]
-    u = [_argument(port, symbols) for port, symbols in zip(inputs, elements, strict=True)]
+    t, x = Symbol(kind=FLOAT), unknowns(state_size or 0)
     sandbox = Sandbox()
-    token = FAILURES.set([])
-    try:
-        with np.errstate(all="ignore"):
+    errors: list[Exception] = []
+
+    def run(path: Path) -> Outcome:
+        u = [_argument(port, symbols) for port, symbols in zip(inputs, elements, strict=True)]
+        try:
             given = sandbox.guard(equation)(t, u, None if state_size is None else as_symbols(x))
-        if sandbox.fills_arrays and any(map(_is_integer_array, inputs)):
-            # NumPy would round what goes into a copy of such an input, and Symbols cannot.
-            raise Untraceable("it takes an array of integers", "write 1.0 for 1 upstream")
-        if ports and not isinstance(given, (list, tuple)):
-            raise Untraceable("its output is no list", "return one value for each port")
-        results = list(map(_numbers, given if ports else [given]))
-        fails = reduce(lambda a, b: apply("or", a, b), FAILURES.get() or [0.0])
+            outcome = Outcome(_results(given, ports))
+        except Exception as error:
+            if refusals or not _would_python_raise(error):
+                raise
+            errors.append(error)
+            outcome = Outcome(None, last=_is_past_the_end(error, path))
+        finally:
+            sandbox.check_variables()
+        if refusals:
+            raise refusals[0]
+        if path.made_text and outcome.results is not None:
+            raise Untraceable("it turns a signal into text", "log the signal instead")
+        return outcome
+
+    refusals: list[Untraceable] = []
+    token = REFUSALS.set(refusals)
+    try:
+        elements = [_unknowns_for(port) for port in inputs]
+        with np.errstate(all="ignore"):
+            outcome = explore(run)
+        if outcome.results is None:
+            raise errors[0]
     except Exception as error:
-        raise _explained(error) from error
+        raise _explained(error, refusals, equation) from error
     finally:
-        FAILURES.reset(token)
-    flat = [item for result in results for item in result.flat]
+        REFUSALS.reset(token)
+    flat = [item for result in outcome.results for item in result.flat]
     return Trace(
-        Tape([t, *x, *(symbol for symbols in elements for symbol in symbols)], [*flat, fails]),
-        [result.shape for result in results],
-        [any(map(_may_be_nan, result.flat)) for result in results],
+        Tape([t, *x, *(symbol for port in elements for symbol in port)], [*flat, outcome.fails]),
+        [result.shape for result in outcome.results],
+        [any(map(may_be_nan, result.flat)) for result in outcome.results],
         sandbox.reads,
     )
 
 
 def _unknowns_for(port: Input) -> list[Symbol]:
-    truth = np.asarray(port.sample).dtype == bool
-    return [Symbol(truth=truth, may_be_nan=port.may_be_nan) for _ in range(np.size(port.sample))]
+    sample = port.sample
+    if port.constant:
+        return unknowns(np.size(sample))
+    kind = common_kind(sample) if isinstance(sample, np.ndarray) else kind_of(sample)
+    doubtful = port.may_be_nan and bool(kind & FLOATS)
+    return [Symbol(kind=kind, may_be_nan=doubtful) for _ in range(np.size(sample))]
 
 
 def _argument(port: Input, symbols: list[Symbol]) -> Any:
     if not isinstance(port.sample, np.ndarray):
         return port.sample if port.constant else symbols[0]
     if port.constant:
-        return as_symbols(port.sample) if port.sample.dtype == float else port.sample.copy()
+        return lifted(port.sample.copy())
     return as_symbols(symbols).reshape(port.sample.shape)
 
 
-def _is_integer_array(port: Input) -> bool:
-    return not port.constant and np.ndim(port.sample) > 0 and port.sample.dtype != float
+class _NoResult(ValueError):
+    """A path that returns None, as after `if u > 0` and `elif u < 0`. Python fails on it too."""
 
 
-def _may_be_nan(value: Any) -> bool:
-    return value.may_be_nan if isinstance(value, Symbol) else not np.isfinite(value)
+def _results(given: Any, ports: bool) -> list[Array]:
+    if given is None:
+        raise _NoResult("it returns None")
+    if ports and not isinstance(given, (list, tuple)):
+        raise Untraceable("its output is no list", "return one value for each port")
+    return list(map(_numbers, given if ports else [given]))
 
 
 def _numbers(value: Any) -> Array:
-    array = as_symbols(value)
-    for index, item in np.ndenumerate(array):
-        if isinstance(item, np.ndarray) and item.ndim == 0:
-            array[index] = item = item.item()
-        if not isinstance(item, (Symbol, int, float, np.floating, np.integer, np.bool_)):
-            raise unsupported(f"a result of type {type(item).__name__}")
+    if value is None:
+        raise _NoResult("it returns None")
+    if type(value) is stand_ins.StandIn:
+        raise unsupported(f"a result of type {type(stand_ins.target_of(value)).__name__}")
+    array = np.array(resolved(value), dtype=object)
+    for index, item in enumerate(array.flat):
+        if type(item) is not Symbol and type(item) not in KINDS:
+            array.flat[index] = item = scalar(item)
+            if not isinstance(item, (Symbol, int, float, np.floating, np.integer, np.bool_)):
+                raise unsupported(f"a result of type {type(item).__name__}")
     return array
 
 
-def _explained(error: BaseException) -> Untraceable:
+def _innermost(error: BaseException) -> Any:
+    entry = error.__traceback__
+    while entry and entry.tb_next:
+        entry = entry.tb_next
+    return entry
+
+
+def _would_python_raise(error: Exception) -> bool:
+    """Whether the error is the equation's own, and not one that tracing caused."""
+    entry = _innermost(error)
+    code = entry.tb_frame.f_code
+    if is_rebuilt(entry.tb_frame):
+        return isinstance(error, _GENUINE) or is_raise(code, entry.tb_lasti)
+    return isinstance(error, _NoResult) or any(code is f.__code__ for f in _PASS_ERRORS_ON)
+
+
+def _is_past_the_end(error: Exception, path: Path) -> bool:
+    """Whether the signal that was last used as an index has just left its sequence."""
+    entry = _innermost(error)
+    here = (entry.tb_frame, entry.tb_lasti, len(path.taken))
+    return isinstance(error, IndexError) and path.last_index == here
+
+
+def _explained(error: Exception, refusals: list[Untraceable], equation: Any) -> Untraceable:
     """The refusal, with the user's line before it."""
-    place = getattr(error, "place", "") or place_of(error)
-    cause = error.__cause__ if isinstance(error.__cause__, Untraceable) else error
-    if isinstance(cause, Untraceable):
-        reason, _, cure = str(cause).rpartition("; ")
-        return Untraceable(f"{place}{reason}", cure, impure=cause.impure)
-    if "read-only" in str(error):
-        reason = f"{place}it writes into an array that outlives the call"
-        return Untraceable(reason, "make a new array instead", impure=True)
-    reason = f"{place}tracing it raised {describe(error).splitlines()[0]}"
-    return Untraceable(reason, "use elementary NumPy")
+    if refusals:
+        cause = next((refusal for refusal in refusals if refusal.impure), refusals[0])
+    elif "read-only" in str(error):
+        reason = "it writes into an array that outlives the call"
+        cause = Untraceable(reason, "make a new array instead", impure=True)
+    else:
+        reason = f"tracing it raised {describe(error).splitlines()[0]}"
+        cause = Untraceable(reason, "use elementary NumPy")
+    impure = cause.impure or may_be_impure(equation)
+    return Untraceable((cause.place or place_of(error)) + cause.reason, cause.cure, impure=impure)
