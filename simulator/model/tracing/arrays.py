@@ -53,7 +53,7 @@ def common_kind(values: Any) -> int:
     return promoted(NP_BOOL, kind_of(values))
 
 
-def array_of(values: Any, ndmin: int = 0) -> SymbolArray:
+def array_of(values: Any, ndmin: int = 0) -> Any:
     """np.array."""
     array = np.array(values, dtype=object, ndmin=ndmin)
     if not isinstance(values, np.ndarray):

@@ -12,7 +12,7 @@ _HARMLESS = frozenset(
     BUILD_SET BUILD_SLICE BUILD_STRING BUILD_TUPLE CACHE CALL CALL_FUNCTION_EX CALL_INTRINSIC_1
     CALL_KW CLEANUP_THROW COMPARE_OP CONTAINS_OP CONVERT_VALUE COPY COPY_FREE_VARS DELETE_FAST
     DICT_MERGE DICT_UPDATE END_FOR END_SEND EXTENDED_ARG FORMAT_SIMPLE FORMAT_VALUE
-    FORMAT_WITH_SPEC FOR_ITER GET_ITER GET_LEN GET_YIELD_FROM_ITER IS_OP JUMP_BACKWARD
+    FORMAT_WITH_SPEC FOR_ITER GET_ITER GET_LEN GET_YIELD_FROM_ITER JUMP_BACKWARD
     JUMP_BACKWARD_NO_INTERRUPT JUMP_FORWARD JUMP_IF_FALSE_OR_POP JUMP_IF_TRUE_OR_POP KW_NAMES
     LIST_APPEND LIST_EXTEND LIST_TO_TUPLE LOAD_ASSERTION_ERROR LOAD_BUILD_CLASS LOAD_CLASSDEREF
     LOAD_CLOSURE LOAD_COMMON_CONSTANT LOAD_CONST LOAD_DEREF LOAD_FAST LOAD_FAST_AND_CLEAR
@@ -41,6 +41,8 @@ class CodeSummary:
     """Attributes, globals and outer variables that it assigns, with the line."""
     writes_in_place: bool = False
     """Whether it assigns to an item, or uses an operator such as +=."""
+    uses_is_true: bool = False
+    """Whether it has `is True` or `is False`."""
     unknown: tuple[str, int] | None = None
     """The first construct that cannot be traced, and its line."""
 
@@ -73,6 +75,8 @@ def _read(code: CodeType, outer: set[str], summary: CodeSummary) -> None:
             op == "BINARY_OP" and instruction.argrepr.endswith("=")
         ):
             summary.writes_in_place = True
+        elif op == "IS_OP":
+            summary.uses_is_true |= isinstance(instructions[index - 1].argval, bool)
         elif op == "PUSH_EXC_INFO":
             # A handler could catch an error that only tracing raises. That of `with` cannot.
             if instructions[index + 1].opname != "WITH_EXCEPT_START":

@@ -110,10 +110,9 @@ def _fmod(a: Any, b: Any) -> Symbol:
 
 def _remainder(a: Any, b: Any) -> Any:
     rest = _fmod(a, b)
-    result = _node("add", rest, where(_wraps(rest, b), b, 0.0))
-    if type(b) is not Symbol and b > 0:
-        return result
-    return where(rest == 0, np.copysign(0.0, b), result)
+    if type(b) is not Symbol and 0 < b < math.inf:
+        return _node("add", rest, _wraps(rest, b) * float(b))
+    return where(rest == 0, np.copysign(0.0, b), where(_wraps(rest, b), rest + b, rest))
 
 
 def _floor_divide(a: Any, b: Any) -> Any:
@@ -253,8 +252,8 @@ _GIVE_TRUTHS: dict[str, Callable[..., Any]] = {
     "equal": _test("eq"),
     "not_equal": _test("ne"),
     "isnan": lambda a: a != a,
-    "isinf": lambda a: np.equal(_node("fabs", a), np.inf),
-    "isfinite": lambda a: np.less(_node("fabs", a), np.inf),
+    "isinf": lambda a: _node("eq", _node("fabs", a), np.inf, truth=True),
+    "isfinite": lambda a: _node("lt", _node("fabs", a), np.inf, truth=True),
     "signbit": lambda a: np.copysign(1.0, a) < 0,
     "logical_and": _test("and"),
     "logical_or": _test("or"),

@@ -17,6 +17,8 @@ from erocket.model.tracing.symbols import PATH, Symbol
 from erocket.model.tracing.tape import apply
 
 MAX_PATHS = 256
+_MAX_QUESTIONS = 2000
+"""On one path. It ends a loop whose condition stays the same, and so never forks."""
 
 
 def _too_many() -> Untraceable:
@@ -61,14 +63,20 @@ class Path:
         self.taken: list[bool] = []
         self.failures: list[Any] = []
         self.made_text = False
+        self.made_bool = False
+        """Whether a Symbol stood for Python's own True or False, which `is` would not see."""
         self.last_index: tuple[FrameType, int, int] | None = None
         """The frame and instruction that last used a signal as an index, and the forks by then."""
         self._given = given
+        self._questions = 0
         self._answers: dict[int, bool] = {}
         self._ranges: dict[int, tuple[float, float, bool]] = {}
 
     def decide(self, condition: Symbol) -> bool:
         """Whether the condition holds on this path. It forks unless earlier branches settle it."""
+        self._questions += 1
+        if self._questions > _MAX_QUESTIONS:
+            raise _too_many()
         while condition.operation == "same":
             condition = condition.operands[0]
         if condition.operation == "not":
@@ -121,13 +129,12 @@ class Path:
     def value_of(self, index: Symbol, caller: FrameType) -> int:
         """The integer that `index` is on this path."""
         candidates = itertools.count() if index >= 0 else itertools.count(-1, -1)
-        for value in itertools.islice(candidates, 100 * MAX_PATHS):
-            depth = len(self.taken)
+        while True:
+            value, depth = next(candidates), len(self.taken)
             if index == value:
                 forked = len(self.taken) > depth
                 self.last_index = (caller, caller.f_lasti, len(self.taken)) if forked else None
                 return value
-        raise _too_many()
 
 
 @dataclass

@@ -125,7 +125,9 @@ class _Search:
 def _is_followed(module: str) -> bool:
     """Whether the module's code is read, rather than judged by the name of its library."""
     library = module.partition(".")[0]
-    return library in _FOLLOWED_LIBRARIES or not (library in _PURE_LIBRARIES or is_installed(module))
+    return library in _FOLLOWED_LIBRARIES or not (
+        library in _PURE_LIBRARIES or is_installed(module)
+    )
 
 
 def _module_of(value: Any) -> str:

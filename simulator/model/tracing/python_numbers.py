@@ -51,7 +51,7 @@ def _python_operator(name: str, *operands: Any) -> Any:
     if name in ("divide", "floor_divide", "remainder"):
         fail_if(operands[1] == 0)
     if name == "power":
-        return _power(*operands, surely=surely)
+        return _power(operands[0], operands[1], surely)
     result = OPERATIONS[name](*operands)
     kind = kind_of(result)
     return retyped(result, as_python(kind) | (0 if surely else kind))
@@ -80,7 +80,7 @@ def _unary(name: str, value: Symbol) -> Any:
     return _python_operator(name, value) if value.kind & PYTHON else OPERATIONS[name](value)
 
 
-def _round(value: Symbol, digits: int | None = None) -> Any:
+def _round(value: Any, digits: int | None = None) -> Any:
     if digits is None:
         return retyped(whole(np.rint(value * 1.0)), INT)
     if not value.kind & PYTHON:

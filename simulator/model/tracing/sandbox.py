@@ -11,6 +11,7 @@ import functools
 import inspect
 import math
 import numbers
+import operator
 import sys
 from collections.abc import Callable
 from types import (
@@ -26,6 +27,7 @@ import numpy as np
 
 from erocket.bdsim_internals import LIVE_ATTRIBUTES, LIVE_TYPES
 from erocket.model.tracing import builtin_functions
+from erocket.model.tracing.bytecode import summary_of
 from erocket.model.tracing.math_functions import call_math
 from erocket.model.tracing.numpy_functions import Concatenator, traceable
 from erocket.model.tracing.reads import MISSING, Reads
@@ -56,6 +58,10 @@ class Sandbox:
         self._rebuilt: dict[FunctionType, Rebuilt] = {}
         self._built: dict[int, dict[str, Any]] = {}
         """The attributes of each object that the equation has made itself, by its id."""
+
+    @property
+    def uses_is_true(self) -> bool:
+        return any(summary_of(function.__code__).uses_is_true for function in self._rebuilt)
 
     def check_variables(self) -> None:
         """Refuse code that has assigned to a global or to a variable of an outer function."""
@@ -188,9 +194,12 @@ class Sandbox:
         if cls and isinstance(vars(cls)[name], FunctionType):
             return self._class_attribute(owner, cls, name)
         if cls is object and name in ("__eq__", "__ne__", "__hash__") and kind is not MethodType:
-            if name == "__hash__":
-                return lambda: id(owner)
-            return lambda other: NotImplemented if name == "__eq__" else _differ(self, owner, other)
+            inherited: dict[str, Callable[..., Any]] = {
+                "__hash__": lambda: id(owner),
+                "__eq__": lambda _: NotImplemented,
+                "__ne__": lambda other: operator.not_(self.guard(owner) == other),
+            }
+            return inherited[name]
         if cls is None and name == "__bool__" and not hasattr(kind, "__len__"):
             return lambda: True
         if cls is None and name[2] in "ri" and name != "__iter__" and id(owner) in self._built:
@@ -249,11 +258,6 @@ class Sandbox:
         if type(instance) is not StandIn:
             raise Untraceable("it calls super in a class of its own", "define the class outside")
         return StandIn(self, target_of(instance), after=target_of(cls))
-
-
-def _differ(sandbox: Sandbox, owner: Any, other: Any) -> bool:
-    equal = sandbox.guard(owner) == other
-    return not equal
 
 
 def _defining_class(owner: Any, name: str, after: type | None = None) -> type | None:

@@ -218,6 +218,8 @@ def retyped(value: Any, kind: int) -> Any:
         return kinds.TYPES[kind & -kind](value)
     if value.kind == kind:
         return value
+    if kind & kinds.BOOL:
+        PATH.get().made_bool = True
     return Symbol("same", (value,), False, value.may_be_nan, kind, value.span)
 
 

@@ -22,7 +22,7 @@ from erocket.model.tracing.sandbox import Sandbox
 from erocket.model.tracing.symbols import Symbol, as_symbols, kind_of, lifted, unknowns
 from erocket.model.tracing.tape import Tape
 
-# Tracing never causes these in an equation's own code, so Python would raise them too.
+# Raised in an equation's own code, these are not the fault of tracing.
 _GENUINE = (ZeroDivisionError, OverflowError, IndexError, KeyError, UnboundLocalError)
 _PASS_ERRORS_ON = (stand_ins.FrozenDict.__getitem__, stand_ins.FrozenList.__getitem__)
 
@@ -74,6 +74,8 @@ def trace(
             sandbox.check_variables()
         if refusals:
             raise refusals[0]
+        if sandbox.uses_is_true and (path.made_bool or any(type(i.sample) is bool for i in inputs)):
+            raise Untraceable("it tests a signal with `is True` or `is False`", "leave that out")
         if path.made_text and outcome.results is not None:
             raise Untraceable("it turns a signal into text", "log the signal instead")
         return outcome
@@ -153,6 +155,8 @@ def _would_python_raise(error: Exception) -> bool:
     """Whether the error is the equation's own, and not one that tracing caused."""
     entry = _innermost(error)
     code = entry.tb_frame.f_code
+    if isinstance(error, IndexError) and "out of" not in str(error):
+        return False  # NumPy's complaint about the type of a traced index
     if is_rebuilt(entry.tb_frame):
         return isinstance(error, _GENUINE) or is_raise(code, entry.tb_lasti)
     return isinstance(error, _NoResult) or any(code is f.__code__ for f in _PASS_ERRORS_ON)
@@ -169,6 +173,8 @@ def _explained(error: Exception, refusals: list[Untraceable], equation: Any) -> 
     """The refusal, with the user's line before it."""
     if refusals:
         cause = next((refusal for refusal in refusals if refusal.impure), refusals[0])
+    elif isinstance(error, _NoResult):
+        cause = Untraceable("it returns None", "return a number or an array")
     elif "read-only" in str(error):
         reason = "it writes into an array that outlives the call"
         cause = Untraceable(reason, "make a new array instead", impure=True)

@@ -38,7 +38,11 @@ class Compiled:
                 assert len(numbers) == expected.size
                 for ours, theirs in zip(numbers, expected.flat, strict=True):
                     close = math.isclose(ours, theirs, rel_tol=rtol, abs_tol=atol)
-                    assert close or (math.isnan(ours) and math.isnan(theirs)), (values, ours, theirs)
+                    assert close or (math.isnan(ours) and math.isnan(theirs)), (
+                        values,
+                        ours,
+                        theirs,
+                    )
         if expected is not None and expected.size > 1:
             assert self.trace.shapes == [expected.shape]
         if signs and expected is not None:

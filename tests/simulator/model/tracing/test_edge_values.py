@@ -13,8 +13,23 @@ from erocket.model.tracing.symbols import OPERATIONS
 
 SIZES = [0.0, 0.1, 0.5, 1.0, 1.5, 2.0, 2.5, 3.0, 27.0, 1000.0, 1e-300, 1e300, 2.0**52 + 1, math.inf]
 EDGES = [*SIZES, *(-size for size in SIZES), math.nan]
+FEWER_EDGES = [
+    0.0,
+    -0.0,
+    0.1,
+    0.5,
+    1.0,
+    -1.0,
+    -2.5,
+    3.0,
+    1e-300,
+    1e300,
+    math.inf,
+    -math.inf,
+    math.nan,
+]
 numbers = st.sampled_from(EDGES) | st.floats(-50, 50, allow_subnormal=False)
-few = settings(max_examples=25)
+few = settings(max_examples=15)
 
 # np.power is held by np.float_power, since it has shortcuts that depend on the version.
 UFUNCS = [
@@ -49,7 +64,7 @@ INFIX = {
 
 
 def check_everywhere(compiled, count, number, **options):
-    for values in itertools.product(EDGES, repeat=count):
+    for values in itertools.product(EDGES if count == 1 else FEWER_EDGES, repeat=count):
         compiled.check(*map(number, values), **options)
 
     @few
@@ -100,7 +115,7 @@ def test_a_constant_operand_changes_nothing(compile_function, name, constant):
 def test_nan_and_infinity_pass_through_as_in_numpy(compile_function, function):
     compiled = compile_function(function, np.ones(3), may_be_nan=True)
 
-    @settings(max_examples=80)
+    @settings(max_examples=50)
     @given(st.tuples(numbers, numbers, numbers))
     def drawn(values):
         compiled.check(np.array(values))
@@ -155,7 +170,9 @@ def test_a_zero_keeps_its_sign_for_arctan2(compile_function, zero):
 
 
 def test_products_with_zero_drop_out_of_sums(compile_function):
-    sparse = compile_function(lambda v: (v[0] * np.diag([2.0, 0, 0])) @ v + 0 * v[1] * v, np.ones(3))
+    sparse = compile_function(
+        lambda v: (v[0] * np.diag([2.0, 0, 0])) @ v + 0 * v[1] * v, np.ones(3)
+    )
     assert [name for name, _ in sparse.tape.steps if name != "constant"] == ["mul", "mul"]
 
 

@@ -28,6 +28,12 @@ def unbounded(u):
     return u
 
 
+def endless(u):
+    while u > 100:
+        pass
+    return u
+
+
 def guarded(u):
     try:
         return math.sqrt(u)
@@ -50,6 +56,9 @@ def only_on_a_branch(u):
     [
         (unbounded, "more than 256 paths"),
         (lambda u: sum(1 for k in range(12) if math.sin(k * u + 1) > 0), "more than 256 paths"),
+        (endless, "range(n) to bound a loop"),
+        (lambda u: 1.0 if (u > 0) is True else 0.0, "`is True`"),
+        (lambda u: np.arange(3)[TABLE * u > 1].sum() if u > 1 else 0.0, "IndexError"),
         (guarded, "it uses try"),
         (into_integers, "array of integers"),
         (only_on_a_branch, "AttributeError"),

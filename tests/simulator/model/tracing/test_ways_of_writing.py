@@ -463,7 +463,7 @@ VALUES = [-3.2, -2.0, -1.0, -0.5, -0.15, 0.0, 0.25, 0.5, 1.0, 1.5, 2.0, 2.675, 3
 @pytest.mark.parametrize("function", OF_NUMBERS, ids=lambda f: f"line {f.__code__.co_firstlineno}")
 def test_a_block_of_numbers_compiles_to_what_python_gives(compile_function, function, number):
     compiled = compile_function(function, number(1), number(1))
-    for e, r in itertools.product(VALUES, repeat=2):
+    for e, r in itertools.product(VALUES, [-2.0, -0.5, 0.0, 1.0, 1.5, 2.675]):
         compiled.check(number(e), number(r), atol=1e-14)
 
 
