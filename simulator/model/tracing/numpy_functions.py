@@ -1,6 +1,6 @@
 """NumPy's functions as traced code sees them. Whatever is not listed here is not compiled."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import partial, reduce
 from typing import Any
 
@@ -56,7 +56,7 @@ def traceable(function: Any) -> Callable[..., Any] | None:
     """The traced counterpart of a function of NumPy's or SciPy's."""
     if isinstance(function, np.ufunc):
         return partial(_call_ufunc, function)
-    return _TRACED.get(function) if type(function).__hash__ else None
+    return _TRACED.get(function) if isinstance(function, Hashable) else None
 
 
 def _traceable_method(function: Any) -> Callable[..., Any]:

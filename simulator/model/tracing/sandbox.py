@@ -78,7 +78,7 @@ class Sandbox:
         return self._guarded[id(value)][1]
 
     def _guard(self, value: Any) -> Any:
-        kind = type(value)
+        kind: Any = type(value)
         if kind is np.ndarray and value.dtype != object:
             self.reads.containers.add(id(value if value.base is None else value.base))
             frozen = as_symbols(value) if value.dtype == float else value.view()
