@@ -9,7 +9,7 @@ from erocket.model.network import Network
 from erocket.model.nodes import Node
 from erocket.model.tracing.reach import Reach
 from erocket.model.tracing.reads import Reads
-from erocket.model.tracing.symbols import Untraceable
+from erocket.model.tracing.refusals import Untraceable
 from erocket.model.tracing.tracer import Input, Trace, trace
 from erocket.model.wires import Wire
 
@@ -135,16 +135,19 @@ class Compilation:
     def _facts(self, equation: Equation, traced: Trace | None) -> list[Input]:
         assert equation.outputs is not None
         if traced is None:
-            return [Input(wire.sample, may_be_nan=True) for wire in equation.outputs]
+            return [
+                Input(wire.sample, may_be_nan=True, may_be_float=True) for wire in equation.outputs
+            ]
         tape, facts, at = traced.tape, [], 0
-        for wire, may_be_nan in zip(equation.outputs, traced.may_be_nan, strict=True):
+        doubts = zip(traced.may_be_nan, traced.may_be_float, strict=True)
+        for wire, doubt in zip(equation.outputs, doubts, strict=True):
             slots, at = tape.outputs[at : at + wire.size], at + wire.size
             steps = [tape.steps[slot - tape.size] for slot in slots if slot >= tape.size]
             values = [value for operation, value in steps if operation == "constant"]
             if self._fold_sources and len(values) == wire.size:
-                facts.append(Input(wire.conform(np.reshape(values, wire.shape)), True, may_be_nan))
+                facts.append(Input(wire.conform(np.reshape(values, wire.shape)), True, *doubt))
             else:
-                facts.append(Input(wire.sample, False, may_be_nan))
+                facts.append(Input(wire.sample, False, *doubt))
         return facts
 
 

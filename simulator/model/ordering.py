@@ -19,7 +19,7 @@ from erocket.contracts import Array
 from erocket.errors import Diverged, UsageError
 from erocket.model.equation import Equation
 from erocket.model.nodes import Node
-from erocket.model.tracing.symbols import Untraceable
+from erocket.model.tracing.refusals import Untraceable
 from erocket.model.tracing.tracer import Input, trace
 
 Needs = dict[int, set[int]]

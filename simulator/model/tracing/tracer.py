@@ -11,7 +11,7 @@ from erocket.errors import describe, place_of
 from erocket.model.tracing import stand_ins
 from erocket.model.tracing.arrays import common_kind, resolved, scalar
 from erocket.model.tracing.bytecode import is_raise
-from erocket.model.tracing.kinds import FLOAT, FLOATS, KINDS
+from erocket.model.tracing.kinds import FLOAT, FLOATS, KINDS, NP_FLOAT
 from erocket.model.tracing.operations import may_be_nan
 from erocket.model.tracing.paths import Outcome, Path, explore
 from erocket.model.tracing.purity import may_be_impure
@@ -36,6 +36,8 @@ class Input:
     constant: bool = False
     """Whether it always has that value."""
     may_be_nan: bool = False
+    may_be_float: bool = False
+    """Even though the sample is an integer or a truth value, as `max(u, 0)` can be."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,8 @@ class Trace:
     and last a truth value: whether Python would raise instead."""
     shapes: list[tuple[int, ...]]
     may_be_nan: list[bool]
-    """For each result."""
+    may_be_float: list[bool]
+    """Both for each result."""
     reads: Reads
 
 
@@ -97,6 +100,7 @@ def trace(
         Tape([t, *x, *(symbol for port in elements for symbol in port)], [*flat, outcome.fails]),
         [result.shape for result in outcome.results],
         [any(map(may_be_nan, result.flat)) for result in outcome.results],
+        [any(kind_of(item) & FLOATS for item in result.flat) for result in outcome.results],
         sandbox.reads,
     )
 
@@ -106,6 +110,8 @@ def _unknowns_for(port: Input) -> list[Symbol]:
     if port.constant:
         return unknowns(np.size(sample))
     kind = common_kind(sample) if isinstance(sample, np.ndarray) else kind_of(sample)
+    if port.may_be_float and not kind & FLOATS:
+        kind = NP_FLOAT if isinstance(sample, np.ndarray) else kind | FLOAT
     doubtful = port.may_be_nan and bool(kind & FLOATS)
     return [Symbol(kind=kind, may_be_nan=doubtful) for _ in range(np.size(sample))]
 

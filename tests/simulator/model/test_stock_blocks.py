@@ -128,11 +128,11 @@ COMPILING = {
     "SLICE1": lambda bd: pair(bd) >> bd.SLICE1([1]),
     "SLICE2": lambda bd: matrix(bd) >> bd.SLICE2(rows=[1]),
     "DET": lambda bd: matrix(bd) >> bd.DET(),
-}
-IN_PYTHON = {
     "PID_S with a band": lambda bd: inputs(
         bd, bd.PID_S(clock(bd), 2, 1, I_band=1), wave(bd), bd.TIME()
     ),
+}
+IN_PYTHON = {
     "INVERSE": lambda bd: bd.INVERSE(inputs=[matrix(bd)])[0],
     "COND": lambda bd: matrix(bd) >> bd.COND(),
     "DICT ITEM": lambda bd: inputs(bd, bd.DICT(["a", "b"]), wave(bd), pair(bd)) >> bd.ITEM("b"),

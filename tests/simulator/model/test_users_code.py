@@ -72,6 +72,7 @@ PLAIN_NUMPY = [
     lambda v: np.arctan2(*v) + np.hypot(*v) + math.sqrt(2) * np.deg2rad(v[0]) + np.exp(v[1]),
     lambda v: np.cross([*v, 0.0], [1, 2, 3]) + np.ones_like(v)[0] + abs(v[0]) ** 1.5,
     lambda v: np.select([v < -1, v < 1], [v, 2 * v], 7.0) * (v[0] > 0) + np.any(v > 1),
+    lambda v: math.sin(v[0]) + max(float(v[1]), 0) if v[1] < 1.99 else 0.0,
     lambda v: sum(k * np.asarray(v, dtype=float)[k % 2] for k in range(3)),
 ]
 
@@ -144,16 +145,10 @@ def with_argument(make, function):
 
 
 NOT_COMPILABLE = {
-    "math": (lambda: lambda v: math.sin(v[0]), "np.sin"),
-    "float": (lambda: lambda v: float(v[0]), "float()"),
-    "if": (lambda: lambda v: v[0] if v[1] < 1.99 else 0.0, "np.where"),
-    "max": (lambda: lambda v: max(v[0], 0.0), "np.maximum"),
-    "isinstance": (lambda: lambda v: v[0] * (1 if isinstance(v[0], float) else 2), "type"),
+    "erf": (lambda: lambda v: math.erf(v[0]), "erf"),
     "type": (lambda: lambda v: v[0] * (type(v[0]) is np.float64), "calls type"),
     "dtype": (lambda: lambda v: v[0] * (v.dtype == float), "dtype"),
     "try": (lambda: guarded, "try"),
-    "truths": (lambda: lambda v: 1.0 * ((v[0] > 0) + (v[1] > 0)), "comparisons"),
-    "nan_to_num": (lambda: lambda v: np.nan_to_num(np.sqrt(v)), "nan_to_num"),
     "generator": (
         with_argument(lambda: np.random.default_rng(1), lambda g, v: v + g.normal()),
         "WhiteNoise",
@@ -308,3 +303,13 @@ def test_an_array_of_integers_compiles_unless_numpy_would_round():
 
     assert simulate(wire(lambda v: v / 2), engine="compiled").y[-1].tolist() == [1.5, 2.5]
     assert simulate(wire(halved)).y[-1].tolist() == [1, 2]
+
+
+@pytest.mark.parametrize("upstream", [lambda t: max(0, t - 0.2), lambda t: t > 0.2 and math.erf(t)])
+def test_a_signal_that_starts_as_an_integer_need_not_stay_one(upstream):
+    def wire(bd):
+        return bd.TIME() >> bd.FUNCTION(upstream) >> bd.FUNCTION(lambda u: 9 * u - int(9 * u))
+
+    ours, python = (simulate(wire, engine=engine) for engine in ("auto", "python"))
+    np.testing.assert_allclose(ours.y, python.y, atol=1e-12)
+    assert "other numbers" not in " ".join(ours.notes)

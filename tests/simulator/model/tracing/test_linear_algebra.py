@@ -5,7 +5,8 @@ import scipy.linalg
 
 from erocket.model.lowering import lower
 from erocket.model.tracing.linear_algebra import FUNCTIONS, LARGEST
-from erocket.model.tracing.symbols import FAILURES, Untraceable, as_symbols, unknowns
+from erocket.model.tracing.paths import PATH, Numbering, Path
+from erocket.model.tracing.symbols import Untraceable, as_symbols, unknowns
 from erocket.model.tracing.tape import Tape
 from erocket.model.tracing.tracer import Input, trace
 
@@ -283,12 +284,12 @@ def through_scipy(case, *samples, may_be_nan=False):
     inputs = [symbol for column in columns for symbol in column.flat]
     for symbol in inputs:
         symbol.may_be_nan = may_be_nan
-    token = FAILURES.set([])
+    token = PATH.set(Path([], Numbering()))
     try:
         result = as_symbols(case(TracedSciPy(), *columns))
-        failures = FAILURES.get()
+        failures = PATH.get().failures
     finally:
-        FAILURES.reset(token)
+        PATH.reset(token)
     with np.errstate(all="ignore"):
         values = Tape(inputs, [*result.flat, *failures])(np.concatenate(samples, axis=None))
     return np.reshape(values[: result.size], result.shape), any(values[result.size :])
