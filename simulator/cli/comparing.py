@@ -14,7 +14,7 @@ from erocket.runs import storage
 from erocket.runs.flight import Options, fly
 from erocket.runs.folders import OutputFolder
 from erocket.runs.metrics import METRICS, measure, metric_text, toppling
-from erocket.runs.record import SOUND, Run
+from erocket.runs.record import Run
 from erocket.wiring.building import applicable
 from erocket.wiring.loading import load_diagram, shipped
 
@@ -38,7 +38,7 @@ def compare_runs(
             warn(f"Note: {label}: {note}")
 
     # RMS errors and impulse mean the same only over the same time.
-    sound = {label: run for label, run in runs.items() if run.status in SOUND}
+    sound = {label: run for label, run in runs.items() if run.status.sound}
     end = min((run["t"][-1] for run in sound.values()), default=0.0)
     metrics = {label: measure(_until(run, end)) for label, run in sound.items()}
     table = [[f"0 to {end:g} s", *runs]]

@@ -13,10 +13,10 @@ from erocket.runs import storage
 from erocket.runs.flight import Options, fly
 from erocket.runs.folders import OutputFolder, file_stems, write_whole
 from erocket.runs.metrics import differences, rms, toppling
-from erocket.runs.record import SOUND, Run
+from erocket.runs.record import Run, Status
 from erocket.wiring.loading import Source, load_diagram
 
-EXIT_STATUS = {"ok": 0, "stopped": 0, "diverged": 1, "too coarse": 2}
+EXIT_STATUS = {Status.OK: 0, Status.STOPPED: 0, Status.DIVERGED: 1, Status.TOO_COARSE: 2}
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Output:
         folder = self.folder
         if folder is None:
             return
-        if run.status not in SOUND and storage.holds_sound_run(folder):
+        if not run.status.sound and storage.holds_sound_run(folder):
             print(f"{folder} keeps its earlier result.")
             folder = folder / "failed"
         run.save(folder, mat=self.mat)
@@ -104,12 +104,15 @@ def summarise(run: Run, seconds: float | None = None) -> None:
         warn(f"Note: the rocket fell over: {fall[1]}.")
     if not run.scopes:
         warn("Note: the diagram has no scope. Wire signals into a TimeScope to see them.")
-    if run.status == "diverged":
-        warn(f"Diverged: {run.reason}. `erocket analyze` can show which mode is unstable.")
-    elif run.status == "too coarse":
+    if run.status is Status.DIVERGED:
+        message = f"Diverged: {run.reason.removesuffix('.')}."
+        if "blew up" in run.reason:  # any other reason names its own cure
+            message += " `erocket analyze` can show which mode is unstable."
+        warn(message)
+    elif run.status is Status.TOO_COARSE:
         blow_up = f"{Diverged(*run.blow_up)}. " if run.blow_up else ""
         warn(f"Error: {blow_up}{run.reason}")
-    elif run.status == "stopped":
+    elif run.status is Status.STOPPED:
         print(f"  {run.reason}")
 
 

@@ -9,10 +9,9 @@ import numpy as np
 from erocket.cli.terminal import print_table, progress, warn
 from erocket.runs.flight import Options
 from erocket.runs.metrics import METRICS, metric_text
-from erocket.runs.record import SOUND
 from erocket.studies.design import design_of
 from erocket.studies.job import Job, make_job
-from erocket.studies.sweep import Study, carry_out
+from erocket.studies.sweep import Study, carry_out, sound_flights
 from erocket.wiring.values import set_options, split_assignments
 
 
@@ -50,7 +49,7 @@ def _summarise(study: Study, job: Job) -> None:
         f"Failure rate: {100 * study.failure_rate:.3g} % "
         f"(95 % confidence interval {low:.3g} to {high:.3g} %)"
     )
-    sound = np.isin(study.runs["status"], SOUND)
+    sound = sound_flights(study.runs)
     rows = [["flights that did not fail", "median", "95 % below", "largest"]]
     for name, heading in METRICS.items():
         values = study.runs[name][sound & ~np.isnan(study.runs[name])]

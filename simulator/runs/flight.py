@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from erocket.errors import Diverged, FlightWarning, UsageError, suggest
-from erocket.runs.record import Run
+from erocket.runs.record import Run, Status
 from erocket.signals import flatten
 from erocket.solvers.settings import VARIABLE_STEP, Settings
 from erocket.solvers.simulation import Simulation, StartOver
@@ -74,7 +74,7 @@ def run(
     flown = fly(load_diagram(diagram), options)
     for note in flown.notes:
         warnings.warn(note, FlightWarning, stacklevel=2)
-    if flown.status == "too coarse":
+    if flown.status is Status.TOO_COARSE:
         raise UsageError(flown.reason)
     if flown.blow_up is not None:
         raise Diverged(*flown.blow_up, result=flown, reason=flown.reason)
@@ -119,13 +119,13 @@ def _fly(diagram: Diagram, options: Options, settings: Settings) -> Run:
             raise UsageError(f"The signal '{name}' is not made of real numbers. Log its parts.")
     floats = {name: np.asarray(values, dtype=float) for name, values in outcome.signals.items()}
     signals, units = flatten({"t": outcome.times, **floats}, shown.units)
-    status, reason = "ok", ""
+    status, reason = Status.OK, ""
     if advice is not None and advice.ruined:
-        status, reason = "too coarse", advice.message
+        status, reason = Status.TOO_COARSE, advice.message
     elif outcome.divergence is not None:
-        status, reason = "diverged", str(outcome.divergence)
+        status, reason = Status.DIVERGED, str(outcome.divergence)
     elif outcome.stopped_by is not None:
-        status, reason = "stopped", f"stopped by '{outcome.stopped_by}'"
+        status, reason = Status.STOPPED, f"stopped by '{outcome.stopped_by}'"
     if advice is not None and not advice.ruined:
         notes.append(advice.message)
     divergence = outcome.divergence

@@ -5,14 +5,31 @@ import io
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from enum import StrEnum
 from typing import Any
 
 from erocket.contracts import Array
 from erocket.errors import suggest
 from erocket.signals import Layout
 
-# The statuses of a flight whose data can be trusted.
-SOUND = ("ok", "stopped")
+
+class Status(StrEnum):
+    """How a flight ended. The values are what users read, and what files store."""
+
+    OK = "ok"
+    STOPPED = "stopped"
+    DIVERGED = "diverged"
+    TOO_COARSE = "too coarse"
+    ERROR = "error"
+    """Only in a study, where a flight that raises is a row like any other."""
+
+    @property
+    def sound(self) -> bool:
+        """Whether the flight's data can be trusted."""
+        return self in (Status.OK, Status.STOPPED)
+
+    def __repr__(self) -> str:
+        return repr(self.value)
 
 
 @dataclass(eq=False, kw_only=True)
@@ -34,8 +51,7 @@ class Run(Mapping[str, Array]):
     seed: int
     noise: bool
     log_every: int
-    status: str
-    """ok, stopped, diverged or too coarse. `reason` says more."""
+    status: Status
     reason: str
     blow_up: tuple[str, float] | None
     """The first signal to blow up, and when."""

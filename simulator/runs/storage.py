@@ -16,7 +16,7 @@ import numpy as np
 
 from erocket.errors import UsageError, describe
 from erocket.runs.folders import OutputFolder, digest, file_stems, spreadsheet_text
-from erocket.runs.record import Run
+from erocket.runs.record import Run, Status
 from erocket.signals import Layout
 
 FORMAT = 1
@@ -61,6 +61,7 @@ def load(folder: str | os.PathLike[str]) -> Run:
             )
         described = {name: document[name] for name in _DESCRIBED}
         described["scopes"] = [Layout(**layout) for layout in described["scopes"]]
+        described["status"] = Status(described["status"])
         described["blow_up"] = described["blow_up"] and tuple(described["blow_up"])
         if digest(table) != document["signals_sha256"]:
             raise ValueError("signals.csv was changed or cut short")
@@ -81,7 +82,7 @@ def holds_sound_run(folder: Path) -> bool:
     """Whether a run is saved there, other than one that is known to have failed."""
     about = OutputFolder(folder, "run").current("run.json")
     with suppress(OSError, ValueError, KeyError, TypeError):
-        return json.loads(about.read_bytes())["status"] not in ("diverged", "too coarse")
+        return Status(json.loads(about.read_bytes())["status"]).sound
     return about.exists()
 
 

@@ -15,7 +15,7 @@ from erocket.contracts import Array
 from erocket.errors import UsageError
 from erocket.runs.flight import Options
 from erocket.runs.folders import OutputFolder
-from erocket.runs.record import SOUND
+from erocket.runs.record import Status
 from erocket.runs.storage import save_figures
 from erocket.studies import figures
 from erocket.studies.design import design_of
@@ -92,7 +92,7 @@ def carry_out(
             with closing(pool):
                 _fly_the_rest(pool, journal, total, on_progress)
         table = journal.table()
-        failed = ~np.isin(table["status"], SOUND)
+        failed = ~sound_flights(table)
         varied = journal.columns[2 : 2 + len(job.design.names)]
         with pictures.replacing() as stage:
             save_figures(figures.figures_of(job, table, varied, failed, journal.traces()), stage)
@@ -103,6 +103,11 @@ def carry_out(
     badness = failed if count else error if error.any() else np.nan_to_num(table["overshoot"])
     worst = int(np.argmax(badness))
     return Study(journal.folder, table, count, count / total, (float(low), float(high)), worst)
+
+
+def sound_flights(table: Mapping[str, Array]) -> Array:
+    """A mask of the rows of runs.csv that did not fail."""
+    return np.isin(table["status"], [status for status in Status if status.sound])
 
 
 def _fly_the_rest(
@@ -136,4 +141,4 @@ def _fly_alone(pool: Pool, index: int) -> Result:
             return pool.result(pool.submit(range(index, index + 1)))[0][0]
         except WorkerDied:
             pool.reset([])
-    return Result("error", "the flight crashed its worker process", {})
+    return Result(Status.ERROR, "the flight crashed its worker process", {})

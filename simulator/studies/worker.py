@@ -18,7 +18,7 @@ from erocket.contracts import Array
 from erocket.errors import UsageError, describe
 from erocket.runs.flight import fly
 from erocket.runs.metrics import toppling
-from erocket.runs.record import SOUND
+from erocket.runs.record import Status
 from erocket.studies.job import Job
 from erocket.wiring.definition import Diagram
 from erocket.wiring.loading import load_diagram
@@ -32,7 +32,7 @@ _loaded: dict[tuple[str, bool], tuple[Diagram, Path | None]] = {}
 
 @dataclass(frozen=True)
 class Result:
-    status: str
+    status: Status
     reason: str
     metrics: dict[str, float]
     traces: Array | None = None
@@ -94,12 +94,12 @@ def _fly(job: Job, diagram: Diagram, mirror: Path | None, index: int) -> Result:
         run = fly(diagram, replace(job.options, seed=seed, changes=changes), check_every_step=False)
     except (Exception, SystemExit) as error:
         reason = describe(error).partition("\n")[0]
-        return Result("error", reason.replace(str(mirror), "") if mirror else reason, {})
+        return Result(Status.ERROR, reason.replace(str(mirror), "") if mirror else reason, {})
     status, reason, t = run.status, run.reason, run["t"]
     if fall := toppling(run):
         t = t[t <= fall[0]]
-        if status in SOUND:
-            status, reason = "diverged", fall[1]
+        if status.sound:
+            status, reason = Status.DIVERGED, fall[1]
     times = np.linspace(0, run.time, BAND_POINTS)
     rows = np.searchsorted(t, times - 1e-9)
     traces = np.full((len(job.banded), BAND_POINTS), np.nan)
