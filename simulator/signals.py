@@ -36,8 +36,6 @@ UNITS = {
     "bias_hat": "rad/s",
     "wind": "m/s",
 }
-# Where the vehicle is and what its engine does: enough to draw it, or to sum up a flight.
-POSE_AND_CONTROLS = ("x", "y", "theta", "gamma", "thrust")
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """`erocket compare`."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +14,9 @@ from erocket.plotting.overlay import overlay
 from erocket.runs import storage
 from erocket.runs.flight import Options, fly
 from erocket.runs.folders import OutputFolder
-from erocket.runs.metrics import METRICS, measure, metric_text, toppling
+from erocket.runs.metrics import metric_text
 from erocket.runs.record import Run
+from erocket.runs.rockets import METRICS, POSE_AND_CONTROLS, fall_of, measure
 from erocket.wiring.building import applicable
 from erocket.wiring.loading import load_diagram, shipped
 
@@ -32,9 +34,9 @@ def compare_runs(
     upright = {}
     for label, run in runs.items():
         # What a rocket does once it has fallen over would flatten every other curve.
-        fell_at, fall = toppling(run) or (np.inf, "")
-        upright[label] = _until(run, fell_at)
-        for note in filter(None, [*run.notes, fall, run.reason]):
+        fall = fall_of(run.blocks, run)
+        upright[label] = _until(run, fall.time if fall else np.inf)
+        for note in filter(None, [*run.notes, fall and fall.reason, run.reason]):
             warn(f"Note: {label}: {note}")
 
     # RMS errors and impulse mean the same only over the same time.
@@ -51,16 +53,17 @@ def compare_runs(
     print_table(table, range(1, len(runs) + 1))
 
     units = {name: unit for run in runs.values() for name, unit in run.units.items()}
+    figures = partial(overlay, upright, units, POSE_AND_CONTROLS, table)
     if out is not None:
         with OutputFolder(out, "compare").replacing() as stage:
             rows: list[Any] = [["run", "status", *METRICS]]
             for label, run in runs.items():
                 rows.append([label, run.status, *map(metrics.get(label, {}).get, METRICS)])
             write_table(stage / "metrics.csv", rows)
-            storage.save_figures(overlay(upright, units, table, windows=False), stage)
+            storage.save_figures(figures(windows=False), stage)
         print(f"Saved in {out}")
     if show:
-        present(lambda windows: overlay(upright, units, table, windows), out)
+        present(figures, out)
     return max(EXIT_STATUS[run.status] for run in runs.values())
 
 

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from erocket.blocks._vehicle import ARM, LENGTH
 from erocket.cli.terminal import present, progress, warn
 from erocket.errors import Diverged, UsageError
 from erocket.plotting.style import can_open_windows, shown_unit
 from erocket.runs import storage
 from erocket.runs.flight import Options, fly
 from erocket.runs.folders import OutputFolder, file_stems, write_whole
-from erocket.runs.metrics import differences, rms, toppling
+from erocket.runs.metrics import differences, rms
 from erocket.runs.record import Run, Status
+from erocket.runs.rockets import fall_of, motion_of
 from erocket.wiring.loading import Source, load_diagram
 
 EXIT_STATUS = {Status.OK: 0, Status.STOPPED: 0, Status.DIVERGED: 1, Status.TOO_COARSE: 2}
@@ -100,8 +100,8 @@ def summarise(run: Run, seconds: float | None = None) -> None:
             print(f"  RMS {what} error: {', '.join(parts)}", flush=True)
     for note in run.notes:
         warn(f"Note: {note}")
-    if fall := toppling(run):
-        warn(f"Note: the rocket fell over: {fall[1]}.")
+    if fall := fall_of(run.blocks, run):
+        warn(f"Note: the rocket fell over: {fall.reason}.")
     if not run.scopes:
         warn("Note: the diagram has no scope. Wire signals into a TimeScope to see them.")
     if run.status is Status.DIVERGED:
@@ -119,8 +119,7 @@ def summarise(run: Run, seconds: float | None = None) -> None:
 def _animate(run: Run, file: str) -> Any:
     from erocket.plotting.animation import Film
 
-    arm = run.blocks.get("rocket", {}).get("arm", ARM)
-    film = Film(run, LENGTH, arm, run.diagram, window=not file)
+    film = Film(motion_of(run.blocks, run), run.diagram, window=not file)
     if not file:
         return film.play()
     with progress("animation") as on_progress:

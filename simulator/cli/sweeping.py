@@ -8,7 +8,8 @@ import numpy as np
 
 from erocket.cli.terminal import print_table, progress, warn
 from erocket.runs.flight import Options
-from erocket.runs.metrics import METRICS, metric_text
+from erocket.runs.metrics import metric_text
+from erocket.runs.rockets import METRICS
 from erocket.studies.design import design_of
 from erocket.studies.job import Job, make_job
 from erocket.studies.sweep import Study, carry_out, sound_flights

@@ -2,7 +2,8 @@
 
 import io
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,9 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
 from erocket.contracts import Array
-from erocket.errors import UsageError
 from erocket.plotting import style
 from erocket.plotting.repainting import Repainter
 from erocket.plotting.thinning import extremes
-from erocket.signals import POSE_AND_CONTROLS
 
 _HULL = np.array([(-0.04, -0.5), (0.04, -0.5), (0.04, 0.36), (0.0, 0.5), (-0.04, 0.36)])
 _VIEW = 10.0  # m; a flight that does not fit in this is followed by the camera
@@ -24,17 +23,26 @@ _FRAME_MS = 50
 _MOST_FRAMES = 1200
 
 
+@dataclass(frozen=True)
+class Motion:
+    """A flight in the plane of the picture, in SI units, with a row for each time."""
+
+    t: Array
+    path: Array
+    """Of the centre of mass: across and up."""
+    goal: Array
+    tilt: Array
+    """Anticlockwise from upright."""
+    gimbal: Array
+    thrust: Array
+    length: float
+    arm: float
+
+
 class Film:
-    def __init__(
-        self, signals: Mapping[str, Array], length: float, arm: float, title: str, window: bool
-    ) -> None:
-        if not {"x", "y", "theta"} & signals.keys() or len(signals["t"]) < 2:
-            raise UsageError("An animation needs a flight that logs x, y or theta. Log them.")
-        self._t, self._length, self._arm = signals["t"], length, arm
-        still = np.zeros_like(self._t)
-        self._signals = {n: signals.get(n, still) for n in POSE_AND_CONTROLS}
-        self._path = np.column_stack([self._signals["x"], self._signals["y"]])
-        self._goal = np.column_stack([signals.get(f"{n}_d", self._signals[n]) for n in "xy"])
+    def __init__(self, motion: Motion, title: str, window: bool) -> None:
+        self._motion = motion
+        self._t, self._path, self._goal = motion.t, motion.path, motion.goal
         self._kept = extremes([*self._path.T, *self._goal.T], 0, len(self._t))
         both = np.vstack([self._path[self._kept], self._goal[self._kept]])
         low, high = both.min(axis=0) - 2, both.max(axis=0) + 2
@@ -58,11 +66,12 @@ class Film:
 
     def pose(self, t: float) -> None:
         row = min(int(np.searchsorted(self._t, t)), len(self._t) - 1)
-        x, y, theta, gamma, thrust = (values[row] for values in self._signals.values())
+        motion, (x, y) = self._motion, self._path[row]
+        theta, gamma, thrust = motion.tilt[row], motion.gimbal[row], motion.thrust[row]
         to_world = np.array([[np.cos(theta), np.sin(theta)], [-np.sin(theta), np.cos(theta)]])
-        gimbal = np.array([0.0, -self._arm])
+        gimbal = np.array([0.0, -motion.arm])
         exhaust = gimbal - thrust * _METRES_PER_NEWTON * np.array([np.sin(gamma), np.cos(gamma)])
-        self._body.set_xy(_HULL * self._length @ to_world + (x, y))
+        self._body.set_xy(_HULL * motion.length @ to_world + (x, y))
         self._jet.set_data(*(np.array([gimbal, exhaust]) @ to_world + (x, y)).T)
         self._trail.set_data(*self._path[np.append(self._kept[self._kept < row], row)].T)
         self._target.set_data(*self._goal[row, :, None])

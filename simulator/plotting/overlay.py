@@ -1,7 +1,7 @@
 """Several runs on the same axes."""
 
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -10,19 +10,22 @@ from matplotlib.lines import Line2D
 from erocket.contracts import Array
 from erocket.plotting import style
 from erocket.plotting.thinning import Trace
-from erocket.signals import POSE_AND_CONTROLS
 
 _PANELS = 5
 Runs = Mapping[str, Mapping[str, Array]]
 
 
 def overlay(
-    runs: Runs, units: Mapping[str, str], table: list[list[str]], windows: bool
+    runs: Runs,
+    units: Mapping[str, str],
+    leading: Sequence[str],
+    table: list[list[str]],
+    windows: bool,
 ) -> dict[str, Figure]:
-    """One panel for each signal that two runs share. The first figure has the table beside it."""
+    """One panel for each signal that two runs share. The first figure has `leading` and `table`."""
     shared = [n for n in units if n != "t" and sum(n in run for run in runs.values()) > 1]
     shared = [name for name in shared if not (name.endswith("_d") and name[:-2] in shared)]
-    first = [name for name in POSE_AND_CONTROLS if name in shared] or shared[:_PANELS]
+    first = [name for name in leading if name in shared] or shared[:_PANELS]
     rest = [name for name in shared if name not in first]
     pages = [first, *(rest[i : i + 2 * _PANELS] for i in range(0, len(rest), 2 * _PANELS))]
     figures: dict[str, Figure] = {}

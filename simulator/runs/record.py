@@ -10,6 +10,7 @@ from typing import Any
 
 from erocket.contracts import Array
 from erocket.errors import suggest
+from erocket.runs.rockets import measure
 from erocket.signals import Layout
 
 
@@ -77,8 +78,6 @@ class Run(Mapping[str, Array]):
     @property
     def metrics(self) -> dict[str, float]:
         """The figures that `compare` shows, for those that apply."""
-        from erocket.runs.metrics import measure
-
         return measure(self.signals)
 
     def figures(self, windows: bool = False) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from erocket.contracts import Array
 from erocket.plotting import style
-from erocket.runs.metrics import METRICS
+from erocket.runs.rockets import METRICS
 from erocket.studies.job import Job
 
 NAMES = ("bands", "histograms", "trends", "map")

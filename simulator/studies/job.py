@@ -15,8 +15,8 @@ import cloudpickle
 
 from erocket.errors import UsageError, is_users
 from erocket.runs.flight import Options, check_flight
+from erocket.runs.rockets import POSE_AND_CONTROLS
 from erocket.runs.storage import plain
-from erocket.signals import POSE_AND_CONTROLS
 from erocket.studies.design import Design
 from erocket.wiring.building import Build
 from erocket.wiring.definition import Diagram

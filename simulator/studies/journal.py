@@ -15,7 +15,7 @@ from filelock import FileLock, Timeout
 from erocket.contracts import Array
 from erocket.errors import UsageError
 from erocket.runs.folders import spreadsheet_text, unguarded, write_whole, writing
-from erocket.runs.metrics import METRICS
+from erocket.runs.rockets import METRICS
 from erocket.studies.job import Job
 from erocket.studies.worker import BAND_POINTS, Result
 

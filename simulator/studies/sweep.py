@@ -16,6 +16,7 @@ from erocket.errors import UsageError
 from erocket.runs.flight import Options
 from erocket.runs.folders import OutputFolder
 from erocket.runs.record import Status
+from erocket.runs.rockets import badness
 from erocket.runs.storage import save_figures
 from erocket.studies import figures
 from erocket.studies.design import design_of
@@ -99,9 +100,7 @@ def carry_out(
     count = int(failed.sum())
     low = betaincinv(count, total - count + 1, 0.025) if count else 0.0
     high = betaincinv(count + 1, total - count, 0.975) if count < total else 1.0
-    error = np.hypot(np.nan_to_num(table["rms_x"]), np.nan_to_num(table["rms_y"]))
-    badness = failed if count else error if error.any() else np.nan_to_num(table["overshoot"])
-    worst = int(np.argmax(badness))
+    worst = int(np.argmax(failed if count else badness(table)))
     return Study(journal.folder, table, count, count / total, (float(low), float(high)), worst)
 
 

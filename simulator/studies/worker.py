@@ -17,8 +17,8 @@ import numpy as np
 from erocket.contracts import Array
 from erocket.errors import UsageError, describe
 from erocket.runs.flight import fly
-from erocket.runs.metrics import toppling
 from erocket.runs.record import Status
+from erocket.runs.rockets import fall_of
 from erocket.studies.job import Job
 from erocket.wiring.definition import Diagram
 from erocket.wiring.loading import load_diagram
@@ -96,10 +96,10 @@ def _fly(job: Job, diagram: Diagram, mirror: Path | None, index: int) -> Result:
         reason = describe(error).partition("\n")[0]
         return Result(Status.ERROR, reason.replace(str(mirror), "") if mirror else reason, {})
     status, reason, t = run.status, run.reason, run["t"]
-    if fall := toppling(run):
-        t = t[t <= fall[0]]
+    if fall := fall_of(run.blocks, run):
+        t = t[t <= fall.time]
         if status.sound:
-            status, reason = Status.DIVERGED, fall[1]
+            status, reason = Status.DIVERGED, fall.reason
     times = np.linspace(0, run.time, BAND_POINTS)
     rows = np.searchsorted(t, times - 1e-9)
     traces = np.full((len(job.banded), BAND_POINTS), np.nan)

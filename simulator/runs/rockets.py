@@ -1,0 +1,123 @@
+"""What is known of rockets: their signals, their metrics, when they have fallen, how they look.
+
+Another kind of rocket is another class with the methods of `PlanarRocket`, for `rocket_in` to pick.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from erocket.contracts import Array
+from erocket.errors import UsageError
+from erocket.runs.metrics import last_third, rms, step_response
+
+if TYPE_CHECKING:
+    from erocket.plotting.animation import Motion
+
+Blocks = Mapping[str, Mapping[str, Any]]
+"""Each block's parameters, as in `Run.blocks`."""
+
+# Where the vehicle is and what its engine does. Figures that sum up flights show these first.
+POSE_AND_CONTROLS = ("x", "y", "theta", "gamma", "thrust")
+# Each with its label. The order is that of tables and of runs.csv.
+METRICS = {
+    "settling_time": "settling time [s]",
+    "overshoot": "overshoot [%]",
+    "rms_x": "RMS x error [m]",
+    "rms_y": "RMS y error [m]",
+    "late_rms_x": "RMS x error, last third [m]",
+    "late_rms_y": "RMS y error, last third [m]",
+    "peak_tilt": "peak tilt [°]",
+    "peak_gimbal": "peak gimbal angle [°]",
+    "impulse": "impulse [N·s]",
+}
+# A stored run keeps no block's class. Controllers have these parameters too, but for x0.
+_PLANT_PARAMETERS = {"mass", "arm", "inertia", "gravity", "x0"}
+
+
+@dataclass(frozen=True)
+class Fall:
+    time: float
+    reason: str
+
+
+@dataclass(frozen=True)
+class PlanarRocket:
+    """y is up. theta is the tilt from upright, and gamma that of the thrust from the body."""
+
+    parameters: Mapping[str, Any]
+
+    def fall(self, signals: Mapping[str, Array]) -> Fall | None:
+        over = np.abs(signals.get("theta", 0.0)) > np.pi / 2
+        if not over.any():
+            return None
+        t = float(signals["t"][np.argmax(over)])
+        return Fall(t, f"theta passed 90 degrees at t = {t:.10g} s")
+
+    def motion(self, signals: Mapping[str, Array]) -> "Motion | None":
+        """None if no part of the pose is logged. Any other signal that is not logged stays 0."""
+        # Imported here, so that reading a run's metrics waits for neither bdsim nor Matplotlib.
+        from erocket.blocks._vehicle import ARM, LENGTH
+        from erocket.plotting.animation import Motion
+
+        if not {"x", "y", "theta"} & signals.keys():
+            return None
+        t = signals["t"]
+        x, y, theta, gamma, thrust = (signals.get(n, np.zeros_like(t)) for n in POSE_AND_CONTROLS)
+        path = np.column_stack([x, y])
+        goal = np.column_stack([signals.get("x_d", x), signals.get("y_d", y)])
+        return Motion(t, path, goal, theta, gamma, thrust, LENGTH, self.parameters.get("arm", ARM))
+
+
+def is_rocket(name: str, parameters: Mapping[str, Any]) -> bool:
+    """Whether a block is one of erocket's plants, or a user's own that is named "rocket"."""
+    return name.rpartition("/")[2] == "rocket" or parameters.keys() >= _PLANT_PARAMETERS
+
+
+def rocket_in(blocks: Blocks) -> PlanarRocket | None:
+    """The rocket that a diagram brings along. Of several, the one named "rocket", or the first."""
+    names = [name for name, parameters in blocks.items() if is_rocket(name, parameters)]
+    return PlanarRocket(blocks["rocket" if "rocket" in names else names[0]]) if names else None
+
+
+def fall_of(blocks: Blocks, signals: Mapping[str, Array]) -> Fall | None:
+    return (rocket_in(blocks) or PlanarRocket({})).fall(signals)
+
+
+def motion_of(blocks: Blocks, signals: Mapping[str, Array]) -> "Motion":
+    """What an animation shows. A diagram that only logs a pose gets the paper's vehicle."""
+    rocket = rocket_in(blocks)
+    motion = (rocket or PlanarRocket({})).motion(signals)
+    if motion is None or len(motion.t) < 2:
+        raise UsageError("An animation needs a flight that logs x, y or theta. Log them.")
+    return motion
+
+
+def measure(signals: Mapping[str, Array]) -> dict[str, float]:
+    """The metrics that these signals allow. They go by name, so any diagram may have them."""
+    t = signals["t"]
+    if not len(t):
+        return {}
+    found = {}
+    tracked = [name for name in ("x", "theta", "y") if {name, f"{name}_d"} <= signals.keys()]
+    for name in tracked:
+        if step := step_response(t, signals[name], signals[f"{name}_d"]):
+            found["settling_time"], found["overshoot"] = step
+            break
+    for axis in {"x", "y"}.intersection(tracked):
+        error = signals[axis] - signals[f"{axis}_d"]
+        found[f"rms_{axis}"], found[f"late_rms_{axis}"] = rms(error), rms(error[last_third(t)])
+    for metric, name in (("peak_tilt", "theta"), ("peak_gimbal", "gamma")):
+        if name in signals:
+            found[metric] = np.degrees(np.abs(signals[name]).max())
+    if "thrust" in signals:
+        found["impulse"] = float(np.trapezoid(np.abs(signals["thrust"]), t))
+    return {name: float(found[name]) for name in METRICS if name in found}
+
+
+def badness(metrics: Mapping[str, Array]) -> Array:
+    """What ranks a study's flights: the RMS distance from the reference, or else the overshoot."""
+    distance = np.hypot(np.nan_to_num(metrics["rms_x"]), np.nan_to_num(metrics["rms_y"]))
+    return distance if distance.any() else np.nan_to_num(metrics["overshoot"])
