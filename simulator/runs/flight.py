@@ -10,6 +10,7 @@ import numpy as np
 
 from erocket.errors import Diverged, FlightWarning, UsageError, suggest
 from erocket.runs.record import Run, Status
+from erocket.runs.rockets import is_rocket
 from erocket.signals import flatten
 from erocket.solvers.settings import VARIABLE_STEP, Settings
 from erocket.solvers.simulation import Simulation, StartOver
@@ -135,7 +136,9 @@ def _fly(diagram: Diagram, options: Options, settings: Settings) -> Run:
         units=units,
         scopes=shown.layouts,
         parameters=build.parameters,
-        blocks={name: values for name, values in blocks.items() if values},
+        blocks={
+            name: values for name, values in blocks.items() if values or is_rocket(name, values)
+        },
         time=settings.end,
         dt=float(settings.dt or 0),
         solver=settings.solver,

@@ -83,13 +83,20 @@ def rocket_in(blocks: Blocks) -> PlanarRocket | None:
 
 
 def fall_of(blocks: Blocks, signals: Mapping[str, Array]) -> Fall | None:
-    return (rocket_in(blocks) or PlanarRocket({})).fall(signals)
+    """When the diagram's rocket fell over, if it has one and it did. Signals may stay finite."""
+    rocket = rocket_in(blocks)
+    return None if rocket is None else rocket.fall(signals)
 
 
 def motion_of(blocks: Blocks, signals: Mapping[str, Array]) -> "Motion":
     """What an animation shows. A diagram that only logs a pose gets the paper's vehicle."""
     rocket = rocket_in(blocks)
     motion = (rocket or PlanarRocket({})).motion(signals)
+    if motion is None and rocket is None:
+        raise UsageError(
+            "There is nothing to animate: the diagram has no rocket, and logs no pose. "
+            "Log x, y or theta, or leave out --animate."
+        )
     if motion is None or len(motion.t) < 2:
         raise UsageError("An animation needs a flight that logs x, y or theta. Log them.")
     return motion
