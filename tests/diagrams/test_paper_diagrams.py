@@ -71,12 +71,14 @@ def test_estimation_errors_agree_with_theory_over_many_seeds(diagram, dt, theory
         assert np.mean(variances) == pytest.approx(deviation**2, abs=3.5 * standard_error)
 
 
-@pytest.mark.parametrize(("k_x", "window"), [(0.01, (300, 320)), (0.5, (0, 5))])
-def test_leaving_the_arcsins_domain_is_said_once(k_x, window):
+@pytest.mark.parametrize(("k_x", "time"), [(0.01, 307), (0.5, 4)])
+def test_leaving_the_arcsins_domain_is_said_once(k_x, time):
     with pytest.warns(FlightWarning, match="arcsin") as said:
-        run = erocket.run("tracking_2d", k_x=k_x, time=window[1], noise=False)
-    first = run["t"][np.argmax(abs(k_x * (run["x"] - 2)) > 2)]
-    assert window[0] < first < window[1]
+        run = erocket.run("tracking_2d", k_x=k_x, time=time, noise=False)
+    # It must end upright: past the thrust law's singularity, a flight hangs on the last bit.
+    assert abs(run["gamma"] - run["theta"]).max() < np.pi / 2
+    outside = abs(k_x * (run["x"] - 2)) > 2
+    first, _second = run["t"][1:][outside[1:] & ~outside[:-1]]
     assert [f"t = {first:g} s" in str(w.message) for w in said] == [True]
     assert abs(run["theta_d"]).max() == np.pi / 2
 
