@@ -3,6 +3,7 @@ import pytest
 from helpers import simulate
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.spatial.transform import Rotation
 
 from erocket.blocks import (
     DisturbedRocket,
@@ -68,6 +69,17 @@ def test_wind_pushes_the_nose_downwind():
     assert Drag().output(0, [0, 0, 0, 0, 3.0], None) == pytest.approx([side, 0, -0.1 * side])
 
 
+@given(vectors(5, 10))
+def test_drag_has_its_closed_form_in_the_body_frame(values):
+    vx, vy, theta, omega, wind = values
+    body = Rotation.from_euler("z", theta)
+    centre = body.apply([0, 0.1, 0])
+    airspeed = body.inv().apply(np.cross([0, 0, omega], centre) + np.array([vx - wind, vy, 0]))
+    force = body.apply(-0.5 * 1.225 * np.linalg.norm(airspeed) * airspeed * [0.15, 0.01, 0])
+    expected = [*force[:2], np.cross(centre, force)[2]]
+    assert Drag().output(0, list(values), None) == pytest.approx(expected, abs=1e-9)
+
+
 def test_gimbal_is_limited_in_rate_and_angle():
     gamma = simulate(lambda bd: bd.CONSTANT(1.0) >> Gimbal(bd=bd), dt=1e-3).y[:, 0]
     assert np.degrees(np.diff(gamma).max() / 1e-3) == pytest.approx(120)
@@ -78,6 +90,11 @@ def test_gimbal_is_limited_in_rate_and_angle():
 def test_motor_is_a_limited_first_order_lag(command, final):
     out = simulate(lambda bd: bd.CONSTANT(command) >> Motor(bd=bd), dt=1e-3)
     assert out.y[:, 0] == pytest.approx(final + (19.62 - final) * np.exp(-out.t / 0.1), abs=1e-7)
+
+
+def test_a_motor_starts_within_its_limit():
+    out = simulate(lambda bd: bd.CONSTANT(30.0) >> Motor(max_thrust=15.0, bd=bd))
+    assert (out.y == 15).all()
 
 
 def test_gusts_have_the_stated_spread_and_memory():

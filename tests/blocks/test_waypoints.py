@@ -77,6 +77,8 @@ def test_the_reference_is_smooth_passes_its_points_and_rests_at_the_ends(rows):
     middle = t[:-1] + 0.4
     slope = (block.table(middle + 1e-6)[0] - block.table(middle - 1e-6)[0]) / 2e-6
     assert block.table(middle)[3][:, 0, 0] == pytest.approx(slope, abs=1e-5)
+    climb = (block.table(middle + 1e-6)[1] - block.table(middle - 1e-6)[1]) / 2e-6
+    assert block.table(middle)[2] == pytest.approx(climb, abs=1e-5)
 
 
 def test_a_file_is_flown_from_its_first_point(here):
@@ -95,3 +97,12 @@ def test_a_mission_that_asks_too_much_gets_a_warning(cli, here, row, warning):
     outcome = cli("run", "waypoints", "--set", "waypoints=m.csv", "--no-show")
     assert outcome.status == 0
     assert outcome.err.count(warning) == 1
+
+
+def test_a_sideways_move_needs_thrust_too(cli, here):
+    (here / "m.csv").write_text("t,x,y\n0,0,0\n2,12,0\n")
+    said = cli("run", "waypoints", "--set", "waypoints=m.csv", "--time", 2, "--no-show").err
+    # The one polynomial of degree 7 from rest to rest.
+    move = np.polynomial.Polynomial([0, 0, 0, 0, 35, -84, 70, -20])
+    ax = 12 / 2**2 * move.deriv(2)(np.linspace(0, 1, 1001)).max()
+    assert f"asks for {2 * np.hypot(ax, 9.81):.3g} N of thrust" in said

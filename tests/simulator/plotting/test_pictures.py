@@ -1,0 +1,43 @@
+"""What is drawn lies where the signals say."""
+
+import numpy as np
+import pytest
+
+from erocket.plotting.animation import Film
+from erocket.plotting.overlay import overlay
+from erocket.plotting.scopes import ScopeSet
+from erocket.runs.rockets import motion_of
+from erocket.signals import Layout
+
+T = np.arange(2.0)
+
+
+def test_the_film_points_the_nose_and_the_jet_as_the_equations_do():
+    theta, gamma, centre = 0.5, 0.2, np.array([3.0, 4.0])
+    pose = {"x": 3, "y": 4, "theta": theta, "gamma": gamma, "thrust": 20}
+    signals = {"t": T} | {name: np.full(2, value) for name, value in pose.items()}
+    film = Film(motion_of({"rocket": {"arm": 0.6}}, signals), "", window=False)
+    film.pose(1)
+    (axes,) = film.figure.axes
+    up = np.array([-np.sin(theta), np.cos(theta)])
+    push = np.array([np.sin(gamma - theta), np.cos(gamma - theta)])
+    assert axes.patches[0].get_xy()[3] == pytest.approx(centre + 0.75 * up)
+    gimbal, exhaust = axes.lines[-1].get_xydata()
+    assert gimbal == pytest.approx(centre - 0.6 * up)
+    assert exhaust == pytest.approx(gimbal - push)  # 20 N are drawn 1 m long
+
+
+def test_each_axis_of_a_path_has_its_own_unit():
+    scopes = ScopeSet(windows=False)
+    signals, units = {"t": T, "x": T, "theta": np.pi * T}, {"t": "s", "x": "m", "theta": "rad"}
+    scopes.show([Layout("p", "path", [["x", "theta"]])], signals, units)
+    assert scopes.figures["p"].axes[0].lines[-1].get_xydata()[-1] == pytest.approx([1, 180])
+
+
+def test_an_overlay_begins_with_the_leading_signals_and_shows_degrees():
+    run = {"t": T, "u": T, "theta": np.pi * T, "theta_d": np.pi / 2 * T}
+    units = {"t": "s", "u": "m/s", "theta": "rad", "theta_d": "rad"}
+    figures = overlay({"a": run, "b": run}, units, ["theta"], [["", "a", "b"]], windows=False)
+    first, second = (figure.axes[0] for figure in figures.values())
+    assert (first.get_ylabel(), second.get_ylabel()) == ("theta [°]", "u [m/s]")
+    assert [line.get_ydata()[-1] for line in first.lines] == pytest.approx([90, 180, 90, 180])
