@@ -9,13 +9,13 @@ from erocket.blocks import Log, WhiteNoise
 
 
 def test_the_delay_margin_counts_only_lag():
-    # L = 0.6/(s² + 0.2s + 1) · (s − 1)/(s + 1) would be on −1 after a small lead, or a long lag.
-    loop = control.tf(0.6, [1, 0.2, 1]) * control.tf([1, -1], [1, 1])
+    # At its lower crossing this loop is 37° of lead from −1, and a delay cannot give lead.
+    loop = control.tf(0.6, [1, 0.2, 1]) * control.tf([1, -3], [1, 3])
     crossings = np.sqrt(np.roots([1, 0.2**2 - 2, 1 - 0.6**2]))
     lags = np.angle(-loop(1j * crossings)) % (2 * np.pi)
     margins = margins_of(control.ss(loop))
     assert control.feedback(loop).poles().real.max() < 0
-    assert margins.phase.value < 0
+    assert margins.phase.value == pytest.approx(np.degrees(lags.max()) - 360, rel=1e-4)
     assert margins.delay.value == pytest.approx(min(lags / crossings), rel=1e-4)
 
 
