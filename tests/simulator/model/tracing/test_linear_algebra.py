@@ -5,8 +5,8 @@ import scipy.linalg
 
 from erocket.model.lowering import lower
 from erocket.model.tracing.linear_algebra import FUNCTIONS, LARGEST
-from erocket.model.tracing.paths import PATH, Numbering, Path
-from erocket.model.tracing.symbols import Untraceable, as_symbols, unknowns
+from erocket.model.tracing.paths import Numbering, Path
+from erocket.model.tracing.symbols import PATH, Untraceable, as_symbols, unknowns
 from erocket.model.tracing.tape import Tape
 from erocket.model.tracing.tracer import Input, trace
 
