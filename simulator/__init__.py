@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from erocket.runs.flight import run
     from erocket.runs.record import Run
     from erocket.runs.storage import load
-    from erocket.solvers.simulator import Simulator
+    from erocket.runtime.simulator import Simulator
     from erocket.studies.sweep import Study, sweep
     from erocket.wiring.definition import Diagram, diagram
 
@@ -39,7 +39,7 @@ _HOMES = {
     "Diagram": "wiring.definition",
     "Diverged": "errors",
     "Run": "runs.record",
-    "Simulator": "solvers.simulator",
+    "Simulator": "runtime.simulator",
     "Study": "studies.sweep",
     "UsageError": "errors",
     "analyze": "analysis.analyze",

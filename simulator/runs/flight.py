@@ -11,10 +11,10 @@ import numpy as np
 from erocket.errors import Diverged, FlightWarning, UsageError, suggest
 from erocket.runs.record import Run, Status
 from erocket.runs.rockets import is_rocket
+from erocket.runtime.simulator import running
 from erocket.signals import flatten
 from erocket.solvers.settings import VARIABLE_STEP, Settings
 from erocket.solvers.simulation import Simulation, StartOver
-from erocket.solvers.simulator import running
 from erocket.solvers.tableaux import SOLVERS
 from erocket.solvers.timing import check_span
 from erocket.wiring.building import Build, explained, translated

@@ -11,7 +11,7 @@ from bdsim.exceptions import BlockRuntimeError
 from erocket.bdsim_internals import forget_clocks, parameter_value, port_names
 from erocket.errors import UsageError, block_failure, describe, place_of, suggest
 from erocket.model.network import Network
-from erocket.solvers.subsystems import blocks_by_path
+from erocket.runtime.subsystems import blocks_by_path
 from erocket.wiring.checked_diagram import CheckedDiagram, Fault
 from erocket.wiring.definition import Diagram
 from erocket.wiring.faults import connection_faults, signal_faults

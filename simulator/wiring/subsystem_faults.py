@@ -5,7 +5,7 @@ from dataclasses import replace
 from bdsim.block import SubsystemBlock
 from bdsim.blocks import InPort
 
-from erocket.solvers.subsystems import blocks_by_path, stray_wires, wires_in
+from erocket.runtime.subsystems import blocks_by_path, stray_wires, wires_in
 from erocket.wiring.checked_diagram import CheckedDiagram, Fault
 from erocket.wiring.faults import connection_faults
 

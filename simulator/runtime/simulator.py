@@ -15,9 +15,9 @@ from bdsim.components import BDStruct
 from erocket import bdsim_internals as internals
 from erocket.errors import Diverged, UsageError
 from erocket.model.network import Network
-from erocket.solvers.bdsim_result import bdsim_result, watched_plugs
-from erocket.solvers.nesting_diagram import NestingDiagram, settled
-from erocket.solvers.on_bdsim import run_on_bdsim
+from erocket.runtime.bdsim_result import bdsim_result, watched_plugs
+from erocket.runtime.nesting_diagram import NestingDiagram, settled
+from erocket.runtime.on_bdsim import run_on_bdsim
 from erocket.solvers.run_state import RunState
 from erocket.solvers.settings import Settings, named_signals
 from erocket.solvers.simulation import Simulation, StartOver

@@ -14,9 +14,9 @@ from bdsim.connect import Plug
 from erocket.bdsim_internals import diagram_of, evaluate_through, keep_port_names, pin_states_read
 from erocket.contracts import Prepared
 from erocket.errors import FlightWarning, UsageError, is_users_frame
-from erocket.solvers import subsystems
-from erocket.solvers.ports import WrongSide, paired, ports_of
-from erocket.solvers.references import follow_copies, found_family, outsiders
+from erocket.runtime import subsystems
+from erocket.runtime.ports import WrongSide, paired, ports_of
+from erocket.runtime.references import follow_copies, found_family, outsiders
 
 
 class NestingDiagram(BlockDiagram):

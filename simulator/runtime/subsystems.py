@@ -12,7 +12,7 @@ from bdsim.connect import Wire
 from erocket.bdsim_internals import clock_of, port_names
 from erocket.blocks.scopes import Log
 from erocket.errors import UsageError
-from erocket.solvers.ports import no_such_port
+from erocket.runtime.ports import no_such_port
 
 
 def blocks_by_path(bd: BlockDiagram) -> dict[str, Block]:
