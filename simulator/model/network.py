@@ -36,7 +36,8 @@ class Network:
             names += [port_name(block, port) for port in range(block.nout)]
         nowhere = len(names)  # the wire into any input that is not connected
         feeders = {
-            (wire.end.block, wire.end.port): self._first_wire[wire.start.block] + wire.start.port
+            (wire.end.block, wire.end.port): self._first_wire[wire.start.block]
+            + wire.start.portlist[0]
             for wire in reversed(bd.wirelist)
             if wire.start.block in self._first_wire
             and wire.start.port in range(wire.start.block.nout)

@@ -10,7 +10,7 @@ from bdsim.components import Clock
 
 from erocket import bdsim_internals as internals
 from erocket.contracts import Array, offers
-from erocket.model.stock import Function, in_table, is_stock
+from erocket.model.stock import Function, is_stock, table_in_time
 
 
 @dataclass(eq=False)
@@ -56,7 +56,7 @@ class Node:
     def table(self, times: Array) -> Array:
         """All the outputs of a source with `is_table`, with a row for each time."""
         block = self.block
-        ports = block.table(times) if offers(block, "table") else [block.f(in_table(block, times))]
+        ports = block.table(times) if offers(block, "table") else [table_in_time(block, times)]
         return np.hstack([np.reshape(values, (len(times), -1)) for values in ports])
 
 

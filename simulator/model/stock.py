@@ -132,7 +132,18 @@ def in_table(block: Any, query: Any) -> Any:
 
 
 def _interpolate(block: Any, t: Any, u: Signals, x: Array) -> Signals:
-    return [block.f(in_table(block, t if block.time else u[0]))]
+    return [table_in_time(block, t) if block.time else block.f(in_table(block, u[0]))]
+
+
+def jumps(table: Any) -> bool:
+    """Whether an INTERPOLATE block's table has edges, and not only corners."""
+    stepped = table.kind in (0, "zero", "previous", "next", "nearest", "nearest-up")
+    return stepped or len(np.unique(table.x)) < len(table.x)
+
+
+def table_in_time(block: Any, t: Any) -> Any:
+    """Like any source, it has its new value from the very instant of an edge."""
+    return block.f(in_table(block, t * JUST_AFTER if jumps(block) else t))
 
 
 def _polynomial_pieces(edges: Array, side: Any, pieces: Array, t: Any, u: Signals, x: Any) -> Any:

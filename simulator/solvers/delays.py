@@ -77,5 +77,5 @@ class Delays:
         self._echoes.discard(t)
         for length, columns in zip(self.lengths, self.columns, strict=True):
             if not is_echo or not np.allclose(before[columns], after[columns], 1e-9, 1e-12):
-                self._echoes.add(self._grid.snapped(t + length))
-                self._timetable.add(t + length)
+                self._echoes.add(later := self._grid.snapped(t + length))
+                self._timetable.add(later)

@@ -1,6 +1,7 @@
 """Finds when guards fire, and acts on them. `model.guards.Trigger` says when that is."""
 
 import math
+from collections import Counter
 from collections.abc import Callable
 
 import numpy as np
@@ -45,6 +46,10 @@ class Events:
         """The guards as they were last seen."""
         self._spent = np.zeros(len(guards), dtype=bool)
         self._recent: dict[Guard, list[float]] = {guard: [] for guard in guards}
+        self._previous: dict[Guard, float] = {}
+        self._close: Counter[Guard] = Counter()
+        """How many times running each EVENT has fired within a few steps of the last."""
+        self._unresolved: set[Guard] = set()
         self._last_call = -math.inf
         self.notes: list[str] = []
 
@@ -78,7 +83,7 @@ class Events:
                 state = self._act(index, t, state)
             state = evaluator.with_modes(t, state)
             self.levels = self.levels_at(t, state)
-            self._spent = (self._spent | due) & (self.levels == 0)
+            self._spent = (self._spent | due) & self._rising & (self.levels == 0)
             due = self._fires(self.levels, self.levels)
             if self._run_state.stop is not None or not due.any():
                 return state
@@ -124,6 +129,15 @@ class Events:
                 "there with a STOP"
             )
             raise Diverged(guard.node.name, t, reason=reason)
+        is_close = t - self._previous.get(guard, -math.inf) < 3 * self._dt
+        self._previous[guard], self._close[guard] = t, (self._close[guard] + 1) * is_close
+        if self._close[guard] == _MOST_IN_A_STEP and guard not in self._unresolved:
+            self._unresolved.add(guard)
+            self.notes.append(
+                f"Near t = {t:.4g} s '{guard.node.name}' fires in nearly every step, so the step "
+                "does not resolve the motion between. Use a smaller one, or give the model a "
+                "state of rest."
+            )
 
     def first(
         self, start: float, times: Array, levels_at: Callable[[Array], Array]
@@ -153,15 +167,23 @@ class Events:
         before, firing = self.levels, self._fires(self.levels, at_high)
         known = {low: before, high: at_high}
         fired = [high]
+        # A guard may rest at zero, by rounding or for long. Brent's method needs a sign there,
+        # and a size, which starts small and grows for as long as it keeps meeting zeros.
+        span = at_high[firing].max() - before[firing].max()
+        span = span if 0 < span < math.inf else 1.0
+        for_zero = 1e-13 * span
 
         def signed(t: float) -> float:
+            nonlocal for_zero
             now = known[t] if t in known else levels_at(np.array([t]))[0]
-            nearest = np.nan_to_num(now[firing].max())
+            size = abs(now[firing].max())
+            if not 0 < size < math.inf:
+                size = for_zero = min(100 * for_zero, span)
             if t > low and self._fires(before, now)[firing].any():
                 fired.append(t)
-                return max(nearest, 1e-300)
-            return min(nearest, -1e-300)
+                return float(size)
+            return -float(size)
 
         if high > low:
-            brentq(signed, low, high, xtol=1e-13 * self._dt, maxiter=400, disp=False)
+            brentq(signed, low, high, xtol=1e-12 * self._dt, maxiter=400, disp=False)
         return float(min(fired))

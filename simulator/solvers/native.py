@@ -62,7 +62,8 @@ class NativeBatch:
         """`work` is the mean number of instructions in one of the run's `steps`."""
         self._batch, self._outputs = Batch(stages, inputs, outputs, steps), outputs
         found = _load(stages, inputs, outputs, steps, work)
-        self._key, self._constants = found or ("", np.empty(0))
+        self._key = found[0] if found else ""
+        self._constants = found[1] if found else np.empty(0)
         self._arrays = _pointers(inputs), _pointers(outputs)
 
     def run(self, start: int, stop: int) -> None:

@@ -16,9 +16,8 @@ MAX_LOG_BYTES = 2 * 10**9
 class Recorder:
     """Logs every `log_every`-th step and the last. Every step is checked, logged or not."""
 
-    def __init__(self, solver: Solver, names: dict[int, str]) -> None:
-        """`names` are what users call some of the wires."""
-        self._solver, self._taps, self._names = solver, solver.taps, names
+    def __init__(self, solver: Solver) -> None:
+        self._solver, self._taps, self._names = solver, solver.taps, solver.taps.names
         self._network = solver.model.network
         self.log_every = solver.settings.log_every
         capacity = solver.grid.steps // self.log_every + 2

@@ -7,7 +7,7 @@ from erocket.solvers.solver import Solver
 
 _VERIFIED = 6  # evenly spread, as well as the steps 1, 10, 100...
 _EXAMINED = 30  # evenly spread, for the step alone
-_ROUGHEST = 12
+_ROUGHEST = 6
 _BEFORE_A_BLOW_UP = (1, 2, 4, 16, 64)
 
 
@@ -20,8 +20,8 @@ class Sampler:
         self._examined = np.arange(1, _EXAMINED) * steps // _EXAMINED
         self._samples = {0.0: first}
         self._jolts = np.zeros(solver.model.network.continuous_size)
-        self._roughest: dict[int, Sample] = {}
-        """For each continuous state, where its slope changed most: at a contact, or a switch."""
+        self._roughest: dict[int, list[Sample]] = {}
+        """For each continuous state, both sides of where its slope changed most."""
         self._last: list[Sample] = []
 
     def take(self, count: int, blew_up: bool) -> list[Sample]:
@@ -57,12 +57,14 @@ class Sampler:
         larger = np.flatnonzero(largest > self._jolts)
         self._jolts[larger] = largest[larger]
         for index in larger[np.argsort(-largest[larger])[:_ROUGHEST]]:
-            self._roughest[index] = self._sample(rows[index] + 1)
+            self._roughest[index] = [self._sample(rows[index] + side) for side in (1, 0)]
 
     def at_the_end(self) -> list[Sample]:
         """Those to be verified that only the whole run could tell."""
         order = sorted(self._roughest, key=lambda index: -self._jolts[index])
-        rough = {self._roughest[index].t: self._roughest[index] for index in order[:_ROUGHEST]}
+        rough = {
+            sample.t: sample for index in order[:_ROUGHEST] for sample in self._roughest[index]
+        }
         self._samples |= rough | {sample.t: sample for sample in self._last}
         return [*self._last[:1], *list(rough.values())[:3]]
 

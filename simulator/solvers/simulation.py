@@ -71,7 +71,8 @@ class Simulation:
         self._named = {name: network.wire_of(plug) for name, plug in settings.signals.items()}
         self._displays = graphics.displays_of(network) if run_state.options.graphics else []
         heard = inputs_of([*self._displays, *self.model.sinks])
-        self.taps = Taps(self.model, [*watched, *self._named.values(), *heard])
+        names = {wire: name for name, wire in reversed(self._named.items())}
+        self.taps = Taps(self.model, [*watched, *self._named.values(), *heard], names)
         width = 1 + settings.log_states * self.model.size + self.taps.signal_width
         check_log_size(self.grid.steps, width, settings.log_every)
         self._verifier: Verifier | None = None
@@ -99,9 +100,7 @@ class Simulation:
         kind = FixedStep if settings.fixed_step else VariableStep
         with np.errstate(all="ignore"):
             self._solver = solver = kind(self.model, self.taps, grid, settings, run_state)
-            recorder = Recorder(
-                solver, {wire: name for name, wire in reversed(self._named.items())}
-            )
+            recorder = Recorder(solver)
             while self._verify([first := solver.start()], started=False):
                 pass
             sampler = Sampler(solver, first)

@@ -106,13 +106,20 @@ class _Check:
             is_fast = errors.max() >= _INACCURATE
             index = errors.argmax() if is_fast else rates.argmax()
             pole, rate = poles[index], rates[index]
-            if is_fast or (slow_counts and rate * self._span > _DISTORTED):
-                seen = (abs(self._bounded[:count] - pole) <= 0.1 * abs(pole)).any(axis=1)
-                if is_fast or rate * shares[:count][seen].sum() > _DISTORTED:
-                    ruined = self._blew_up and is_fast and rate > 0 and seen.sum() > 1
-                    if ruined or not self._blew_up or seen.sum() > 1:
-                        when = f"near t = {times[row]:.4g} s "
-                        return self._advice(when, pole, rate > 0, self._alone(pole), ruined)
+            if not (is_fast or (slow_counts and rate * self._span > _DISTORTED)):
+                continue
+            # Near a singularity a mode sweeps through every speed, and is never the same twice.
+            seen = (abs(self._bounded[:count] - pole) <= 0.1 * abs(pole)).any(axis=1)
+            if not is_fast:
+                matters = rate * shares[:count][seen].sum() > _DISTORTED
+            else:
+                matters = seen.sum() > (2 if rate == 0 else 1 if self._blew_up else 0)
+            if matters:
+                when, ruined = (
+                    f"near t = {times[row]:.4g} s ",
+                    self._blew_up and is_fast and rate > 0,
+                )
+                return self._advice(when, pole, rate > 0, self._alone(pole), ruined)
         return None
 
     def _alone(self, pole: complex) -> Callable[[float], float]:
@@ -146,7 +153,7 @@ class _SampledLoop:
 
     def __init__(self, solver: FixedStep, system: Hybrid, kept: Array) -> None:
         self._solver, self.is_whole = solver, system.is_whole
-        self._size = solver.model.network.continuous_size
+        self._size = int(kept[: solver.model.size].sum())
         self._flow = system.flow[np.ix_(kept, kept)]
         self._ticks = []
         for clock, (states, rows) in system.ticks.items():
@@ -174,7 +181,7 @@ class _SampledLoop:
         """The s-plane poles, the fastest growing first: exact, or under the solver at a step."""
         dt, size = self._solver.grid.dt, self._size
         one_step = expm(self._flow * dt)
-        if step is not None:  # the exact step, plus the solver's error on the diagram's own modes
+        if step is not None:  # the exact step, plus the solver's error on the diagram's own states
             own, parts = self._flow[:size, :size], max(round(dt / step), 1)
             theirs = self._solver.tableau.step_matrix(own * dt / parts)
             one_step[:size, :size] += np.linalg.matrix_power(theirs, parts) - expm(own * dt)

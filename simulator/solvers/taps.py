@@ -1,6 +1,6 @@
 """The row that a run keeps of each step: the wires that someone reads, then the alarms."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from erocket.contracts import Array
@@ -9,8 +9,9 @@ from erocket.model.model import Model, Point
 
 
 class Taps:
-    def __init__(self, model: Model, wires: Iterable[int]) -> None:
-        self._model = model
+    def __init__(self, model: Model, wires: Iterable[int], names: Mapping[int, str]) -> None:
+        """`names` are what users call some of the wires."""
+        self._model, self.names = model, names
         self.columns: dict[int, slice] = {}
         width = 0
         for wire in dict.fromkeys(wires):

@@ -10,7 +10,7 @@ from bdsim import blocks
 from erocket.contracts import Array
 from erocket.errors import UsageError
 from erocket.model.model import Model
-from erocket.model.stock import JUST_BEFORE
+from erocket.model.stock import JUST_AFTER, JUST_BEFORE, jumps
 from erocket.model.switches import TimeSwitches
 from erocket.solvers.run_state import RunState
 from erocket.solvers.timing import Grid
@@ -33,14 +33,20 @@ class Timetable:
             if isinstance(node.block, blocks.Interpolate) and node in self.switches.drivers:
                 knots = np.sort(node.block.x)
                 halfway = str(node.block.kind).startswith("nearest")
-                for t in (knots[1:] + knots[:-1]) / 2 if halfway else knots:
-                    self.add(float(t))
+                times = (knots[1:] + knots[:-1]) / 2 if halfway else knots
+                # A jump must show by then, though the table is read with rounding.
+                ahead = (1 + JUST_AFTER) / 2
+                exact = (times / ahead).tolist() if jumps(node.block) else None
+                for t in exact or map(grid.snapped, times.tolist()):
+                    self.add(t)
 
     def add(self, t: float) -> None:
+        """An edge that the last stage of a step does not see yet is at the end of that step."""
         if 0 < t < math.inf:
-            snapped = self._grid.snapped(t)
-            if self._on_grid or not self._grid.holds(snapped):
-                heapq.heappush(self._edges, snapped)
+            step = self._grid.snapped(t)
+            t = step if step * JUST_BEFORE < t < step else t
+            if self._on_grid or not self._grid.holds(t):
+                heapq.heappush(self._edges, t)
 
     def next_after(self, t: float, until: float) -> float:
         """The first instant after `t`, or `until` if that is sooner. Time must not go back."""
@@ -72,7 +78,8 @@ class Timetable:
         while self._state.declared:
             t, order, source = heapq.heappop(self._state.declared)
             if callable(source) and 0 < t < math.inf:
-                heapq.heappush(self._callbacks, (self._grid.snapped(t), order, source))
+                t = self._grid.snapped(t)
+                heapq.heappush(self._callbacks, (t, order, source))
             # The edge of a source that only goes to a scope needs no stop.
             if source in drivers or not (getattr(source, "nout", 0) and hasattr(source, "output")):
                 self.add(t)

@@ -38,7 +38,7 @@ class VariableStep(Solver):
         for line, length in enumerate(self.delays.lengths):
             initial = self.delays.initial[line][None]
             self.delays.cover(line, Piece(0.0, grid.snapped(length), (0.0,), initial))
-            self.timetable.add(length)
+            self.timetable.add(grid.snapped(length))
         self._ticks = dict.fromkeys(model.ticking, 1)
         """The number of each clock's next tick."""
         self._given = np.zeros((self.chunk.capacity, model.given_size - self._table_size))
@@ -101,8 +101,8 @@ class VariableStep(Solver):
             self.delays.forget(low)
             self.model.compilation.follow_changes(high)
             (reached,) = states(np.array([high]))
-            if not self.is_sound(reached):
-                raise self._blow_up(high, reached)
+            if not np.isfinite(reached).all():
+                raise self._blow_up(low, states(np.array([low]))[0])
             if fired is not None or self.run_state.stop or self.run_state.declared:
                 break
             if self.model.constraints:
@@ -133,11 +133,11 @@ class VariableStep(Solver):
         first = None if name in ("BDF", "LSODA") else self._last_step
         options = {"max_step": self._longest, "first_step": first and min(2 * first, stop - start)}
         if not np.isfinite(slope(start, state[:size])).all():
-            raise self._blow_up(start, slope(start, state[:size]))
+            raise self._blow_up(start, state)
         method = getattr(scipy.integrate, name)
         solver = method(slope, start, state[:size], stop, **options, **_TOLERANCES)
         while solver.status == "running":
-            self._take_step(solver)
+            self._take_step(solver, state)
             dense = solver.dense_output()
 
             def states(times: Array, dense: Any = dense, end: float = solver.t) -> Array:
@@ -148,7 +148,7 @@ class VariableStep(Solver):
 
             yield solver.t_old, solver.t, states
 
-    def _take_step(self, solver: Any) -> None:
+    def _take_step(self, solver: Any, state: Array) -> None:
         try:
             solver.step()
         except UsageError:
@@ -156,7 +156,7 @@ class VariableStep(Solver):
         except ValueError:  # an implicit method has met a NaN
             solver.status = "failed"
         if solver.status == "failed":
-            raise self._blow_up(solver.t, solver.y)
+            raise self._blow_up(solver.t, np.r_[solver.y, state[len(solver.y) :]])
         if solver.status == "running" or self._last_step is None:
             self._last_step = solver.step_size
             self._steps += 1
@@ -172,9 +172,15 @@ class VariableStep(Solver):
                 raise Diverged(self.settings.solver, solver.t, reason=reason)
             self._steps, self._checkpoint = 0, solver.t
 
-    def _blow_up(self, t: float, values: Array) -> Diverged:
-        worst = np.argmax(np.nan_to_num(np.abs(values), nan=np.inf))
-        return Diverged(self.model.network.state_names[worst], float(t))
+    def _blow_up(self, t: float, state: Array) -> Diverged:
+        """For a solver that cannot go on: the named signal, or else the state, that is largest."""
+        row, columns = self.evaluator.row(t, state), self.taps.columns
+        values = {name: row[columns[wire]] for wire, name in self.taps.names.items()}
+        values = values or dict(zip(self.model.network.state_names, state, strict=True))
+        sizes = {
+            n: np.max(np.nan_to_num(np.abs(v), nan=np.inf), initial=0) for n, v in values.items()
+        }
+        return Diverged(max(sizes, key=sizes.__getitem__), float(t))
 
     def _grid_times(self, low: float, high: float) -> Array:
         times = self.grid.times(np.arange(int(low / self.grid.dt), int(high / self.grid.dt) + 2))
@@ -198,7 +204,7 @@ class VariableStep(Solver):
                 self._given[rows] = list(map(self.delays, times))
             chunk.keep_objects(rows.start)
             self.ready = rows.stop
-            if not self.is_sound(chunk.rows[rows]):
+            if not (self.is_sound(chunk.rows[rows]) and self.is_sound(chunk.states[rows])):
                 raise Diverged("a signal", float(times[-1]))  # the recorder finds which, and when
             if self.model.sinks:
                 self.handlers.serve_sinks(

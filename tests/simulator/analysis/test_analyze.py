@@ -6,6 +6,7 @@ import pytest
 from helpers import SHIPPED, edited, write_diagram
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.special import erfinv
 
 import erocket
 from erocket import UsageError, analyze, diagram
@@ -132,8 +133,10 @@ def test_a_plant_that_is_not_controllable_is_found_out(here):
 
 def test_a_python_block_is_differenced_and_a_random_one_refused(here):
     body = "x = bd.INTEGRATOR(0.3)\nx >> bd.FUNCTION(lambda x: {}, name='f') >> x"
-    found = analyze(write_diagram(body.format("0.5 - math.sin(x)"), top="import math"))
-    assert found.poles == pytest.approx([-np.cos(np.pi / 6)], abs=1e-8)
+    found = analyze(write_diagram(body.format("0.5 - math.erf(x)"), top="import math"))
+    assert found.poles == pytest.approx(
+        [-2 / np.sqrt(np.pi) * np.exp(-(erfinv(0.5) ** 2))], abs=1e-8
+    )
     assert "Finite differences" in found.notes[0]
     with pytest.raises(UsageError, match="'f' gives another answer"):
         analyze(write_diagram(body.format("np.random.normal() - x")))

@@ -52,16 +52,21 @@ def test_each_bounce_is_at_its_closed_form_time(how, assign):
     assert run.notes == []
 
 
-@pytest.mark.parametrize("solver", ["euler", "rk4", "RK45"])
+@pytest.mark.parametrize("solver", ["rk4", "RK45"])
 @pytest.mark.parametrize(("restitution", "floor"), [(0.8, 0.0), (0.3, 5.0), (0.02, 0.0)])
 def test_bounces_that_pile_up_end_the_run_and_say_so(solver, restitution, floor):
     with pytest.raises(Diverged, match=r"Events pile up.*'floor'") as error:
         fly(ball(restitution, floor), time=8, solver=solver)
     run = error.value.result
     assert run["h"].min() > floor - 1e-6
-    if solver != "euler":
-        rest = np.sqrt(2 / G) * (1 + restitution) / (1 - restitution)
-        assert error.value.time == pytest.approx(rest, abs=1e-5)
+    rest = np.sqrt(2 / G) * (1 + restitution) / (1 - restitution)
+    assert error.value.time == pytest.approx(rest, abs=1e-5)
+
+
+def test_under_euler_the_hops_never_end_and_the_run_says_so():
+    run = fly(ball(0.3), time=2.5, dt=0.01, solver="euler")
+    assert run["h"][100:] == pytest.approx(0, abs=2e-3)
+    assert "'floor' fires in nearly every step" in run.notes[0]
 
 
 @WAYS
@@ -148,7 +153,9 @@ def test_an_event_fires_once_for_each_crossing_in_its_direction(how):
         )
         t = bd.TIME()
         for direction, times in seen.items():
-            levels >> bd.EVENT(direction, lambda e, times=times: times.append(t.outport_value(0)))
+            levels >> bd.EVENT(
+                direction, lambda e, _, times=times: times.append(t.outport_value(0))
+            )
         return {"level": levels}
 
     fly(wire, dt=0.01, **how)

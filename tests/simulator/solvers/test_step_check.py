@@ -5,6 +5,7 @@ import pytest
 from helpers import fly, simulate, wired
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.special import erf
 
 from erocket import Diverged, UsageError
 from erocket.blocks import PitchRocket, TransportDelay
@@ -146,15 +147,12 @@ def test_a_switch_or_a_cusp_at_the_start_is_no_mode(law, engine):
 
 
 def test_a_block_in_python_is_differenced():
-    from scipy.special import erf
-
     def wire(bd):
         x = bd.INTEGRATOR(1e-9)
         x >> bd.FUNCTION(lambda x: -2000 * erf(x)) >> x
         return {"x": x}
 
-    with pytest.raises(UsageError, match=r"mode at -2.26e\+03"):
-        fly(wire, solver="euler")
+    assert "mode at -2.26e+03 rad/s grow" in fly(wire, solver="euler").notes[-1]
 
 
 def test_a_script_is_told_too(capsys):
