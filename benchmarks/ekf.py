@@ -77,15 +77,15 @@ class Navigator(SampledBlock):
 
 
 @erocket.diagram(time=60, dt=0.01)
-def navigation(bd: Any, gps_rows: int = 6) -> None:
+def navigation(bd: Any, gps_rows: int = 6, rate: float = 100.0, kind: Any = Navigator) -> None:
     """A level vehicle sways along a line, and its gyro has a bias."""
     line, frequency = np.array([2.0, 1.0, 0.5]), 0.1
-    rate = 2 * np.pi * frequency
+    w = 2 * np.pi * frequency
     sine = bd.WAVEFORM("sine", freq=frequency)
     cosine = bd.WAVEFORM("sine", freq=frequency, phase=0.75)
-    accelerometer = bd.FUNCTION(lambda s: -(rate**2) * s * line - GRAVITY)
-    gps = bd.FUNCTION(lambda s, c: np.concatenate([s * line, rate * c * line])[:gps_rows], nin=2)
-    navigator = Navigator(bd.clock(0.01), gps_rows, bd=bd)
+    accelerometer = bd.FUNCTION(lambda s: -(w**2) * s * line - GRAVITY)
+    gps = bd.FUNCTION(lambda s, c: np.concatenate([s * line, w * c * line])[:gps_rows], nin=2)
+    navigator = kind(bd.clock(1 / rate), gps_rows, bd=bd)
     picked = bd.FUNCTION(lambda p, v, angles: [p[0], v[0], angles[1]], nin=3, nout=3)
     log = Log("x", "speed", "pitch", bd=bd)
 

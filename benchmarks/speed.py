@@ -27,13 +27,21 @@ STEPS, PEER_STEPS, LONG_STEPS = 60_000, 2_000, 1_000_000
 LONG = {"x_d": 0.0, "k_x": 0.001}
 
 
+def guidance_in_python(t: float, u: list[float], x: Any) -> list[float]:
+    """The same law, with a `try` so that it cannot compile."""
+    try:
+        return [math.asin(0.005 * (u[1] - u[0]))]
+    except ValueError:
+        return [math.copysign(math.pi / 2, u[1] - u[0])]
+
+
 def flight(
     sim: Any, steps: int, python_block: bool = False, parameters: Any = (), **options: Any
 ) -> Callable[[], Any]:
     bd = sim.blockdiagram()
     tracking_2d(bd, **dict(parameters))
-    if python_block:  # the same law, written so that it cannot compile
-        bd["guidance"].output = lambda t, u, x: [math.asin(max(-1, min(0.005 * (u[1] - u[0]), 1)))]
+    if python_block:
+        bd["guidance"].output = guidance_in_python
     with redirect_stdout(io.StringIO()):
         bd.compile()
     logs = [block for block in bd.blocklist if hasattr(block, "signals")]

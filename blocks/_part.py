@@ -11,20 +11,16 @@ from bdsim.block import Block
 from bdsim.components import Clock
 
 from erocket.bdsim_internals import keep_port_names
-from erocket.contracts import Array
+from erocket.contracts import Array, Described
 from erocket.errors import UsageError
 
 Check = Callable[[str, Any], Any]
 
 
-class Part(Block):
+class Part(Described, Block):
     """A block whose parameters are checked, and whose gains follow them."""
 
-    role = "other"
-    """Its tint in a drawing; see `erocket.plotting.drawing.ROLES`."""
-
     vector_inputs: tuple[str, ...] = ()
-    """The inputs that take a vector. All others take one number."""
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         block = super().__new__(cls)

@@ -1,6 +1,7 @@
 """Pitch control."""
 
-from typing import Any, ClassVar
+from types import MappingProxyType
+from typing import Any
 
 import numpy as np
 from bdsim.block import ContinuousBlock
@@ -26,7 +27,7 @@ class AttitudeLQR(Part, ContinuousBlock):
     inlabels = ("theta_d", "theta", "omega")
     outlabels = ("gamma",)
     # theta_d enters through this difference alone, so a loop can be cut there.
-    differences: ClassVar = {"error": ("theta_d", "theta")}
+    differences = MappingProxyType({"error": ("theta_d", "theta")})
     Q: Array
     R: float
     mass: float

@@ -1,6 +1,7 @@
 """A block-diagram testbed for the control and navigation of a planar electric rocket.
 
-The names in `__all__`, `erocket.blocks` and `erocket.diagrams` are the public interface.
+The names in `__all__`, `erocket.blocks`, `erocket.diagrams` and `erocket.contracts` are the public
+interface.
 """
 
 from importlib import import_module

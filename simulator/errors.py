@@ -4,6 +4,7 @@ import difflib
 import sysconfig
 import traceback
 from collections.abc import Iterable
+from functools import lru_cache
 from pathlib import Path
 from types import FrameType
 from typing import Any
@@ -52,6 +53,7 @@ def nearest(name: str, known: Iterable[str]) -> str | None:
     return by_lower[matches[0]] if matches else None
 
 
+@lru_cache(maxsize=1024)
 def is_users(module: str, filename: str) -> bool:
     """Whether code is a user's own. Diagram files count wherever they lie."""
     if module.startswith(("erocket.diagrams", "_diagram_")):

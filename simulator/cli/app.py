@@ -33,7 +33,7 @@ def _option(name: str, about: str, value: str | None = None) -> Any:
 DiagramName = Annotated[str, typer.Argument(metavar="DIAGRAM", help="A path or a shipped name.")]
 Time = Annotated[str | None, _option("--time", "End time.", "S")]
 Step = Annotated[str | None, _option("--dt", "Step.", "S")]
-Solver = Annotated[str | None, _option("--solver", "euler, rk4, or bdsim's, such as RK45.", "NAME")]
+Solver = Annotated[str | None, _option("--solver", "euler, rk4, or SciPy's, such as RK45.", "NAME")]
 Engine = Annotated[str, _option("--engine", "auto, compiled or python.", "NAME")]
 Seed = Annotated[int | None, _option("--seed", "Picks the noise. 0 if not given.", "N")]
 NoNoise = Annotated[bool, _option("--no-noise", "Turn all noise off.")]

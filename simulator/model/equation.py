@@ -51,8 +51,8 @@ class Equation:
         """A result as one flat array, without the signals that are objects."""
         if self.outputs is None:
             return np.asarray(result)
-        ports = zip(self.outputs, result, strict=True)
-        return np.concatenate([np.empty(0), *(np.ravel(v) for wire, v in ports if wire.size)])
+        values = [v for wire, v in zip(self.outputs, result, strict=True) if wire.size]
+        return np.concatenate([(), *values], axis=None)
 
     def _flat(self, given: Any) -> Array:
         result = np.array(given, dtype=float).ravel()

@@ -29,6 +29,8 @@ class Wire:
             return value
         if isinstance(value, float) and self.kind == "f" and not self.shape:
             return self._type(value)
+        if self.shape and self.kind == "f" and _is_floats(value, self.shape):
+            return value.copy()
         if value is None or np.iscomplexobj(value):
             raise ValueError(f"{self.name} became {value}, but began as real numbers")
         array = self.shaped(np.array(value, dtype=float))
@@ -50,3 +52,7 @@ class Wire:
         if array.shape == self.shape or (array.shape == (1,) and not self.shape):
             return array.reshape(self.shape)
         raise ValueError(f"{self.name} has shape {array.shape}, but began as {self.shape}")
+
+
+def _is_floats(value: Any, shape: tuple[int, ...]) -> bool:
+    return type(value) is np.ndarray and value.shape == shape and value.dtype == float

@@ -48,7 +48,7 @@ class Run(Mapping[str, Array]):
     dt: float
     solver: str
     engine: str
-    """compiled, mixed, python, or bdsim for its own solvers."""
+    """compiled, mixed or python. A stored run may also say bdsim."""
     seed: int
     noise: bool
     log_every: int

@@ -7,8 +7,10 @@ import numpy as np
 from bdsim import BlockDiagram
 from bdsim.components import BDStruct
 
+from erocket.bdsim_internals import clock_of
 from erocket.contracts import Conditions, offers
 from erocket.model.stock_noise import seeded_stock_noise
+from erocket.model.tracing.purity import may_be_impure
 from erocket.solvers.settings import Settings, alarm_note, prepare
 
 
@@ -24,7 +26,7 @@ def run_on_bdsim(
         result = run(watch=[*ours, *watch])
     histories = iter(result.pop(".ywatch", []))
     result[".signals"] = {name: next(histories) for name in settings.signals}
-    result[".notes"] = []
+    result[".notes"] = _extra_calls(bd)
     for block in alarmed:
         inputs = zip(*(next(histories) for _ in block.inports), strict=True)
         samples = zip(result.t, inputs, strict=True)
@@ -37,3 +39,17 @@ def run_on_bdsim(
     result[".engine"] = "bdsim"
     result[".stopped_by"] = None
     return result
+
+
+def _extra_calls(bd: BlockDiagram) -> list[str]:
+    """bdsim calls every `next` at the tick of any clock, and throws away what is not due."""
+    sampled: list[Any] = [block for block in bd.blocklist if clock_of(block) is not None]
+    if sum(np.isfinite(clock.T) for clock in bd.clocklist if clock.blocklist) < 2:
+        return []
+    return [
+        f"Block '{block.name}' may keep state outside its x, and bdsim's runner also calls its "
+        "`next` at the ticks of other clocks. Keep that state in x, or use rk4."
+        for block in sampled
+        if not block.next.__module__.startswith(("bdsim.", "erocket.blocks."))
+        and may_be_impure(block.next)
+    ]

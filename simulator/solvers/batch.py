@@ -13,6 +13,7 @@ from erocket.model.routine import Bound
 # Making a map takes time in proportion to its length, so short ones are used in turns.
 SHORT_MAP = 16
 _LENGTHS = (256, SHORT_MAP, 1)
+_GROUPED_LENGTH = 1024
 _GROUP = 8
 _WORTH_GROUPING = 20_000  # rows
 
@@ -55,11 +56,12 @@ class Batch:
         widths = [[array.shape[1] for array in arrays] for arrays in (inputs, outputs)]
         with as_written():
             self._function = _joined(stages, *widths)
-        self._grouping = rows >= _WORTH_GROUPING and len(stages) == 1 and len(inputs) == 2
+        grouping = rows >= _WORTH_GROUPING and len(stages) == 1 and len(inputs) == 2
+        self._lengths = (_GROUPED_LENGTH, *_LENGTHS) if grouping else _LENGTHS
         self._maps: dict[int, Bound] = {}
 
     def run(self, start: int, stop: int) -> None:
-        for length in _LENGTHS:
+        for length in self._lengths:
             while start + length <= stop:
                 rows = slice(start, start := start + length)
                 inputs, outputs = [a[rows] for a in self._inputs], [a[rows] for a in self._outputs]
@@ -71,7 +73,7 @@ class Batch:
 
     def _mapped(self, length: int) -> Any:
         with as_written():
-            if self._grouping and length == _LENGTHS[0]:
+            if length == _GROUPED_LENGTH:
                 return _grouped(self._function).map(length // _GROUP)
             return self._function.map(length)
 

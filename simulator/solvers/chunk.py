@@ -20,7 +20,8 @@ class Chunk:
     def __init__(self, model: Model, taps: Taps, grid: Grid, other_columns: int = 0) -> None:
         self._model, self._grid = model, grid
         width = 1 + model.size + model.given_size + taps.width + other_columns
-        most = min(_STEPS, max(_LEAST_STEPS, _NUMBERS // width // _LEAST_STEPS * _LEAST_STEPS))
+        most = min(_STEPS, max(_LEAST_STEPS, _NUMBERS // width))
+        most = 2 ** int(math.log2(most))  # whole maps of any length fit
         self.capacity = min(most, _LEAST_STEPS * math.ceil((grid.steps + 1) / _LEAST_STEPS))
         self.first = 0
         self.times = grid.times(np.arange(self.capacity + 1))

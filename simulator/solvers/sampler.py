@@ -5,7 +5,7 @@ import numpy as np
 from erocket.model.verification import Sample
 from erocket.solvers.solver import Solver
 
-_VERIFIED = 6  # evenly spread, as well as the steps 1, 10, 100...
+_VERIFIED = 5  # evenly spread, as well as the steps 1, 30, 900...
 _EXAMINED = 30  # evenly spread, for the step alone
 _ROUGHEST = 6
 _BEFORE_A_BLOW_UP = (1, 2, 4, 16, 64)
@@ -15,7 +15,7 @@ class Sampler:
     def __init__(self, solver: Solver, first: Sample) -> None:
         self._solver = solver
         steps = solver.grid.steps
-        early = [10**power for power in range(len(str(steps)))]
+        early = 30 ** np.arange(4)
         self._verified = np.union1d(early, np.arange(1, _VERIFIED) * steps // _VERIFIED)
         self._examined = np.arange(1, _EXAMINED) * steps // _EXAMINED
         self._samples = {0.0: first}
@@ -66,7 +66,7 @@ class Sampler:
             sample.t: sample for index in order[:_ROUGHEST] for sample in self._roughest[index]
         }
         self._samples |= rough | {sample.t: sample for sample in self._last}
-        return [*self._last[:1], *list(rough.values())[:3]]
+        return [*self._last[:1], *list(rough.values())[:3:2]]
 
     def all(self) -> list[Sample]:
         return [self._samples[t] for t in sorted(self._samples)]

@@ -10,12 +10,12 @@ from erocket.model.graph import Graph, Values
 from erocket.model.model import Model, Point, inputs_of
 from erocket.model.routine import Routine
 from erocket.model.tracing.symbols import unknowns
-from erocket.model.tracing.tape import Tape, apply
+from erocket.model.tracing.tape import apply
 from erocket.solvers.feed import Feed
 from erocket.solvers.tableaux import Tableau
 from erocket.solvers.taps import Taps
 
-_CHEAP_TICK = 150  # operations; one with more is run only when its clock is due
+_CHEAP_TICK = 250  # operations; one with more is run only when its clock is due
 
 
 @dataclass(frozen=True)
@@ -132,12 +132,12 @@ class Step:
         graph = model.graph()
         before = self.moved + self.state[len(self.moved) :]
         values = model.tick(graph, clock, t, before, given, draws)
-        inputs = [*self.moved, *(symbol for part in self.inputs for symbol in part)]
-        tape = None if graph.calls or graph.failures else Tape(inputs, values)
-        if tape is None or (due is not None and len(tape) + 4 * len(values) > _CHEAP_TICK):
+        traces = model.compilation.compiled
+        cost = 4 * len(values) + sum(len(traces[entry[0]].tape) for entry in graph.applied)
+        if graph.calls or graph.failures or (due is not None and cost > _CHEAP_TICK):
             self.ticks.append(Tick(graph, due, clock.T, span, values))
             return
-        values = tape([*state[: len(self.moved)], *inputs[len(self.moved) :]])
+        values = model.tick(self.graph, clock, t, state, given, draws)
         if due is not None:
             pairs = zip(values, state[span], strict=True)
             values = [apply("select", self.feed[due], new, old) for new, old in pairs]

@@ -7,10 +7,11 @@ import linecache
 import os
 import sys
 from dataclasses import replace
+from functools import lru_cache
 from importlib import resources
 from importlib.util import decode_source
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 
 from erocket.errors import UsageError, describe, place_of, suggest
 from erocket.wiring.bdedit import diagram_from
@@ -51,16 +52,22 @@ def load_diagram(source: Source) -> Diagram:
     module = ModuleType(f"_diagram_{hashlib.sha256(os.fsencode(path)).hexdigest()[:8]}")
     module.__file__ = str(path)
     try:
-        tree = ast.parse(read_source(path), str(path))
-        _refuse_plain_script(tree, path)
+        code = _compiled(read_source(path), path)
         linecache.checkcache()
         with neighbours.importable():
             neighbours.adopt(module)
             sys.modules[module.__name__] = module
-            exec(compile(tree, str(path), "exec", dont_inherit=True), vars(module))
+            exec(code, vars(module))
     except (Exception, SystemExit) as error:
         raise import_failure(error) from error
     return replace(_pick(module, path), neighbours=neighbours)
+
+
+@lru_cache(maxsize=32)
+def _compiled(text: str, path: Path) -> CodeType:
+    tree = ast.parse(text, str(path))
+    _refuse_plain_script(tree, path)
+    return compile(tree, str(path), "exec", dont_inherit=True)
 
 
 def read_source(path: Path) -> str:

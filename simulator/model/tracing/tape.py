@@ -44,23 +44,25 @@ class Tape:
         """("constant", its value), or an operation and the slots of its operands."""
         slots = {symbol.serial: slot for slot, symbol in enumerate(inputs)}
         known: dict[Any, int] = {}
+        steps, size = self.steps, self.size
 
-        def slot_for(key: Any, step: tuple[str, Any]) -> int:
-            if key not in known:
-                known[key] = self.size + len(self.steps)
-                self.steps.append(step)
-            return known[key]
-
-        def slot_of(value: Any) -> int:
-            if type(value) is Symbol:
-                return slots[value.serial]
+        def constant(value: Any) -> int:
             number = float(value)
-            return slot_for(number.hex(), ("constant", number))  # hex tells −0 from 0
+            slot = known.setdefault(number.hex(), size + len(steps))  # hex tells −0 from 0
+            if slot == size + len(steps):
+                steps.append(("constant", number))
+            return slot
 
         for symbol in ancestors(outputs, slots):
-            step = (symbol.operation, tuple(map(slot_of, symbol.operands)))
-            slots[symbol.serial] = step[1][0] if step[0] == "same" else slot_for(step, step)
-        self.outputs = list(map(slot_of, outputs))
+            operands = [
+                slots[v.serial] if type(v) is Symbol else constant(v) for v in symbol.operands
+            ]
+            step = symbol.operation, tuple(operands)
+            slot = operands[0] if step[0] == "same" else known.setdefault(step, size + len(steps))
+            if slot == size + len(steps):
+                steps.append(step)
+            slots[symbol.serial] = slot
+        self.outputs = [slots[v.serial] if type(v) is Symbol else constant(v) for v in outputs]
 
     def __len__(self) -> int:
         return len(self.steps)
@@ -71,6 +73,10 @@ class Tape:
         for operation, operands in self.steps:
             if operation == "constant":
                 values.append(operands)
+                continue
+            a, b = values[operands[0]], values[operands[-1]]
+            if len(operands) == 2 and (type(a) is Symbol or type(b) is Symbol):  # most are
+                values.append(Symbol(operation, (a, b)))
             else:
                 values.append(apply(operation, *[values[slot] for slot in operands]))
         return [values[slot] for slot in self.outputs]

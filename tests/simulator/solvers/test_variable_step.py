@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 from bdsim.block import SampledBlock, SinkBlock
-from helpers import fly
+from helpers import fly, simulate
 from scipy.integrate import solve_ivp
 
 from erocket import Diverged
@@ -92,6 +92,16 @@ def test_python_code_is_called_once_for_each_tick_and_row(solver):
     run = fly(wire, dt=0.01, solver=solver)
     assert (run["calls"][-1], made[0].calls) == (10, 10)
     assert made[1].times == run["t"].tolist()
+
+
+def test_a_script_on_bdsims_runner_is_told_of_its_extra_calls():
+    def wire(bd):
+        counter = Counter(bd.clock(0.1), x0=0, bd=bd, name="counter")
+        bd.connect(bd.TIME(), counter, bd.ZOH(bd.clock(0.02)))
+        return counter
+
+    (note,) = simulate(wire, solver="RK45").notes
+    assert "'counter' may keep state outside its x" in note
 
 
 @pytest.mark.parametrize("solver", ["RK45", "Radau", "LSODA"])

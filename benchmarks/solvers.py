@@ -1,0 +1,73 @@
+"""A user's large sampled block, and the variable-step solver. Times are of a whole `run` call."""
+
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import ekf
+import numpy as np
+from speed import QUIET
+from timing import Row, no_c_compiler, race
+
+import erocket
+from erocket.diagrams.tracking_backstepping import tracking_backstepping
+
+SPAN = 5.0  # s of flight under RK45
+
+
+class InPython(ekf.Navigator):
+    """The same filter, with a counter that keeps it from being compiled."""
+
+    ticks = 0
+
+    def next(self, t: float, inputs: list[Any], state: Any) -> Any:
+        self.ticks += 1
+        return super().next(t, inputs, state)
+
+
+def filters() -> Iterator[Row]:
+    def flight(**options: Any) -> Any:
+        return lambda: erocket.run(ekf.navigation, **options)
+
+    with no_c_compiler(), warnings.catch_warnings(action="ignore"):
+        (ours, run), (slow, _), (mixed, mixed_run), (coarse, _), (python, python_run) = race(
+            flight(dt=1e-3),
+            flight(dt=1e-3, rate=10.0),
+            flight(dt=1e-3, kind=InPython),
+            flight(),
+            flight(engine="python"),
+            rounds=5,
+        )
+    assert (run.engine, mixed_run.engine) == ("compiled", "mixed")
+    np.testing.assert_allclose(run["x"], mixed_run["x"], atol=1e-9)
+    np.testing.assert_allclose(run["x"][::10], python_run["x"], atol=1e-9)
+    for what, fast, other, target in (
+        ("10 ms step, against the Python engine", coarse, python, 0.2),
+        ("1 ms step, against that block alone in Python", ours, mixed, 0.2),
+        ("at 10 Hz against 100 Hz, 1 ms step", slow, ours, None),
+    ):
+        times = f"{fast / other:.2f}× as long ({fast:.2f} against {other:.2f} s)"
+        met = None if target is None else fast / other <= target
+        yield f"15-state EKF, {what}", times, f"≤ {target}×" if target else "", met
+
+
+def variable_step() -> Iterator[Row]:
+    """Both log the same signals every millisecond, at the same tolerances."""
+    sim = erocket.Simulator(**QUIET)
+    bd = sim.blockdiagram()
+    tracking_backstepping(bd)
+    bd.compile()
+    tolerances = {"rtol": 1e-8, "atol": 1e-10, "check": False}
+    (ours, run), (theirs, out) = race(
+        lambda: erocket.run(tracking_backstepping, time=SPAN, solver="RK45", noise=False),
+        lambda: sim.run(bd, T=SPAN, dt=1e-3, solver="RK45", noise=False, **tolerances),
+        rounds=3,
+    )
+    np.testing.assert_allclose(run["x"], np.interp(run["t"], out.t, out.signals["x"]), atol=1e-6)
+    times = f"{theirs / ours:.0f}× faster ({ours:.3f} against {theirs:.2f} s)"
+    yield "RK45 without noise, against bdsim's", times, "≥ 10×", theirs / ours >= 10
+
+
+def measure() -> Iterator[Row]:
+    yield from filters()
+    yield from variable_step()
