@@ -28,9 +28,21 @@ class Flow:
         self.is_whole = not any(call.recalled for call in graph.calls)
         """False if a block with hidden state had to be taken as constant."""
 
-    def __call__(self, sample: Sample) -> Array:
+    def __call__(self, sample: Sample) -> tuple[Array, Array]:
+        """The slope, and its Jacobian."""
         others = np.concatenate([[sample.t], sample.state[self._size :], sample.given])
-        return _finite(self._jacobian(sample.state[: self._size], others)[1])
+        slope, jacobian = self._jacobian(sample.state[: self._size], others)
+        return slope, _finite(jacobian)
+
+
+def state_gains(model: Model, sample: Sample) -> Array:
+    """For each continuous state, the most that any signal moves with it."""
+    size, graph = model.network.continuous_size, model.exact_graph()
+    t, state, given = unknowns(1), unknowns(model.size), unknowns(model.given_size)
+    signals = model.outputs(graph, t[0], state, given).values(range(len(model.network.wires)))
+    jacobian = Jacobian(graph, state[:size], [*t, *state[size:], *given], signals)
+    others = np.concatenate([[sample.t], sample.state[size:], sample.given])
+    return abs(_finite(jacobian(sample.state[:size], others)[1])).max(axis=0, initial=0.0)
 
 
 @dataclass(frozen=True)
@@ -44,7 +56,7 @@ class Hybrid:
     is_whole: bool
 
 
-def hybrid(model: Model, sample: Sample) -> Hybrid:
+def hybrid(model: Model, sample: Sample, dt: float) -> Hybrid:
     size, network = model.size, model.network
     tables = sum(len(model.given[node]) for node in model.tables)
     graph = model.exact_graph()
@@ -62,7 +74,9 @@ def hybrid(model: Model, sample: Sample) -> Hybrid:
     others = np.r_[sample.t, sample.given[:tables], np.zeros(len(draws))]
     matrix = _finite(jacobian(np.r_[sample.state, sample.given[tables:]], others)[1])
 
-    lags = [pade(node.delay) for node in model.delays for _ in model.given[node]]
+    # A short delay gets a low order, so that none of its own modes is too fast for the step.
+    delays = [node.delay for node in model.delays for _ in model.given[node]]
+    lags = [pade(delay, min(_PADE_ORDER, round(delay / dt) + 2)) for delay in delays]
     A, B, C = (block_diag(np.empty((0, 0)), *(lag[i] for lag in lags)) for i in range(3))
     rows = np.hstack([matrix[:, :size], matrix[:, size:] @ C])
     slope, delayed, *ticks = np.split(rows, np.cumsum([len(part) for part in parts[:-1]]))
@@ -73,7 +87,7 @@ def hybrid(model: Model, sample: Sample) -> Hybrid:
     return Hybrid(flow, jumps, not any(call.recalled for call in graph.calls))
 
 
-def pade(delay: float, order: int = _PADE_ORDER) -> tuple[Array, Array, Array]:
+def pade(delay: float, order: int) -> tuple[Array, Array, Array]:
     """A, B and C of the strictly proper Padé approximation of a delay, in Legendre's basis, which
     stays well conditioned at any order."""
     i, j = np.indices((order, order))

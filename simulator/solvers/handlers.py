@@ -104,7 +104,8 @@ class _StateMap(dict[Any, Any]):
         raise UsageError(f"'{name}' has no state in this diagram. Index the map with a block.")
 
     def write_back(self) -> None:
-        for block, value in self.items():
+        # Copied first, since one block may have been given a view of another's states.
+        for block, value in [(block, np.array(value)) for block, value in self.items()]:
             view = self._views[self._flown(block)]
             if np.size(value) not in (1, len(view)):
                 raise UsageError(f"'{block.name}' has {len(view)} state(s), not {np.size(value)}.")

@@ -23,6 +23,8 @@ class Sampler:
         self._roughest: dict[int, list[Sample]] = {}
         """For each continuous state, both sides of where its slope changed most."""
         self._last: list[Sample] = []
+        self.roughest: list[Sample] = []
+        """The steps that are worth a look inside, known at the end."""
 
     def take(self, count: int, blew_up: bool) -> list[Sample]:
         """Look at the first `count` rows of the chunk. Returns those that are to be verified."""
@@ -37,7 +39,7 @@ class Sampler:
         if solver.settings.check_step:
             self._samples |= {sample.t: sample for sample in picked(self._examined)}
             self._find_jolts(count)
-        back = np.array(_BEFORE_A_BLOW_UP if blew_up else (1,))
+        back = np.array(_BEFORE_A_BLOW_UP if blew_up else (1, 2))
         self._last = picked(chunk.first + count - back) or self._last
         if blew_up and count < solver.ready and solver.is_sound(chunk.states[count]):
             verified.append(self._sample(count))  # a signal went first, perhaps only if compiled
@@ -66,6 +68,7 @@ class Sampler:
             sample.t: sample for index in order[:_ROUGHEST] for sample in self._roughest[index]
         }
         self._samples |= rough | {sample.t: sample for sample in self._last}
+        self.roughest = [*list(rough.values())[:4], *self._last[:2]]
         return [*self._last[:1], *list(rough.values())[:3:2]]
 
     def all(self) -> list[Sample]:

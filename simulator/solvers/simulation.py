@@ -118,7 +118,7 @@ class Simulation:
             advice = None
             blew_up = divergence is not None and not divergence.reason
             if isinstance(solver, FixedStep) and (blew_up or settings.check_step):
-                advice = check_step(solver, sampler.all(), blew_up)
+                advice = check_step(solver, sampler.all(), sampler.roughest, blew_up)
         self._insist_on_compiling()
         times = recorder.times()
         if self._displays and len(times):
@@ -138,6 +138,7 @@ class Simulation:
                 *self.uncompiled,
                 *self._notes,
                 *solver.events.notes,
+                *solver.timetable.switches.notes,
                 *(alarm_note(node.block, t) for node, t in alarms),
             ],
             None if divergence else getattr(run_state.stop, "name", None),

@@ -6,25 +6,25 @@ It compares what the solver does to the modes of the model's Jacobian with what 
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
-from scipy.linalg import expm
-from scipy.sparse.csgraph import connected_components
 
 from erocket.contracts import Array
 from erocket.errors import Diverged, UsageError
-from erocket.model.linear import Flow, Hybrid, hybrid
+from erocket.model.linear import Flow
 from erocket.model.verification import Sample
-from erocket.solvers.feed import durations, ticks_of
+from erocket.solvers.feed import durations
 from erocket.solvers.fixed_step import FixedStep
+from erocket.solvers.sampled_loop import SampledLoop
 from erocket.solvers.timing import fitting_step
 
 _RUINED = math.log(1000.0)  # false growth of a mode, over the whole run
 _DISTORTED = math.log(2.0)
 _INACCURATE = 0.2  # error of one step, on a mode of size 1
 _DESIGNS_OWN = 3.0  # once the equations have grown by e to this, later states are their doing
-_MOST_TICKS = 2000
 _BUDGET = 3e6  # for the eigenvalues of all samples, each of which costs its size cubed
 
 
@@ -35,12 +35,14 @@ class StepAdvice:
     """Whether the result is worthless."""
 
 
-def check_step(solver: FixedStep, samples: list[Sample], blew_up: bool) -> StepAdvice | None:
+def check_step(
+    solver: FixedStep, samples: list[Sample], roughest: list[Sample], blew_up: bool
+) -> StepAdvice | None:
     advice = None
     if solver.model.network.continuous_size:
         with suppress(UsageError, Diverged, np.linalg.LinAlgError):
             check = _Check(solver, samples, blew_up)
-            advice = check.at_the_start() or check.later()
+            advice = check.at_the_start() or check.later() or check.inside_steps(roughest)
     return advice or _check_waves(solver, samples)
 
 
@@ -55,7 +57,8 @@ class _Check:
         flow = Flow(solver.model)
         self._is_whole = flow.is_whole
         self._samples = samples[:: math.ceil(len(samples) * size**3 / _BUDGET)]
-        self._poles = np.linalg.eigvals([flow(sample) for sample in self._samples])
+        self._flow = flow
+        self._poles = np.linalg.eigvals([flow(sample)[1] for sample in self._samples])
         """A row for each sample."""
         real = self._poles.real <= 1e-6 * abs(self._poles)
         self._bounded = np.where(real, self._poles, 0.0)
@@ -77,16 +80,56 @@ class _Check:
         lasts = np.mean(self._rates.max(axis=1) > rate / 2) >= 0.25
         is_fast = errors.max() >= _INACCURATE
         is_whole = self._is_whole
-        if self._grew or rate * self._span > _DISTORTED:
-            loop = _SampledLoop.of(self._solver, self._samples[0])
+        damped = self._falsely_damped(self._poles[0], self._dt)
+        suspect = self._grew or rate * self._span > _DISTORTED or damped is not None
+        if suspect or self._solver.model.delays:
+            loop = SampledLoop.of(self._solver, self._samples[0])
             if loop is not None:
                 rate_at, is_whole = loop.false_growth, loop.is_whole
                 rate, pole = rate_at(self._dt), pole if is_fast else loop.worst_pole()
+                damped = loop.falsely_damped()
         if rate * self._span > _DISTORTED and (lasts or self._grew) and (is_whole or is_fast):
             ruined = rate * self._span > _RUINED
             return self._advice("", pole, True, rate_at, ruined)
         if is_fast:
             return self._advice("", poles[errors.argmax()], rates[errors.argmax()] > 0, rate_at)
+        if damped is not None and is_whole:
+            return self._advice("", damped, False, partial(self._false_damping, damped))
+        return None
+
+    def _false_damping(self, poles: Any, step: float) -> Any:
+        """In 1/s."""
+        return np.real(poles) - np.log(abs(self._tableau.amplification(poles * step))) / step
+
+    def _falsely_damped(self, poles: Array, step: float) -> complex | None:
+        """A mode that the solver halves, or worse, in the time that it should last."""
+        lifetimes = 1 / np.maximum(abs(poles.real), 1 / self._span)
+        losses = self._false_damping(poles, step) * lifetimes * (poles.imag != 0)
+        return poles[losses.argmax()] if losses.max() > _DISTORTED else None
+
+    def inside_steps(self, samples: list[Sample]) -> StepAdvice | None:
+        """A stiff mode that only the stages meet, as in a short contact or in friction."""
+        tableau, poles, times = self._tableau, [], []
+        size = self._solver.model.network.continuous_size
+        if len(tableau.c) == 1 or len(samples) * len(tableau.c) * size**3 > _BUDGET:
+            return None
+        for sample in samples:
+            slopes: list[Array] = []
+            for weights in tableau.a:
+                state = sample.state.copy()
+                state[:size] += self._dt * sum(w * k for w, k in zip(weights, slopes, strict=True))
+                slope, jacobian = self._flow(replace(sample, state=state))
+                slopes.append(slope)
+                modes = np.linalg.eigvals(jacobian)
+                modes = np.where(
+                    modes.real <= 1e-6 * abs(modes), modes.real + 1j * abs(modes.imag), 0
+                )
+                poles.append(modes[tableau.error(modes * self._dt).argmax()])
+                times.append(sample.t)
+        for pole, t in zip(poles, times, strict=True):
+            is_fast = tableau.error(np.array(pole * self._dt)) >= _INACCURATE
+            if is_fast and np.sum(abs(np.array(poles) - pole) <= 1e-3 * abs(pole)) > 1:
+                return self._advice(f"near t = {t:.4g} s ", pole, False, self._alone(pole))
         return None
 
     def later(self) -> StepAdvice | None:
@@ -146,70 +189,6 @@ class _Check:
             f"{blame}Use --dt {_fitting(self._solver, better)}.",
             bool(ruined),
         )
-
-
-class _SampledLoop:
-    """The continuous states, with the sampled states and the delays that are in their loops."""
-
-    def __init__(self, solver: FixedStep, system: Hybrid, kept: Array) -> None:
-        self._solver, self.is_whole = solver, system.is_whole
-        self._size = int(kept[: solver.model.size].sum())
-        self._flow = system.flow[np.ix_(kept, kept)]
-        self._ticks = []
-        for clock, (states, rows) in system.ticks.items():
-            change = np.zeros_like(system.flow)
-            change[states] = rows - np.eye(len(change))[states]
-            if kept[states].any():
-                self._ticks.append((ticks_of(clock, solver.grid), change[np.ix_(kept, kept)]))
-        periods = [ticks.period for ticks, _ in self._ticks] or [1]
-        self._steps = min(math.lcm(*periods), max(_MOST_TICKS * min(periods), *periods))
-
-    @classmethod
-    def of(cls, solver: FixedStep, sample: Sample) -> "_SampledLoop | None":
-        model, size = solver.model, solver.model.network.continuous_size
-        if not (model.ticking or model.delays):
-            return None
-        system = hybrid(model, sample)
-        links = system.flow != 0
-        for states, rows in system.ticks.values():
-            links[states] = rows != 0
-        labels = connected_components(links, connection="strong")[1]
-        kept = np.isin(labels, labels[:size])
-        return cls(solver, system, kept) if kept[size:].any() or not system.is_whole else None
-
-    def _exponents(self, step: float | None) -> Array:
-        """The s-plane poles, the fastest growing first: exact, or under the solver at a step."""
-        dt, size = self._solver.grid.dt, self._size
-        one_step = expm(self._flow * dt)
-        if step is not None:  # the exact step, plus the solver's error on the diagram's own states
-            own, parts = self._flow[:size, :size], max(round(dt / step), 1)
-            theirs = self._solver.tableau.step_matrix(own * dt / parts)
-            one_step[:size, :size] += np.linalg.matrix_power(theirs, parts) - expm(own * dt)
-        changes: dict[int, Array] = {self._steps: np.zeros_like(one_step)}
-        for ticks, change in self._ticks:
-            for at in range((ticks.offset - 1) % ticks.period + 1, self._steps + 1, ticks.period):
-                changes[at] = changes.get(at, 0.0) + change
-        period, done = np.eye(len(one_step)), 0
-        for at in sorted(changes):
-            period = np.linalg.matrix_power(one_step, at - done) @ period
-            period, done = period + changes[at] @ period, at
-        if not np.isfinite(period).all():
-            return np.full(len(period), np.inf + 0j)
-        exponents = np.log(np.linalg.eigvals(period).astype(complex) + 1e-300) / (self._steps * dt)
-        return exponents[np.argsort(-exponents.real)]
-
-    def false_growth(self, step: float) -> float:
-        """In 1/s. It is zero unless the solver makes more modes grow than really do."""
-        least = 0.1 / self._solver.settings.end
-        exact, theirs = self._exponents(None).real, self._exponents(step).real
-        if (theirs > least).sum() <= (exact > least).sum():
-            return 0.0
-        return float((theirs - np.maximum(exact, 0.0)).max())
-
-    def worst_pole(self) -> complex:
-        """The true pole that is nearest to the solver's fastest growing one."""
-        exact = self._exponents(None)
-        return complex(exact[np.argmin(abs(exact - self._exponents(self._solver.grid.dt)[0]))])
 
 
 def _check_waves(solver: FixedStep, samples: list[Sample]) -> StepAdvice | None:

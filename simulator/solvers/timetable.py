@@ -17,6 +17,7 @@ from erocket.solvers.timing import Grid
 
 _WINDOW = 16384  # steps whose edges are found at once
 _MOST_EDGES = 100  # in one step
+_TERNARY_STEPS = 36  # they find a pulse of a millionth of a step
 
 
 class Timetable:
@@ -93,6 +94,10 @@ class Timetable:
             for t in times[1:][_differ(at_ends, at_steps[1:])]:
                 heapq.heappush(self._edges, float(t))
         before = at_steps[:-1]
+        if len(peaks := self._near_misses(first)):
+            peaks = peaks[(peaks > starts[0]) & (peaks < ends[-1]) & ~np.isin(peaks, times)]
+            starts, ends = np.sort(np.r_[starts, peaks]), np.sort(np.r_[ends, peaks])
+            before, at_ends = self.switches(starts), self.switches(ends)
         for _ in range(_MOST_EDGES):
             inside = _differ(before, at_ends)
             if not inside.any():
@@ -107,6 +112,22 @@ class Timetable:
             f"A source has over {_MOST_EDGES} edges in the step at t = {starts[0]:.6g} s. "
             f"Slow it down, or use a step of {finer:g} s or less."
         )
+
+    def _near_misses(self, first: int) -> Array:
+        """Where a comparison turns back close to switching: a pulse may lie between two steps."""
+        times = self._grid.dt * np.arange(first - 1, self._searched + 2)
+        margins = self.switches.margins(times)
+        sides = np.sign(margins[1:-1])
+        middle, left, right = (sides * margins[part] for part in np.s_[1:-1, :-2, 2:])
+        turning = (middle < left) & (middle <= right) & (2 * middle < np.maximum(left, right))
+        rows, columns = np.nonzero(turning)
+        low, high, each = times[rows], times[rows + 2], np.arange(len(rows))
+        for _ in range(_TERNARY_STEPS if len(rows) else 0):
+            a, b = (2 * low + high) / 3, (low + 2 * high) / 3
+            at_a, at_b = (self.switches.margins(t)[each, columns] for t in (a, b))
+            falls = sides[rows, columns] * (at_a - at_b) > 0
+            low, high = np.where(falls, a, low), np.where(falls, high, b)
+        return np.unique(low)
 
     def _first_change(self, low: Array, high: Array, before: Array) -> Array:
         """By bisection, down to neighbouring floats."""

@@ -1,6 +1,7 @@
 """SciPy's variable-step solvers, started afresh at each tick, edge and event."""
 
 from collections.abc import Callable, Generator, Iterator
+from contextlib import suppress
 from functools import partial
 from itertools import pairwise
 from typing import Any
@@ -10,14 +11,18 @@ import scipy.integrate
 
 from erocket.contracts import Array
 from erocket.errors import Diverged, UsageError
+from erocket.model.linear import state_gains
 from erocket.model.stock import JUST_BEFORE
+from erocket.model.verification import Sample
 from erocket.solvers.chunk import Chunk
 from erocket.solvers.delays import Piece
 from erocket.solvers.solver import Solver
 
 # SciPy's default, a relative error of 1e-3, is coarser than the fixed-step solvers at 1 ms.
-_TOLERANCES = {"rtol": 1e-8, "atol": 1e-10}
+_RELATIVE, _ABSOLUTE = 1e-8, 1e-10
+_USUAL_GAIN = 100.0  # a state with more, to any signal, gets a finer absolute tolerance
 _MOST_ROWS = 100  # of the log in one step, so that a quiet model cannot step over a short bump
+_ROWS_OF_A_PULSE = 4  # the same, where an equation may make a pulse of time that has no edges
 _CUBIC = (0.0, 0.25, 0.75, 1.0)  # where in a step the input of a delay is kept
 _PATIENCE = 5000  # steps in which the solver must cover...
 _LEAST_PROGRESS = 5e-4  # ...this much of the run
@@ -33,6 +38,8 @@ class VariableStep(Solver):
         self.chunk = Chunk(model, self.taps, grid)
         self._end = grid.snapped(self.settings.end)
         self._longest = min(_MOST_ROWS * grid.dt, max(grid.dt, self._end / 100))
+        if self.timetable.switches.may_pulse:
+            self._longest = min(self._longest, _ROWS_OF_A_PULSE * grid.dt)
         if self.delays or model.sinks:
             self._longest = min([grid.dt, *self.delays.lengths])
         for line, length in enumerate(self.delays.lengths):
@@ -51,6 +58,14 @@ class VariableStep(Solver):
 
     def given(self, row: int) -> Array:
         return np.r_[self.model.tabulate(self.chunk.times[row : row + 1])[0], self._given[row]]
+
+    def start(self) -> Sample:
+        first = super().start()
+        self._tolerances: dict[str, Any] = {"rtol": _RELATIVE, "atol": _ABSOLUTE}
+        with suppress(UsageError, Diverged):
+            gains = state_gains(self.model, first) if self.model.derivs else 0.0
+            self._tolerances["atol"] /= np.maximum(gains / _USUAL_GAIN, 1.0)
+        return first
 
     def _fly(self) -> Iterator[None]:
         t, state = 0.0, self.events.settle(0.0, self.chunk.states[0])
@@ -135,7 +150,7 @@ class VariableStep(Solver):
         if not np.isfinite(slope(start, state[:size])).all():
             raise self._blow_up(start, state)
         method = getattr(scipy.integrate, name)
-        solver = method(slope, start, state[:size], stop, **options, **_TOLERANCES)
+        solver = method(slope, start, state[:size], stop, **options, **self._tolerances)
         while solver.status == "running":
             self._take_step(solver, state)
             dense = solver.dense_output()
@@ -163,6 +178,8 @@ class VariableStep(Solver):
         else:  # a step that was cut short says little
             self._last_step = max(self._last_step, solver.step_size)
         if self._steps == _PATIENCE:
+            if solver.step_size == 0:  # LSODA does not give up at a singularity
+                raise self._blow_up(solver.t, np.r_[solver.y, state[len(solver.y) :]])
             if solver.t - self._checkpoint < _LEAST_PROGRESS * self._end:
                 reason = (
                     f"{self.settings.solver} is stuck at t = {solver.t:.6g} s, with steps of "

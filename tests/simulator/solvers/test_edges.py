@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from bdsim.block import SourceBlock
-from helpers import fly
+from helpers import fly, wired
 
 from erocket import UsageError
 from erocket.blocks import TransportDelay
@@ -106,3 +106,23 @@ def test_a_delay_may_be_zero(solver):
 
     run = fly(wire, solver=solver, set={"late:delay": 0})
     assert (run["out"] == run["t"]).all()
+
+
+@pytest.mark.parametrize("solver", ["rk4", "RK45"])
+def test_a_pulse_that_lies_between_two_steps_is_found(solver):
+    def wire(bd):
+        pulse = bd.FUNCTION(lambda t: 1.0 * (np.sin(14 * np.pi * t) > 0.99995))
+        return {"area": wired(bd, bd.INTEGRATOR(), wired(bd, pulse, bd.TIME()))}
+
+    assert fly(wire, solver=solver)["area"][-1] == pytest.approx(np.arccos(0.99995) / np.pi)
+
+
+def test_a_pwm_with_a_varying_duty_says_that_its_edges_are_not_exact():
+    def wire(bd):
+        pwm = bd.FUNCTION(lambda t, duty: 1.0 * (100 * t % 1 < duty), nin=2, name="pwm")
+        duty = bd.INTEGRATOR(x0=0.3)
+        bd.connect(wired(bd, pwm, bd.TIME(), duty), duty)
+        return {"duty": duty}
+
+    (note,) = fly(wire, time=0.1).notes
+    assert "'pwm' compares a wave" in note

@@ -292,3 +292,17 @@ def test_a_constraint_holds_after_each_step(engine):
     out = simulate(lambda bd: Rotor(x0=[1.0, 0.0], bd=bd), solver="euler", engine=engine)
     assert out.y[:, 0] == pytest.approx(1.0, abs=1e-14)
     assert np.arctan2(*out.x[-1, ::-1]) == pytest.approx(100 * np.arctan(0.01))
+
+
+def test_a_handler_can_swap_two_states():
+    def wire(bd):
+        a, b = (wired(bd, bd.INTEGRATOR(x0=x0), bd.CONSTANT(0.0)) for x0 in (1.0, -2.0))
+
+        def swap(_, states):
+            states[a], states[b] = states[b], states[a]
+
+        wired(bd, bd.EVENT("+", swap), bd.TIME() - 0.5)
+        return {"a": a, "b": b}
+
+    run = fly(wire)
+    assert (run["a"][-1], run["b"][-1]) == (-2, 1)

@@ -166,3 +166,36 @@ def test_pade_matches_a_delay(order):
     w = np.linspace(0.1, order, 7)
     response = [(C @ np.linalg.solve(1j * each * np.eye(order) - A, B)).item() for each in w]
     assert response == pytest.approx(np.exp(-0.2j * w), abs=1e-6)
+
+
+def spring_contact(bd):
+    y = bd.INTEGRATOR(x0=1.0)
+    force = wired(bd, bd.FUNCTION(lambda y: -9.81 - 4e6 * min(y, 0)), y)
+    bd.connect(wired(bd, bd.INTEGRATOR(), force), y)
+    return {"y": y}
+
+
+def stiff_friction(bd):
+    v = bd.INTEGRATOR(x0=1.0)
+    bd.connect(wired(bd, bd.FUNCTION(lambda v: 1 - 10 * np.tanh(v / 1e-3)), v), v)
+    return {"v": v}
+
+
+@pytest.mark.parametrize(
+    "wire", [spring_contact, stiff_friction, resonance(1000, -0.002), resonance(800, 0)]
+)
+def test_a_wrong_answer_that_stays_bounded_gets_a_note(wire):
+    (note,) = fly(wire, time=3).notes
+    assert "too coarse" in note
+    assert fly(wire, time=0.6, dt=advised_step(note)).notes == []
+
+
+def test_euler_is_blamed_for_a_stable_delay_loop_that_it_makes_grow():
+    def wire(bd):  # k·delay = 1.5, which is under π/2
+        x = bd.INTEGRATOR(x0=1.0)
+        bd.connect(-300 * wired(bd, TransportDelay(0.005, bd=bd), x), x)
+        return {"x": x}
+
+    with pytest.raises(UsageError, match="too coarse"):
+        fly(wire, time=3, solver="euler")
+    assert fly(wire, time=3).notes == []

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 from bdsim.block import SampledBlock, SinkBlock
-from helpers import fly, simulate
+from helpers import fly, simulate, wired
 from scipy.integrate import solve_ivp
 
 from erocket import Diverged
@@ -133,3 +133,21 @@ def test_a_quiet_model_does_not_step_over_a_bump():
         return {"area": bump >> bd.INTEGRATOR()}
 
     assert fly(wire, time=10, solver="RK45")["area"][-1] == pytest.approx(0.02 * np.sqrt(np.pi))
+
+
+@pytest.mark.parametrize("solver", ["RK45", "LSODA"])
+def test_a_tiny_state_with_a_large_gain_is_as_accurate_as_any(solver):
+    def wire(bd):
+        x = bd.INTEGRATOR(x0=1e-12)
+        bd.connect(wired(bd, bd.INTEGRATOR(), -1e4 * x), x)
+        return {"y": 1e12 * x}
+
+    assert fly(wire, time=2, dt=0.01, solver=solver)["y"][-1] == pytest.approx(np.cos(200), 1e-3)
+
+
+def test_a_smooth_pulse_of_a_few_rows_is_not_stepped_over():
+    def wire(bd):
+        bump = bd.FUNCTION(lambda t: np.exp(-(((t - 5.37) / 0.015) ** 2)) / 0.015 / np.pi**0.5)
+        return {"area": wired(bd, bd.INTEGRATOR(), wired(bd, bump, bd.TIME()))}
+
+    assert fly(wire, time=10, dt=0.01, solver="LSODA")["area"][-1] == pytest.approx(1, 1e-5)
