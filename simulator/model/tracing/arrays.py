@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from erocket.model.tracing.kinds import FLOATS, KINDS, NP_BOOL, NP_FLOAT, NP_INT, promoted
-from erocket.model.tracing.operations import _node, is_zero, where
+from erocket.model.tracing.operations import _node, integer_product, is_zero, where
 from erocket.model.tracing.refusals import unsupported
 from erocket.model.tracing.symbols import (
     METHODS,
@@ -154,6 +154,9 @@ def _on_symbols(name: str, method: str, inputs: list[Any], options: dict[str, An
         raise unsupported(f"np.{name}" + "".join(f" with {key}=" for key in options))
     if name == "matmul":
         result = OPERATIONS[name](*(objects(sparse(value)) for value in inputs))
+        if kind == NP_INT:
+            bound = OPERATIONS[name](*(objects(np.abs(converted(v, NP_FLOAT))) for v in inputs))
+            result = elementwise(integer_product, result, bound)
         return scalar(converted(result, kind))
     if method == "__call__":
         return elementwise(OPERATIONS[name], *inputs)

@@ -113,7 +113,11 @@ def _structural(function: Any, *args: Any, **options: Any) -> Any:
 
 
 def _linear_algebra(function: Callable[..., Any], *args: Any, **options: Any) -> Any:
-    result = function(*(sparse(dispatching(arg)) for arg in args), **options)
+    def prepared(arg: Any) -> Any:
+        is_factor = type(arg) is tuple and len(arg) == 2 and np.ndim(arg[0]) > np.ndim(arg[1])
+        return (prepared(arg[0]), arg[1]) if is_factor else sparse(dispatching(arg))
+
+    result = function(*map(prepared, args), **options)
     return np.float64(result) if type(result) is float else result
 
 

@@ -1,17 +1,21 @@
 """What each NumPy ufunc does to scalar Symbols, with NumPy's own meaning."""
 
+import itertools
 import math
+import operator
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from erocket.model.tracing.kinds import BOOLS, FLOATS, NP_BOOL, NP_FLOAT, NP_INT, promoted
+from erocket.model.tracing.kinds import BOOLS, FLOATS, INTS, NP_BOOL, NP_FLOAT, NP_INT, promoted
 from erocket.model.tracing.refusals import Untraceable
-from erocket.model.tracing.symbols import OPERATIONS, Symbol, fail_if, kind_of, retyped
+from erocket.model.tracing.symbols import OPERATIONS, PATH, Symbol, fail_if, kind_of, retyped
 
 _ZERO = (0.0, 0.0)
 """The span of a product with zero. It keeps its sign, and drops out of any sum."""
+_EXACT = 2.0**53
+"""Floats hold every integer below this."""
 
 
 def _is_truth(value: Any) -> bool:
@@ -161,14 +165,33 @@ def _extreme(op: str, pick: Callable[..., float]) -> Callable[[Any, Any], Any]:
 
 
 def _signed(op: str) -> Callable[[Any, Any], Any]:
-    """An operation that tells −0 from 0. NumPy's integers and signs are never −0."""
+    """An operation that tells −0 from 0."""
 
-    def exact(value: Any) -> Any:
-        if type(value) is Symbol and (not value.kind & FLOATS or value.operation == "sign"):
-            return _node("add", value, 0.0)
-        return value
+    def operation(*operands: Any) -> Any:
+        result = _node(op, *operands)
+        unsigned = [_unsigned(value) if _may_be_false_zero(value) else value for value in operands]
+        if any(map(operator.is_not, unsigned, operands)):
+            fail_if(abs(result - _node(op, *unsigned)) > 0)
+        return result
 
-    return lambda a, b: _node(op, exact(a), exact(b))
+    return operation
+
+
+def _may_be_false_zero(value: Any) -> bool:
+    """Whether only Python knows if it is the integer 0 or the float −0, as for `-max(u, 0)`."""
+    kind = 0
+    while type(value) is Symbol and value.operation == "same":
+        kind, value = value.kind, value.operands[0]
+    if type(value) is not Symbol or value.operation not in ("neg", "mul"):
+        return False
+    return bool(kind & INTS and kind & FLOATS)
+
+
+def _unsigned(value: Any) -> Any:
+    """With 0 for −0, which integers and signs do not have."""
+    if is_zero(value):
+        return 0.0
+    return _within(value.span, _node("add", value, 0.0)) if type(value) is Symbol else value + 0.0
 
 
 def _plain(op: str, partial: bool = False) -> Callable[..., Any]:
@@ -205,7 +228,7 @@ _KEEP_INTEGERS: dict[str, Callable[..., Any]] = {
     "conjugate": lambda a: a,
     "negative": lambda a: _within(_ZERO if is_zero(a) else None, _node("neg", a)),
     "absolute": lambda a: 0.0 if is_zero(a) else _node("fabs", a),
-    "sign": _plain("sign"),
+    "sign": lambda a: _unsigned(_node("sign", a)),
     "floor": _plain("floor"),
     "ceil": _plain("ceil"),
     "trunc": lambda a: _node("copysign", _node("floor", _node("fabs", a)), a),
@@ -280,7 +303,52 @@ def _on_integers(name: str, operands: tuple[Any, ...], result: Any) -> Any:
         result = where(operands[1] == 0, 0, result)
         if name == "remainder" and type(result) is Symbol and span_of(operands[1])[0] > 0:
             result.span = (0, span_of(operands[1])[1] - 1)
-    return result
+    elif name in _MONOTONIC and type(result) is Symbol and result.span is None:
+        corners = list(itertools.product(*map(span_of, operands)))
+        if all(abs(end) < _EXACT for corner in corners for end in corner):
+            ends = [_MONOTONIC[name](*map(float, corner)) for corner in corners]
+            result.span = min(ends), max(ends)
+    return _unsigned(result) if name in _MAKE_MINUS_ZERO else result
+
+
+_MONOTONIC: dict[str, Callable[..., float]] = {
+    "add": operator.add,
+    "subtract": operator.sub,
+    "multiply": operator.mul,
+    "negative": operator.neg,
+}
+_MAKE_MINUS_ZERO = frozenset("negative multiply floor_divide remainder fmod".split())
+_MAY_GROW = frozenset("add subtract multiply power square".split())
+
+
+def fail_if_inexact(integer: Any) -> None:
+    """Python takes over where an integer may be too large for a float to hold."""
+    if all(abs(end) < _EXACT for end in span_of(integer)):
+        return
+    PATH.get().large_integers = True
+    if type(integer) is Symbol:
+        fail_if(_node("le", _EXACT, _node("fabs", integer), truth=True))
+    else:
+        fail_if(True)
+
+
+def _keep_exact(name: str, operands: tuple[Any, ...], result: Any) -> None:
+    if any(type(value) is not Symbol and int(value) != float(value) for value in operands):
+        raise Untraceable("it uses an integer over 2**53", "use smaller integers, or floats")
+    if name == "floor_divide":
+        fail_if_inexact(operands[0])
+    elif name in _MAY_GROW or (name == "remainder" and _is_large(operands[1])):
+        fail_if_inexact(result)
+
+
+def _is_large(divisor: Any) -> bool:
+    return any(abs(end) > _EXACT for end in span_of(divisor))
+
+
+def integer_product(product: Any, bound: Any) -> Any:
+    """An element of a product of integer matrices, none of whose partial sums exceeds `bound`."""
+    fail_if_inexact(bound)
+    return _unsigned(product)
 
 
 def _typed(name: str, symbolic: Callable[..., Any], gives: int | None) -> Callable[..., Any]:
@@ -297,8 +365,10 @@ def _typed(name: str, symbolic: Callable[..., Any], gives: int | None) -> Callab
                 raise truth_arithmetic()
             return retyped(_ON_TRUTHS[name](*operands), NP_BOOL)
         result = symbolic(*operands)
-        if kind == NP_INT:
+        if kind == NP_INT and not gives:
             result = _on_integers(name, operands, result)
+        if kind & NP_INT and not gives:
+            _keep_exact(name, operands, result)
         return retyped(result, gives or kind)
 
     return operation

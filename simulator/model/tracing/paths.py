@@ -62,6 +62,8 @@ class Path:
         self.conditions: list[Symbol] = []
         self.taken: list[bool] = []
         self.failures: list[Any] = []
+        self.large_integers = False
+        """Whether one of the failures is an integer that a float cannot hold."""
         self.made_text = False
         self.made_bool = False
         """Whether a Symbol stood for Python's own True or False, which `is` would not see."""

@@ -19,7 +19,13 @@ from erocket.model.tracing.kinds import (
     PYTHON,
     as_python,
 )
-from erocket.model.tracing.operations import may_be_nan, span_of, truth_arithmetic, where
+from erocket.model.tracing.operations import (
+    fail_if_inexact,
+    may_be_nan,
+    span_of,
+    truth_arithmetic,
+    where,
+)
 from erocket.model.tracing.refusals import unsupported
 from erocket.model.tracing.symbols import (
     METHODS,
@@ -65,6 +71,7 @@ def _power(a: Any, b: Any, surely: bool) -> Any:
     kind = FLOAT
     if kind_of(a) & ~FLOATS and kind_of(b) & ~FLOATS:
         kind = INT if natural and not (kind_of(a) | kind_of(b)) & FLOATS else INT | FLOAT
+        fail_if_inexact(result)
     return retyped(result, kind if surely else kind | kind << 3)
 
 

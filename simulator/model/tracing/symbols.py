@@ -195,6 +195,8 @@ def kind_of(value: Any) -> int:
         return kind
     if isinstance(value, (int, np.integer)):
         return kinds.INT if isinstance(value, int) else kinds.NP_INT
+    if isinstance(value, np.ndarray):
+        raise unsupported("this use of an array")
     raise Untraceable(f"it computes with a {type(value).__name__}", "use ordinary floats")
 
 
@@ -220,7 +222,8 @@ def retyped(value: Any, kind: int) -> Any:
         return value
     if kind & kinds.BOOL:
         PATH.get().made_bool = True
-    return Symbol("same", (value,), False, value.may_be_nan, kind, value.span)
+    span = (0, 1) if value.truth else value.span
+    return Symbol("same", (value,), False, value.may_be_nan, kind, span)
 
 
 def converted(array: Any, kind: int) -> SymbolArray:

@@ -1,5 +1,6 @@
 """Traces one equation of a block."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -50,6 +51,8 @@ class Trace:
     may_be_float: list[bool]
     """Both for each result."""
     reads: Reads
+    large_integers: bool
+    """Whether it also fails where an integer is too large for a float."""
 
 
 def trace(
@@ -62,8 +65,10 @@ def trace(
     t, x = Symbol(kind=FLOAT), unknowns(state_size or 0)
     sandbox = Sandbox()
     errors: list[Exception] = []
+    large_integers = False
 
     def run(path: Path) -> Outcome:
+        nonlocal large_integers
         u = [_argument(port, symbols) for port, symbols in zip(inputs, elements, strict=True)]
         try:
             given = sandbox.guard(equation)(t, u, None if state_size is None else as_symbols(x))
@@ -81,6 +86,7 @@ def trace(
             raise Untraceable("it tests a signal with `is True` or `is False`", "leave that out")
         if path.made_text and outcome.results is not None:
             raise Untraceable("it turns a signal into text", "log the signal instead")
+        large_integers |= path.large_integers
         return outcome
 
     refusals: list[Untraceable] = []
@@ -102,6 +108,7 @@ def trace(
         [any(map(may_be_nan, result.flat)) for result in outcome.results],
         [any(kind_of(item) & FLOATS for item in result.flat) for result in outcome.results],
         sandbox.reads,
+        large_integers,
     )
 
 
@@ -185,7 +192,18 @@ def _explained(error: Exception, refusals: list[Untraceable], equation: Any) -> 
         reason = "it writes into an array that outlives the call"
         cause = Untraceable(reason, "make a new array instead", impure=True)
     else:
-        reason = f"tracing it raised {describe(error).splitlines()[0]}"
-        cause = Untraceable(reason, "use elementary NumPy")
+        cause = _in_plain_words(error)
     impure = cause.impure or may_be_impure(equation)
     return Untraceable((cause.place or place_of(error)) + cause.reason, cause.cure, impure=impure)
+
+
+def _in_plain_words(error: Exception) -> Untraceable:
+    """An error of tracing, without the names of the tracer's own classes and functions."""
+    text = describe(error).splitlines()[0]
+    if option := re.search(r"unexpected keyword argument '(\w+)'", text):
+        return unsupported(f"a call with {option[1]}=")
+    if attribute := re.search(r"'Symbol\w*' object has no attribute '(\w+)'", text):
+        return unsupported(f".{attribute[1]} of a signal")
+    if re.search(r"Symbol|StandIn|Frozen[DLS]|\b_\w+\(\)|<lambda>\(\)|dtype\('O'\)|ufunc", text):
+        return unsupported("this use of a signal")
+    return Untraceable(f"tracing it raised {text}", "use elementary NumPy")

@@ -200,3 +200,48 @@ def test_an_element_of_an_array_divides_as_numpy_does(compile_function):
         return [1 / stored[0], 1 / np.array([a])[0], a / stored[1], 1 / np.abs(a)]
 
     compile_function(function, 1.0).check(0.0)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda u: (int(u) * 1103515245 + 12345) % 2**31,
+        lambda u: (int(u) + (2**53 - 99)) % 2,
+        lambda u: (-int(u) - (2**53 - 99)) % 2,
+        lambda u: int(u) ** 2 % 10,
+        lambda u: np.int64(u) ** 2 % 10,
+        lambda u: (np.array([int(u), 1]) @ np.array([int(u), 1])) % 10,
+        lambda u: max(int(u), 0.5) * 1103515245 % 10,
+    ],
+)
+def test_python_takes_over_from_an_integer_too_large_for_a_float(compile_function, function):
+    compiled = compile_function(function, 1.0)
+    compiled.check(7.0, rtol=0)
+    assert compiled.tape([0.0, 1103527591.0])[-1]
+
+
+def test_an_integer_that_is_surely_small_is_not_checked(compile_function):
+    assert not compile_function(lambda u: int(u) % 8 * 3 + (u > 0), 1.0).trace.large_integers
+
+
+@pytest.mark.parametrize(
+    "zero",
+    [
+        lambda u: -int(u),
+        lambda u: -2 * round(u),
+        lambda u: int(u) // -3,
+        lambda u: 1.0 * -np.int64(u),
+        lambda u: np.sign(u * 0),
+    ],
+)
+def test_integers_and_signs_have_no_minus_zero(compile_function, zero):
+    compiled = compile_function(lambda u: math.atan2(zero(u), -1), 1.0)
+    for u in (-0.1, 0.1):
+        compiled.check(u)
+
+
+def test_python_takes_over_where_a_zero_may_be_of_either_type(compile_function):
+    compiled = compile_function(lambda u, v: math.atan2(-max(u, 0), v), 1.0, 1.0)
+    compiled.check(-1.0, 1.0)
+    compiled.check(1.0, -1.0)
+    assert compiled.tape([0.0, -1.0, -1.0])[-1]

@@ -343,3 +343,10 @@ def test_it_fails_where_scipy_raises(case, a):
     with pytest.raises(ValueError):
         case(scipy.linalg, np.array(a))
     assert through_scipy(case, np.array(a), may_be_nan=True)[1]
+
+
+def test_a_cholesky_factor_can_be_handed_to_its_solver(compile_function):
+    def solved(u):
+        return scipy.linalg.cho_solve(scipy.linalg.cho_factor(np.eye(2) + u), np.ones(2))
+
+    compile_function(solved, 1.0).check(0.5)

@@ -61,7 +61,7 @@ def only_on_a_branch(u):
         (lambda u: np.arange(3)[TABLE * u > 1].sum() if u > 1 else 0.0, "IndexError"),
         (guarded, "it uses try"),
         (into_integers, "array of integers"),
-        (only_on_a_branch, "AttributeError"),
+        (only_on_a_branch, ".as_integer_ratio of a signal"),
         (lambda u: TABLE[u], "float as an index"),
         (lambda u: np.arange(3)[u] if u > 1 else 0.0, "float as an index"),
         (lambda u: np.ones(2) if u > 0 else np.ones(3), "shape of its result"),
