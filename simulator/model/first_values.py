@@ -33,6 +33,7 @@ class FirstValues:
         self.failures: dict[Node, Exception] = {}
         self._state, self._known = state, known
         self._users: dict[int, list[Node]] = defaultdict(list)
+        self._source = {wire: node for node in nodes for wire in node.outputs}
         self._calls = dict.fromkeys((node for node in nodes if node.outputs), 0)
         for node in self._calls:
             for wire in node.inputs:
@@ -68,12 +69,24 @@ class FirstValues:
                     pending += self._store(node, self._outputs(node, None))
                     self.failures.pop(node, None)
                 except Exception as error:
-                    self.failures[node] = error
+                    self._blame(node, error)
+
+    def _blame(self, node: Node, error: Exception) -> None:
+        """A block that fails on None is not at fault: the one that gave it is."""
+        for wire in node.inputs:
+            if self.values.get(wire, 0) is None and "NoneType" in str(error):
+                cause = ValueError(f"it gave None, which '{node.name}' cannot use")
+                self.failures.setdefault(self._source[wire], cause)
+                break
+        self.failures[node] = error
 
     def _guess(self, node: Node) -> list[Node]:
         for guess in _GUESSES if node.feeds_through else [None, *_GUESSES]:
             try:
-                changed = self._store(node, self._outputs(node, guess))
+                outputs = self._outputs(node, guess)
+                if guess is None and any(value is None for value in outputs):
+                    continue  # it may pass on an input without declaring feedthrough
+                changed = self._store(node, outputs)
             except Exception as error:
                 self.failures.setdefault(node, error)
             else:

@@ -80,8 +80,13 @@ class Graph:
                 targets.append((call.memory, at) if wire.size else (objects, number))
             at += wire.size
 
+        late = [port for port, values in enumerate(call.u) if values is None]
+
         def store_outputs() -> None:
-            outputs = equation(arguments.item(0), [read() for read in readers], x)
+            t, u = arguments.item(0), [read() for read in readers]
+            outputs = equation(t, u, x)
+            if late and equation.assumed_needs:
+                equation.check_needs(t, u, x, late)
             for port, (target, place) in enumerate(targets):
                 target[place] = outputs[port]
             if self._publishing:

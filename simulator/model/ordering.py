@@ -43,7 +43,7 @@ def needs_of(outputs: Mapping[Node, Equation], state: Array) -> Needs:
     looped = {wire for knot in _knots(needs) for wire in knot}
     for node, equation in outputs.items():
         if (node.block.hasstate or len(node.outputs) > 1) and not looped.isdisjoint(node.outputs):
-            ports = _traced_needs(equation) or _tried_needs(equation, state)
+            ports = _port_needs(equation, state)
             for wire, inputs in zip(node.outputs, ports, strict=True):
                 needs[wire] = {node.inputs[port] for port in inputs}
     return needs
@@ -96,16 +96,27 @@ def _knots(needs: Needs) -> list[list[int]]:
     return [np.flatnonzero(labels == label).tolist() for label in looped]
 
 
+def _port_needs(equation: Equation, state: Array) -> list[set[int]]:
+    node = equation.node
+    try:
+        return _traced_needs(equation) or _tried_needs(equation, state)
+    except Untraceable as refusal:
+        if not refusal.impure:
+            equation.assumed_needs = _tried_needs(equation, state)
+            return equation.assumed_needs
+    # It may get no extra call, so the run could not check what trying it finds.
+    if node.feeds_through:
+        return [set(range(len(node.inputs))) for _ in node.outputs]
+    return _tried_needs(equation, state)
+
+
 def _traced_needs(equation: Equation) -> list[set[int]] | None:
-    """For each output, the ports that its trace depends on."""
+    """For each output, the ports that its trace depends on. Raises Untraceable."""
     assert equation.outputs is not None
     if not all(wire.size for wire in (*equation.inputs, *equation.outputs)):
         return None
     size = None if equation.states is None else len(equation.states)
-    try:
-        traced = trace(equation.function, [Input(w.sample) for w in equation.inputs], size, True)
-    except Untraceable:
-        return None
+    traced = trace(equation.function, [Input(w.sample) for w in equation.inputs], size, True)
     if len(traced.shapes) != len(equation.outputs):
         return None
     masks = traced.tape.dependence()
@@ -120,7 +131,7 @@ def _traced_needs(equation: Equation) -> list[set[int]] | None:
 
 
 def _tried_needs(equation: Equation, state: Array) -> list[set[int]]:
-    """For each output, the ports that move it when tried. The run checks that this holds."""
+    """For each output, the ports that move it when tried."""
     node, samples = equation.node, [wire.sample for wire in equation.inputs]
     declared = [set(range(len(samples)) if node.feeds_through else ()) for _ in node.outputs]
     if not all(wire.size for wire in (*equation.inputs, *(equation.outputs or ()))):

@@ -8,7 +8,7 @@ import numpy as np
 
 from erocket.contracts import Array, Signals
 from erocket.errors import Diverged, UsageError
-from erocket.model.equation import Equation
+from erocket.model.equation import Equation, late_loop
 from erocket.model.graph import Graph
 from erocket.model.model import Model
 from erocket.model.nodes import Node
@@ -146,8 +146,4 @@ def _check_independence(
             results.append(np.concatenate([np.ravel(outputs[port]) for port in ports]).tobytes())
     equation.latest = latest
     if len(results) == 3 and results[0] == results[1] != results[2]:
-        raise UsageError(
-            f"Algebraic loop: at t = {sample.t:.10g} s the output of '{node.name}' depends on an "
-            "input that needs that output in the same instant. Break the loop with a block that "
-            "has memory, such as a lag."
-        )
+        raise late_loop(node, sample.t)

@@ -109,3 +109,34 @@ def test_a_loop_that_closes_only_later_in_python_is_found_then():
 
     with pytest.raises(UsageError, match=r"Algebraic loop: at t = 0\.\d+ s the output of 'cart'"):
         fly(wire)
+
+
+class Brief(WindUp):
+    def output(self, t, u, x):
+        return [erf(u[0]) + (u[1] / 2 if 0.525 < t < 0.545 else 0.0)]
+
+
+class BriefWithMemory(Brief):
+    def output(self, t, u, x):
+        self.last = t
+        return super().output(t, u, x)
+
+
+@pytest.mark.parametrize("kind", [Brief, BriefWithMemory])
+def test_a_loop_that_closes_only_briefly_in_python_is_refused(kind):
+    def wire(bd):
+        block = kind(x0=0.0, feedthrough=True, bd=bd)
+        return {"y": wired(bd, block, bd.CONSTANT(1.0), block >> bd.GAIN(1))}
+
+    with pytest.raises(UsageError, match="lgebraic loop"):
+        fly(wire, dt=0.01)
+
+
+def test_an_undeclared_loop_that_passes_its_input_on_is_named():
+    def wire(bd):
+        cart = Cart(lambda f: f, bd=bd, name="cart")
+        cart[1] >> bd.FUNCTION(lambda a: 1 - a / 2, name="good") >> cart
+        return {"v": cart[0]}
+
+    with pytest.raises(UsageError, match="algebraic loop: cart → good → cart"):
+        fly(wire)
