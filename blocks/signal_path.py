@@ -55,7 +55,14 @@ class TransportDelay(DelayLine, _EveryStepBlock):
         self._history = {}
 
     def output(self, t: float, inputs: Signals, state: Array) -> Signals:
-        return [state if self.delay else inputs[0]]
+        if not self.delay:
+            return [inputs[0]]
+        # No tick falls at t = 0. A subclass's `next` may store something else than the input.
+        if type(self).next is TransportDelay.next and t == 0:
+            self._history.pop(0, None)
+            if inputs and inputs[0] is not None:
+                self._history[0] = np.array(inputs[0], dtype=float, ndmin=1)
+        return [state]
 
     def next(self, t: float, inputs: Signals, state: Array) -> Array:
         # Keyed by tick, since bdsim calls this again for every other clock that ticks.
@@ -63,7 +70,9 @@ class TransportDelay(DelayLine, _EveryStepBlock):
         due = tick - max(1, round(self.delay / self.T))
         self._history.setdefault(tick, np.array(inputs[0], dtype=float, ndmin=1))
         self._history.pop(due - 1, None)
-        return self._history.get(due or 1, self.initial)
+        if due == 0 and 0 not in self._history:
+            due = 1  # the nearest input that it has seen
+        return self._history.get(due, self.initial)
 
 
 class RateLimiter(Smoothable, _EveryStepBlock):

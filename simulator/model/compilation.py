@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from erocket.contracts import DelayLine, offers
 from erocket.model.equation import Equation
 from erocket.model.network import Network
 from erocket.model.nodes import Node
@@ -50,21 +51,25 @@ class Compilation:
         return self.compiling and node not in self.reasons
 
     def move_to_python(self, nodes: Iterable[Node], reason: str, mistraced: bool = False) -> None:
-        for node in nodes:
+        nodes = list(nodes)
+        self._mistraced.update(nodes if mistraced else [])
+        large = {e.node for e, traced in self.traces.items() if traced.large_integers}
+        hint = ". An integer that reaches 2**53 does this, since only Python keeps it exact"
+        self._move({n: reason + (hint if n in large and not mistraced else "") for n in nodes})
+
+    def _move(self, reasons: dict[Node, str]) -> None:
+        for node, reason in reasons.items():
             self.reasons.setdefault(node, reason)
-            self._mistraced.update([node] if mistraced else [])
         self.version += 1
         self._settle()
 
     def follow_changes(self, t: float) -> None:
         """Move to Python the blocks that froze a value which has since changed."""
         if self.reads.changed():
-            stale = [e.node for e, traced in self.compiled.items() if traced.reads.changed()]
-            self.move_to_python(
-                stale,
-                f"a value that it reads changed at t = {t:.10g} s; "
-                "pass that value through a wire, or keep it in a state",
-            )
+            stale = {e: traced for e, traced in self.compiled.items() if traced.reads.changed()}
+            reason = f"a value that it reads changed at t = {t:.10g} s"
+            cure = "pass that value through a wire, or keep it in a state"
+            self._move({e.node: f"{reason}{_sharing(e, stale)}; {cure}" for e in stale})
 
     def _settle(self) -> None:
         """A block in Python may change what another reads, and has no constant outputs."""
@@ -87,13 +92,15 @@ class Compilation:
                 "it reaches other blocks past its wires, so the whole diagram runs in Python; "
                 "pass the values through wires"
             )
-        for equation, traced in self.traces.items():
-            if self.compiling and reach.may_change(traced.reads):
-                self.reasons.setdefault(
-                    equation.node,
-                    f"'{culprit.name}' may change a value that it reads; "
-                    "pass that value through a wire",
-                )
+        exposed = {
+            e: t for e, t in self.traces.items() if self.compiling and reach.may_change(t.reads)
+        }
+        for equation in exposed:
+            self.reasons.setdefault(
+                equation.node,
+                f"'{culprit.name}' may change a value that it reads{_sharing(equation, exposed)}; "
+                "pass that value through a wire",
+            )
 
     def _trace_all(self) -> None:
         wires = self._network.wires
@@ -127,7 +134,7 @@ class Compilation:
                 raise Untraceable(f"its {equation.role} changes shape", "keep one shape")
         except Untraceable as refusal:
             self._refused.add(equation)
-            self._untraceable.setdefault(equation.node, str(refusal))
+            self._untraceable.setdefault(equation.node, _reason(equation.node, refusal))
             self.impure.update([equation.node] if refusal.impure else [])
             return None
         return traced
@@ -149,6 +156,38 @@ class Compilation:
             else:
                 facts.append(Input(wire.sample, False, *doubt))
         return facts
+
+
+def _reason(node: Node, refusal: Untraceable) -> str:
+    block = node.block
+    if isinstance(block, DelayLine) and not offers(block, "delay_line") and not node.feeds_through:
+        return (
+            "it overrides `output` or `next` of a delay, so it is good only to one step, not "
+            "exact; put the change in a block of its own, after a plain delay"
+        )
+    if refusal.impure and node.reads_early:
+        return (
+            f"{refusal}. In its loop, each output is taken to need only the inputs that it "
+            "needed at the start, which the run cannot check"
+        )
+    return str(refusal)
+
+
+def _sharing(equation: Equation, readers: dict[Equation, Trace]) -> str:
+    """Names the copies of a block, in other subsystems, that read the very same values."""
+
+    def held(reader: Equation) -> set[object]:
+        return {*readers[reader].reads.containers, *readers[reader].reads.variables}
+
+    node = equation.node
+    copies = dict.fromkeys(
+        f"'{other.node.name}'"
+        for other in readers
+        if other.node is not node
+        and other.node.name.rpartition("/")[2] == node.name.rpartition("/")[2]
+        and held(other) & held(equation)
+    )
+    return f", and that value is shared with {', '.join(copies)}, not copied" if copies else ""
 
 
 def _have_shapes(ports: list[Wire], shapes: list[tuple[int, ...]]) -> bool:
