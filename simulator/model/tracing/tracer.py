@@ -204,6 +204,6 @@ def _in_plain_words(error: Exception) -> Untraceable:
         return unsupported(f"a call with {option[1]}=")
     if attribute := re.search(r"'Symbol\w*' object has no attribute '(\w+)'", text):
         return unsupported(f".{attribute[1]} of a signal")
-    if re.search(r"Symbol|StandIn|Frozen[DLS]|\b_\w+\(\)|<lambda>\(\)|dtype\('O'\)|ufunc", text):
+    if re.search(r"Symbol|StandIn|Frozen[DLS]|\b_\w+\(\)|<lambda>\(\)|dtype\('O'\)|\bufunc", text):
         return unsupported("this use of a signal")
     return Untraceable(f"tracing it raised {text}", "use elementary NumPy")
