@@ -136,7 +136,7 @@ class Evaluator:
             try:
                 return self._routines[key](t, *arrays)
             except WouldRaise as trouble:
-                reason = f"at t = {t:.10g} s its compiled form had no value; check its arguments"
+                reason = f"at t = {t:.10g} s its compiled form could not go on; check its arguments"
                 compilation.move_to_python([trouble.node], reason)
 
 

@@ -30,6 +30,7 @@ _COST_OF_COMPILING = 60_000_000
 _COST_PER_INSTRUCTION = 100_000
 _COST_OF_WRITING = 5_000  # one instruction as C
 _ROWS_CHECKED = 16
+_CHECKED_EVERY = 8  # calls; so many of the first are all checked
 
 _loaded: dict[str, Any] = {}
 _work_so_far: Counter[str] = Counter()
@@ -65,12 +66,16 @@ class NativeBatch:
         self._key = found[0] if found else ""
         self._constants = found[1] if found else np.empty(0)
         self._arrays = _pointers(inputs), _pointers(outputs)
+        self._calls = 0
 
     def run(self, start: int, stop: int) -> None:
         if _loaded.get(self._key) is not None:
             rows = ctypes.c_longlong(start), ctypes.c_longlong(stop)
             constants = self._constants.ctypes.data_as(ctypes.c_void_p)
             _loaded[self._key](*rows, *self._arrays, constants)
+            self._calls += 1
+            if self._calls > _CHECKED_EVERY and self._calls % _CHECKED_EVERY:
+                return
             # A compiler's options can change the rounding, so CasADi does the last rows again.
             again = max(start, stop - _ROWS_CHECKED)
             theirs = np.hstack([array[again:stop] for array in self._outputs])

@@ -8,6 +8,7 @@ from erocket.solvers.solver import Solver
 _VERIFIED = 5  # evenly spread, as well as the steps 1, 30, 900...
 _EXAMINED = 30  # evenly spread, for the step alone
 _ROUGHEST = 6
+_LONG_RUN = 100_000  # steps
 _BEFORE_A_BLOW_UP = (1, 2, 4, 16, 64)
 
 
@@ -19,6 +20,8 @@ class Sampler:
         self._verified = np.union1d(early, np.arange(1, _VERIFIED) * steps // _VERIFIED)
         self._examined = np.arange(1, _EXAMINED) * steps // _EXAMINED
         self._samples = {0.0: first}
+        # A long run is searched coarsely first. The stride is odd, so that a zigzag shows.
+        self._stride = 7 if steps > _LONG_RUN else 1
         self._jolts = np.zeros(solver.model.network.continuous_size)
         self._roughest: dict[int, list[Sample]] = {}
         """For each continuous state, both sides of where its slope changed most."""
@@ -39,8 +42,9 @@ class Sampler:
         if solver.settings.check_step:
             self._samples |= {sample.t: sample for sample in picked(self._examined)}
             self._find_jolts(count)
-        back = np.array(_BEFORE_A_BLOW_UP if blew_up else (1, 2))
-        self._last = picked(chunk.first + count - back) or self._last
+        if blew_up or count < chunk.capacity or chunk.first + count > solver.grid.steps:
+            back = np.array(_BEFORE_A_BLOW_UP if blew_up else (1, 2))
+            self._last = picked(chunk.first + count - back)
         if blew_up and count < solver.ready and solver.is_sound(chunk.states[count]):
             verified.append(self._sample(count))  # a signal went first, perhaps only if compiled
         return verified
@@ -50,16 +54,18 @@ class Sampler:
         return Sample(float(chunk.times[row]), chunk.states[row].copy(), self._solver.given(row))
 
     def _find_jolts(self, count: int) -> None:
-        if count < 3 or not len(self._jolts):
+        stride, states = self._stride, self._solver.chunk.states[:count, : len(self._jolts)]
+        if count <= 2 * stride or not len(self._jolts):
             return
-        states = np.ascontiguousarray(self._solver.chunk.states[:count, : len(self._jolts)].T)
-        jolts = np.abs(np.diff(states, 2))
+        jolts = np.abs(np.diff(np.ascontiguousarray(states[::stride].T), 2))
         rows = jolts.argmax(axis=1)
         largest = jolts[np.arange(len(rows)), rows]
         larger = np.flatnonzero(largest > self._jolts)
         self._jolts[larger] = largest[larger]
         for index in larger[np.argsort(-largest[larger])[:_ROUGHEST]]:
-            self._roughest[index] = [self._sample(rows[index] + side) for side in (1, 0)]
+            row = rows[index] * stride
+            row += np.abs(np.diff(states[row : row + 2 * stride + 1, index], 2)).argmax()
+            self._roughest[index] = [self._sample(row + side) for side in (1, 0)]
 
     def at_the_end(self) -> list[Sample]:
         """Those to be verified that only the whole run could tell."""
