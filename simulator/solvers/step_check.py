@@ -155,8 +155,10 @@ class _Check:
             seen = (abs(self._bounded[:count] - pole) <= 0.1 * abs(pole)).any(axis=1)
             if not is_fast:
                 matters = rate * shares[:count][seen].sum() > _DISTORTED
+            elif rate == 0:  # neighbouring steps count as one sighting
+                matters = np.sum(np.diff(times[:count][seen]) > 20 * self._dt) >= 2
             else:
-                matters = seen.sum() > (2 if rate == 0 else 1 if self._blew_up else 0)
+                matters = seen.sum() > self._blew_up
             if matters:
                 when, ruined = (
                     f"near t = {times[row]:.4g} s ",

@@ -38,9 +38,8 @@ def test_a_fast_mode_is_found_with_a_step_that_works(w, zeta, solver, engine):
 @given(st.floats(0.5, 4), st.floats(0.05, 0.95), st.sampled_from(["euler", "rk4"]))
 def test_it_is_an_error_just_when_the_solvers_polynomial_grows(size, zeta, solver):
     z = size * complex(-zeta, np.sqrt(1 - zeta**2))
-    growth = (
-        abs(np.polyval([1, 1] if solver == "euler" else [1 / 24, 1 / 6, 1 / 2, 1, 1], z)) ** 500
-    )
+    polynomial = [1, 1] if solver == "euler" else [1 / 24, 1 / 6, 1 / 2, 1, 1]
+    growth = min(abs(np.polyval(polynomial, z)), 2.0) ** 500
     try:
         fly(resonance(1000 * size, zeta), time=0.5, solver=solver)
     except UsageError:
