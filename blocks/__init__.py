@@ -3,6 +3,7 @@
 from erocket.blocks.actuators import Gimbal, Motor
 from erocket.blocks.air import Drag, Wind
 from erocket.blocks.attitude import AttitudeLQR
+from erocket.blocks.digital import UnitDelay, ZeroOrderHold
 from erocket.blocks.filters import (
     AltitudeFilter,
     AttitudeFilter,
@@ -12,7 +13,9 @@ from erocket.blocks.filters import (
 from erocket.blocks.flat import FlatController
 from erocket.blocks.guidance import ArcsinGuidance, BacksteppingGuidance
 from erocket.blocks.integral import IntegralAction
+from erocket.blocks.linear_system import LinearSystem
 from erocket.blocks.noise import WhiteNoise
+from erocket.blocks.pid import PID
 from erocket.blocks.plants import (
     DisturbedRocket,
     DriftlessRocket,
@@ -29,6 +32,7 @@ from erocket.blocks.waypoints import Waypoints
 
 __all__ = [
     "GPS",
+    "PID",
     "Accelerometer",
     "AltitudeFilter",
     "ArcsinGuidance",
@@ -46,6 +50,7 @@ __all__ = [
     "HorizontalFilter",
     "Inclinometer",
     "IntegralAction",
+    "LinearSystem",
     "Log",
     "Motor",
     "PathScope",
@@ -56,8 +61,10 @@ __all__ = [
     "Rocket",
     "TimeScope",
     "TransportDelay",
+    "UnitDelay",
     "VerticalRocket",
     "Waypoints",
     "WhiteNoise",
     "Wind",
+    "ZeroOrderHold",
 ]

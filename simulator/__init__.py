@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from erocket.runtime.simulator import Simulator
     from erocket.studies.sweep import Study, sweep
     from erocket.wiring.definition import Diagram, diagram
+    from erocket.wiring.groups import group
 
 __all__ = [
     "Analysis",
@@ -28,6 +29,7 @@ __all__ = [
     "UsageError",
     "analyze",
     "diagram",
+    "group",
     "load",
     "main",
     "run",
@@ -45,6 +47,7 @@ _HOMES = {
     "UsageError": "errors",
     "analyze": "analysis.analyze",
     "diagram": "wiring.definition",
+    "group": "wiring.groups",
     "load": "runs.storage",
     "main": "cli.app",
     "run": "runs.flight",

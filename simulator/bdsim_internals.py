@@ -225,3 +225,8 @@ def pin_states_read(state_block: Any, scope: dict[str, Block]) -> None:
     if asked is not None:
         listed = asked if isinstance(asked, (list, tuple)) else [asked]
         state_block._blocks_arg = [scope.get(item, item) for item in listed]
+
+
+def is_bdsims_run(simstate: Any) -> bool:
+    """Whether bdsim's own runner made this state. erocket's solvers use a subclass."""
+    return type(simstate) is BDSimState

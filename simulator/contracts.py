@@ -52,6 +52,27 @@ class Prepared:
         """Called before each run."""
 
 
+class Digital:
+    """A sampled block with Simulink's meaning, in place of bdsim's.
+
+    At t = 0 and at each tick it reads its inputs, gives `output` at once and holds it, and then
+    moves its state on by `next`. Within a tick, such blocks run in the order of the wires.
+    """
+
+    @property
+    def sample_time(self) -> float | None:
+        """In seconds. None takes that of the computer around it, and 0 makes it continuous."""
+        return getattr(self, "T", None)
+
+
+class Grouping:
+    """A block with no ports, which stands for a set of others."""
+
+    members: list[Any]
+    sample_time: float
+    """Above zero, the members run as a digital computer."""
+
+
 class NoiseSource:
     """A sampled block whose only impurity is noise, which can be drawn beforehand."""
 

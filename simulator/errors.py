@@ -94,3 +94,10 @@ def block_failure(
         f"{place_of(error)}block '{name}' failed at t = {time:.10g} s: {describe(error)}\n"
         + (cure or "Mend its equation, or check what is wired into it.")
     )
+
+
+def digital_refusal(block: object) -> str:
+    return (
+        f"'{getattr(block, 'name', '')}' samples as in Simulink, which bdsim's own runner cannot "
+        "do. Use erocket.Simulator with solver='rk4', or erocket.run with any solver."
+    )

@@ -39,10 +39,13 @@ class Graph:
         self.applied: list[tuple[Equation, Values | None, Values, Any]] = []
         """Each traced equation, with its x, its results and that condition."""
 
-    def apply(self, equation: Equation, t: Any, u: list[Values | None], x: Values | None) -> Values:
-        """An input of None is not computed yet, and must not matter."""
+    def apply(
+        self, equation: Equation, t: Any, u: list[Values | None], x: Values | None, due: Any = 1.0
+    ) -> Values:
+        """An input of None is not computed yet, and must not matter. Where `due` is zero, no
+        Python is called and nothing fails, and the results must not be used."""
         if equation not in self._traces:
-            call = Call(equation, t, u, x, equation.node in self._recalled, len(self.failures))
+            call = Call(equation, t, u, x, equation.node in self._recalled, len(self.failures), due)
             self.calls.append(call)
             return call.results
         arguments = [t, *(x or ())]
@@ -50,7 +53,7 @@ class Graph:
             arguments += np.ravel(wire.sample).astype(float).tolist() if values is None else values
         *results, fails = self._traces[equation].tape(arguments)
         if isinstance(fails, Symbol) or fails:
-            self.failures.append((equation.node, fails))
+            self.failures.append((equation.node, apply("select", due, fails, 0.0)))
         self.applied.append((equation, x, results, fails))
         return results
 
@@ -63,6 +66,10 @@ class Graph:
 
     def caller(self, call: "Call", arguments: Array) -> Callable[[], None]:
         """A function that makes the call on what `arguments` then holds, and stores its results."""
+        run = self._caller(call, arguments)
+        return (lambda: run() if arguments[-1] else None) if isinstance(call.due, Symbol) else run
+
+    def _caller(self, call: "Call", arguments: Array) -> Callable[[], None]:
         equation, node, objects = call.equation, call.equation.node, self._objects
         x, readers = call.readers(arguments, objects)
         if equation.outputs is None:
@@ -105,9 +112,11 @@ class Call:
     x: Values | None
     recalled: bool
     failures_before: int
+    due: Any
 
     def __post_init__(self) -> None:
         self.arguments = [self.t, *(self.x or ()), *(v for port in self.u for v in port or ())]
+        self.arguments += [self.due] if isinstance(self.due, Symbol) else []
         self.results = unknowns(self.equation.size)
         self.memory = np.zeros(self.equation.size)
         """The numbers that `results` stand for."""

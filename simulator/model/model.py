@@ -18,6 +18,7 @@ from erocket.contracts import (
     Array,
     Conditions,
     Constrained,
+    Grouping,
     NoiseSource,
     SignalLog,
     Signals,
@@ -32,6 +33,7 @@ from erocket.model.network import Network
 from erocket.model.nodes import Node
 from erocket.model.stock import is_stock
 from erocket.model.stock_noise import noise_of
+from erocket.model.tracing.tape import apply
 
 Wires = list[Values | None]
 """The values on each wire, or None where they have not been computed."""
@@ -51,16 +53,27 @@ class Point:
     """The outputs of tables and delay lines, which a solver supplies: see `Model.given`."""
     wires: Wires
     nudge: Nudge | None = None
+    due: Mapping[float, Any] | None = None
+    """While the digital blocks sample: whether each sample time has a tick."""
 
     def apply(self, equation: Equation, x: Values | None = None) -> Values:
         """`x` replaces the equation's own states."""
         if x is None and equation.states is not None:
             x = [self.state[index] for index in equation.states]
-        node, nudge = equation.node, self.nudge
-        u = [self.wires[wire] for wire in node.inputs]
-        if nudge is not None:
-            u = [v and nudge(node, port, node.inputs[port], v) for port, v in enumerate(u)]
-        return self.graph.apply(equation, self.t, u, x)
+        node = equation.node
+        due = self.due[node.sample_time] if self.due and node.sample_time else 1.0
+        return self.graph.apply(equation, self.t, self.inputs(node), x, due)
+
+    def inputs(self, node: Node) -> Wires:
+        u, nudge = [self.wires[wire] for wire in node.inputs], self.nudge
+        if nudge is None:
+            return u
+        return [v and nudge(node, port, node.inputs[port], v) for port, v in enumerate(u)]
+
+    def if_due(self, node: Node, new: Values, old: Values) -> Values:
+        assert self.due is not None
+        due = self.due[node.sample_time]
+        return [apply("select", due, *pair) for pair in zip(new, old, strict=True)]
 
     def values(self, wires: Iterable[int]) -> Values:
         return [value for wire in wires for value in self.wires[wire] or ()]
@@ -133,6 +146,9 @@ class Model:
             for node in network.sampled
             if not (node.stand_in or offers(node.block, "delay_line"))
         }
+        self.sample_times = sorted({node.sample_time for node in network.digital})
+        self.digital_states = slice(network.first_digital, self.size)
+        self.digital_updates = {node: own(node, "next") for node in network.digital if node.states}
         self.ticking = [
             clock
             for clock, nodes in network.clocks.items()
@@ -150,6 +166,7 @@ class Model:
             *self.resets,
             *self.constraints,
             *(equation for node, equation in self.updates.items() if node.clock in self.ticking),
+            *self.digital_updates.values(),
             *self.alarms,
             *(guard.equation for guard in self.guards if guard.detector is None),
         ]
@@ -170,17 +187,26 @@ class Model:
         given: Values,
         wanted: Iterable[int] | None = None,
         nudge: Nudge | None = None,
+        due: Mapping[float, Any] | None = None,
     ) -> Point:
-        """The signals: all, or those `wanted`."""
+        """The signals: all, or those `wanted`. Digital blocks give what they hold, unless `due`."""
         network = self.network
-        needed = None if wanted is None else network.upstream(wanted)
+        needed = None if wanted is None else network.upstream(wanted, sampling=bool(due))
         needed = None if needed and self.compilation.publishing else needed
-        point = Point(graph, t, state, given, [None] * len(network.wires), nudge)
+        point = Point(graph, t, state, given, [None] * len(network.wires), nudge, due)
         for visit in network.schedule:
             node = visit.node
             if needed is not None and needed.isdisjoint(visit.wires):
                 continue
-            if node in self.delays or (node in self.given and self._reads_table(node)):
+            if node.held:
+                results = state[node.held.start : node.held.stop]
+                if due:
+                    new = point.apply(network.outputs[node])
+                    if nudge is not None and len(new) == len(node.outputs):
+                        pairs = zip(node.outputs, new, strict=True)
+                        new = [nudge(node, None, wire, [value])[0] for wire, value in pairs]
+                    results = point.if_due(node, new, results)
+            elif node in self.delays or (node in self.given and self._reads_table(node)):
                 results = [given[index] for index in self.given[node]]
             else:
                 results = point.apply(network.outputs[node])
@@ -188,7 +214,9 @@ class Model:
                 size = network.wires[wire].size
                 values, results = results[:size], results[size:]
                 if wire in visit.wires and (needed is None or wire in needed):
-                    point.wires[wire] = nudge(node, None, wire, values) if nudge else values
+                    if nudge is not None and not node.held:
+                        values = nudge(node, None, wire, values)
+                    point.wires[wire] = values
         return point
 
     def _reads_table(self, node: Node) -> bool:
@@ -207,12 +235,43 @@ class Model:
         return [value for equation in self.derivs.values() for value in point.apply(equation)]
 
     def tick(
-        self, graph: Graph, clock: Clock, t: Any, state: Values, given: Values, draws: Values
+        self,
+        graph: Graph,
+        clock: Clock,
+        t: Any,
+        state: Values,
+        given: Values,
+        draws: Values,
+        nudge: Nudge | None = None,
     ) -> Values:
         """The states of a clock's blocks after its tick. They see the inputs from just before."""
         nodes = self.network.clocks[clock]
-        point = self.outputs(graph, t, state, given, inputs_of(filter(self._samples, nodes)))
+        point = self.outputs(graph, t, state, given, inputs_of(filter(self._samples, nodes)), nudge)
         return [value for node in nodes for value in self.update(point, node, draws)]
+
+    def sample(
+        self,
+        graph: Graph,
+        t: Any,
+        state: Values,
+        given: Values,
+        due: Values,
+        nudge: Nudge | None = None,
+    ) -> Values:
+        """The `digital_states` after a tick. `due` says which of the `sample_times` have it.
+
+        It follows the ticks of bdsim's clocks at the same instant, and sees what they did.
+        """
+        nodes, after = self.network.digital, list(state)
+        wanted = [*inputs_of(self.digital_updates), *(w for node in nodes for w in node.outputs)]
+        flags = dict(zip(self.sample_times, due, strict=True))
+        point = self.outputs(graph, t, state, given, wanted, nudge, flags)
+        for node in nodes:
+            after[node.held.start : node.held.stop] = point.values(node.outputs)
+        for node, equation in self.digital_updates.items():
+            own = slice(node.states.start, node.states.stop)
+            after[own] = point.if_due(node, point.apply(equation), state[own])
+        return after[self.digital_states]
 
     def update(self, point: Point, node: Node, draws: Values) -> Values:
         """The state of one sampled block after a tick."""
@@ -226,9 +285,9 @@ class Model:
 
     def first_samples(self, graph: Graph, state: Values, given: Values, draws: Values) -> Values:
         """The state at t = 0, once each sensor that holds its reading has taken a first one."""
-        state = list(state)
+        state, due = list(state), dict.fromkeys(self.sample_times, 1.0)
         for node in self.first_samplers:
-            point = self.outputs(graph, 0.0, state, given, node.inputs)
+            point = self.outputs(graph, 0.0, state, given, node.inputs, due=due)
             state[node.states.start : node.states.stop] = self.update(point, node, draws)
         return state
 
@@ -282,7 +341,11 @@ def _end_to_end(sizes: Mapping[Node, int]) -> dict[Node, range]:
 
 def _acts_at_each_step(block: Any) -> bool:
     """PRINT, and users' own sinks."""
-    if not isinstance(block, SinkBlock) or block.isgraphics or isinstance(block, SignalLog):
+    if (
+        not isinstance(block, SinkBlock)
+        or block.isgraphics
+        or isinstance(block, SignalLog | Grouping)
+    ):
         return False
     idle = any(
         is_stock(block, kind, "step") and is_stock(block, kind, "record")

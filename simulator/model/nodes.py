@@ -21,10 +21,15 @@ class Node:
     """The number of the wire at each port."""
     outputs: range
     clock: Clock | None
+    """That of a block with bdsim's meaning of sampling."""
+    sample_time: float = 0.0
+    """Above zero for a digital block, which has Simulink's."""
     states: range = range(0)
     """Where its own states are in the state vector."""
     modes: range = range(0)
     """Where an integrator keeps which of its limits holds it."""
+    held: range = range(0)
+    """Where a digital block holds its outputs."""
     seen_states: list[int] | None = None
     """The states that `output` is given: its own, or for a STATE block those of others."""
     stand_in: Function | None = None
@@ -40,7 +45,8 @@ class Node:
     @property
     def is_table(self) -> bool:
         is_lookup = is_stock(self.block, blocks.Interpolate)
-        return offers(self.block, "table") or (is_lookup and self.block.time)
+        is_table = offers(self.block, "table") or (is_lookup and self.block.time)
+        return bool(is_table and not self.sample_time)
 
     @property
     def feeds_through(self) -> bool:

@@ -83,7 +83,9 @@ class TimeSwitches:
 
 
 def _equations(model: Model) -> list[Equation]:
-    outputs = [e for node, e in model.network.outputs.items() if node not in model.given]
+    outputs = [
+        e for node, e in model.network.outputs.items() if node not in model.given and not node.held
+    ]
     return [*outputs, *model.derivs.values()]
 
 

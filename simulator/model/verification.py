@@ -42,7 +42,7 @@ class Verifier:
         for equation in compilation.compiled:
             if equation is model.updates.get(equation.node):
                 model.update(point, equation.node, draws)
-            elif equation.outputs is None:
+            elif equation.outputs is None or equation.node.held:
                 point.apply(equation)
         # A block that is visited twice has all its inputs the second time.
         self._applied = list({entry[0]: entry for entry in graph.applied}.values())

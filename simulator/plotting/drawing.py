@@ -31,6 +31,8 @@ class Box:
     caption: str
     role: str
     open_inputs: list[str] = field(default_factory=list)
+    frames: tuple[str, ...] = ()
+    """The titles of the groups that it is in, the outermost first."""
 
 
 @dataclass(frozen=True)
@@ -52,10 +54,12 @@ def render(boxes: list[Box], arrows: list[Arrow], file_format: str) -> bytes:
     graph.node_attr.update(shape="box", style="filled,rounded", fontname=_FONT, fontsize=15)
     graph.node_attr.update(margin="0.08,0.05", color="#333333")
     graph.edge_attr.update(fontname=_FONT, fontsize=14, arrowsize=0.7, color="#333333")
+    frames: dict[str, pygraphviz.AGraph] = {}
     for number, box in enumerate(boxes):
         caption = f'<BR/><FONT POINT-SIZE="11">{_text(box.caption)}</FONT>' if box.caption else ""
         label = f"<<B>{_text(box.name)}</B>{caption}>"
         graph.add_node(number, label=label, fillcolor=ROLES.get(box.role, ROLES["other"]))
+        _put_in_frames(graph, number, box.frames, frames)
         if box.role == "plant":
             graph.get_node(number).attr["height"] = 1.3
         for port in box.open_inputs:
@@ -77,6 +81,28 @@ def render(boxes: list[Box], arrows: list[Arrow], file_format: str) -> bytes:
             graph.add_edge(arrow.start, arrow.end, weight=4, **attributes)
     with _without_native_stderr():
         return bytes(graph.draw(format=file_format, prog="dot"))
+
+
+def _put_in_frames(
+    graph: pygraphviz.AGraph,
+    box: int,
+    titles: tuple[str, ...],
+    frames: dict[str, pygraphviz.AGraph],
+) -> None:
+    if titles:
+        graph.graph_attr["newrank"] = "true"  # or a frame upsets the left-to-right order
+    for title in titles:
+        if title not in frames:
+            look = {
+                "style": "dashed,rounded",
+                "color": "#555555",
+                "labelloc": "b",
+                "labeljust": "l",
+            }
+            label = f"<<B>{_text(title)}</B>>"
+            frames[title] = graph.add_subgraph(name=f"cluster{len(frames)}", label=label, **look)
+        graph = frames[title]
+        graph.add_node(box)
 
 
 @contextmanager

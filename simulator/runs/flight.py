@@ -160,7 +160,7 @@ def check_flight(diagram: Diagram, options: Options) -> tuple[list[str], list[st
         settings = replace(options.settings(diagram), signals=displayed_by(build.compile()).signals)
         with explained(), _simulation(build, settings) as simulation:
             uncompiled = simulation.uncompiled
-    return uncompiled, notes
+    return uncompiled, [*notes, *simulation.notes]
 
 
 @contextmanager

@@ -8,7 +8,8 @@ from bdsim import BlockDiagram
 from bdsim.components import BDStruct
 
 from erocket.bdsim_internals import clock_of
-from erocket.contracts import Conditions, offers
+from erocket.contracts import Conditions, Digital, Grouping, offers
+from erocket.errors import UsageError, digital_refusal
 from erocket.model.stock_noise import seeded_stock_noise
 from erocket.model.tracing.purity import may_be_impure
 from erocket.solvers.settings import Settings, alarm_note, prepare
@@ -18,6 +19,9 @@ def run_on_bdsim(
     bd: BlockDiagram, settings: Settings, watch: Sequence[Any], run: Callable[..., BDStruct]
 ) -> BDStruct:
     """`run(watch=...)` is bdsim's own. Its result comes back as bdsim made it, plus our fields."""
+    for block in bd.blocklist:
+        if isinstance(block, Digital | Grouping) and block.sample_time != 0:
+            raise UsageError(digital_refusal(block))
     conditions = Conditions(settings.seed, settings.noise, settings.dt or Conditions.step)
     prepare(bd, conditions)
     alarmed: list[Any] = [block for block in bd.blocklist if offers(block, "alarm")]

@@ -122,7 +122,7 @@ class Simulator(bdsim.BDSim):
             try:
                 with running(self, bd, chosen) as run_state:
                     self.update_parameters(bd, options.get("setparam"))
-                    network = Network(bd)
+                    network = Network(bd, watched=watched)
                     wires = list(map(network.wire_of, watched))
                     simulation = Simulation(network, settings, run_state, wires)
                     history = simulation.run()

@@ -110,6 +110,7 @@ def _in_order(parts: dict[int, Any]) -> list[Any]:
 def _skipping(stage: Stage) -> Any:
     """What a stage gives when it is not due, from the same arguments."""
     arguments = stage.function.mx_in()
+    # What is copied lies in a part that begins at the first column.
     wholes = {
         (part.is_output, part.array): a for part, a in zip(stage.reads, arguments, strict=True)
     }

@@ -90,6 +90,17 @@ class Evaluator:
 
         return self._call(clock, text, t, state, given, draws)[0].copy()
 
+    def sampled(self, t: float, state: Array, given: Array, due: Any) -> Array:
+        """The whole state after a tick of the sample times that are `due`."""
+        model = self._model
+
+        def text(graph: Graph, *arguments: Any) -> list[Values]:
+            return [model.sample(graph, *arguments)]
+
+        after = state.copy()
+        after[model.digital_states] = self._call("sample", text, t, state, given, due)[0]
+        return after
+
     def first_samples(self, state: Array, given: Array, draws: Array) -> Array:
         def text(graph: Graph, t: Any, *arguments: Any) -> list[Values]:
             return [self._model.first_samples(graph, *arguments)]
@@ -130,7 +141,7 @@ class Evaluator:
                 self._routines, self._batches, self._version = {}, {}, compilation.version
             if key not in self._routines:
                 graph = model.graph()
-                sizes = 1, model.size, model.given_size, model.draws_size
+                sizes = 1, *map(len, arrays)
                 time, *rest = inputs = list(map(unknowns, sizes))
                 self._routines[key] = Routine(graph, inputs, text(graph, time[0], *rest))
             try:

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 from bdsim.components import Clock
 
 from erocket.contracts import Array
@@ -26,6 +27,8 @@ def durations(network: Network) -> dict[str, float]:
                 )
             lengths[f"The period of {which}"] = clock.T
             lengths[f"The offset of {which}"] = clock.offset
+    for node in reversed(network.digital):
+        lengths[f"The sample time of '{node.name.rpartition(' held by ')[2]}'"] = node.sample_time
     for node in network.sampled:
         lengths[f"The delay of block '{node.name}'"] = node.delay
     return {what: float(length) for what, length in lengths.items() if length}
@@ -57,6 +60,10 @@ class Feed:
             if ticks != Ticks(1, 0)
         }
         """The column that says whether a clock ticks as the step ends, unless it always does."""
+        self._periods = [grid.count(sample_time) for sample_time in model.sample_times]
+        self.sampling = self._allot(len(self._periods))
+        """Whether each sample time has a tick as the step starts. That at t = 0 is left out."""
+        self.any_sampling = self._allot(bool(self._periods))
         self.draws = self._allot(model.draws_size)
         size = sum(len(model.given[node]) for node in model.tables)
         self.tables = [self._allot(size) for _ in range(self.at_tick + 1)]
@@ -75,6 +82,10 @@ class Feed:
         for clock, column in self.due.items():
             rows[:, column] = 0.0
             rows[self._ticking(clock, first, count)[1], column] = 1.0
+        if self._periods:
+            steps = np.arange(first, first + count)[:, None]
+            rows[:, self.sampling] = (steps % self._periods == 0) & (steps > 0)
+            rows[:, self.any_sampling] = rows[:, self.sampling].max(axis=1, keepdims=True)
         draws = rows[:, self.draws]
         for node, columns in model.draws.items():
             if node.clock in self._ticks:

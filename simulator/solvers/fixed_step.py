@@ -41,6 +41,8 @@ class FixedStep(Solver):
             steps = min(self.grid.count(length), self.grid.steps + 1)
             values = np.tile(initial, (steps + self.chunk.capacity, len(self.tableau.c)))
             self.lines.append(Line(values, steps))
+        self.last_sampled = 0
+        """The step whose row of the chunk is known to hold the state from after sampling."""
         self._plain: tuple[Any, PlainSteps] | None = None
 
     @property
@@ -112,6 +114,9 @@ class FixedStep(Solver):
         if self.ready > row:  # the row was made before the need for this showed
             state = evaluator.with_modes(t, chunk.states[row].copy())
         else:
+            due = self.feeds[row, self.feed.sampling]
+            if due.any() and self.last_sampled != chunk.first + row:
+                chunk.states[row] = evaluator.sampled(t, chunk.states[row], self.given(row), due)
             state = chunk.states[row] = events.settle(t, chunk.states[row])
             chunk.rows[row] = evaluator.row(t, state)
             chunk.keep_objects(row)

@@ -8,7 +8,7 @@ import numpy as np
 from bdsim import blocks
 
 from erocket import bdsim_internals as internals
-from erocket.contracts import Array, Signals
+from erocket.contracts import Array, Digital, Grouping, Signals
 from erocket.errors import UsageError, block_failure
 from erocket.model.guards import Guard
 from erocket.model.model import Model
@@ -38,7 +38,7 @@ class Handlers:
     def handle(self, guard: Guard, t: float, state: Array, signals: Signals) -> None:
         """The handler may change `state`, in place or by assigning to its map."""
         network, block = self._model.network, guard.node.block
-        states = _StateMap(network.continuous + network.sampled, state, guard.node.name)
+        states = _StateMap(network.stateful, state, guard.node.name)
         self._publish(t, signals, states)
         x = state[: network.continuous_size]
         if is_stock(block, blocks.Event, "event_handler"):
@@ -54,7 +54,7 @@ class Handlers:
         network = self._model.network
         owner = getattr(callback, "__self__", callback)
         name = str(getattr(owner, "name", None) or getattr(owner, "__qualname__", "a callback"))
-        self._publish(t, signals, _StateMap(network.continuous + network.sampled, state, name))
+        self._publish(t, signals, _StateMap(network.stateful, state, name))
         _reported(name, t, callback, t, self._run_state)
         self._follow_changes(t)
 
@@ -74,9 +74,11 @@ class Handlers:
                     "which is fixed for a run. Use two blocks and a SWITCH."
                 )
 
-    def _periods_and_delays(self) -> dict[str, tuple[float, float]]:
-        sampled = self._model.network.sampled
-        return {node.name: (node.clock.T, node.delay) for node in sampled if node.clock}
+    def _periods_and_delays(self) -> dict[str, tuple[float | None, float]]:
+        network = self._model.network
+        blocks = [b for b in network.bd.blocklist if isinstance(b, Digital | Grouping)]
+        timing = {str(block.name): (block.sample_time, 0.0) for block in blocks}
+        return timing | {n.name: (n.clock.T, n.delay) for n in network.sampled if n.clock}
 
 
 class _StateMap(dict[Any, Any]):

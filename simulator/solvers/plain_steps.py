@@ -1,11 +1,12 @@
 """Two ways to take the steps in which nothing happens: many at once, or one at a time."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from erocket.contracts import Array
+from erocket.model.graph import Graph, Values
 from erocket.model.routine import Routine, WouldRaise, function_for
 from erocket.solvers.batch import SHORT_MAP, Part, Stage, whole
 from erocket.solvers.native import NativeBatch
@@ -44,7 +45,8 @@ class Batched:
         self._guards = len(step.first_levels)
         checks = [*step.first_levels, *step.last_levels]
         checks += [step.graph.failure()] if step.graph.failures else []
-        width = len(checks) + sum(bool(tick.graph.failures) for tick in step.ticks)
+        apart: list[Any] = [*step.ticks, *filter(None, [step.sampling])]
+        width = len(checks) + sum(bool(part.graph.failures) for part in apart)
         self._checks = np.zeros((size, width))
         """The guards at both ends of each step, then whether a block would have raised."""
         inputs = [chunk.states[:size], solver.feeds, *(ln.values[:size] for ln in solver.lines)]
@@ -57,20 +59,37 @@ class Batched:
             outputs.append(self._checks)
         if checks:
             values, writes = [*values, checks], [*writes, Part(True, last, slice(0, column))]
-        stages = [Stage(function_for(step.inputs, values), reads, writes)]
-        work = stages[0].function.n_instructions()
+        stages, arguments, work = [], step.inputs, 0.0
+        if step.sampling is not None:
+            digital = solver.model.digital_states
+            outputs.append(np.zeros((size, digital.stop - digital.start)))
+            sampled = whole(outputs, True)[-1]
+            failing = Part(True, last, slice(width - 1, width))
+            due = Part(False, 1, solver.feed.any_sampling)
+            graph, results = step.sampling.graph, step.sampling.outputs[0]
+            stages.append(_if_due(graph, arguments, reads, results, sampled, digital, due, failing))
+            work += (
+                stages[0].function.n_instructions()
+                * solver.grid.dt
+                / min(solver.model.sample_times)
+            )
+            # Later stages read the digital states from this one.
+            arguments = [step.state[: digital.start], step.state[digital], *step.inputs[1:]]
+            reads = [Part(False, 0, slice(0, digital.start)), sampled, *reads[1:]]
+        stages.append(Stage(function_for(arguments, values), reads, writes))
+        work += stages[-1].function.n_instructions()
+        moved = Part(True, 0, slice(0, len(step.moved)))
         for tick in step.ticks:
-            values, writes = [tick.values], [Part(True, 0, tick.states)]
-            otherwise: list[Part | None] = [Part(False, 0, tick.states)]
-            if tick.graph.failures:
-                values.append([tick.graph.failure()])
-                writes.append(Part(True, last, slice(column, column := column + 1)))
-                otherwise.append(None)
-            function = function_for([step.moved, *step.inputs], values)
-            due = None if tick.due is None else Part(False, 1, slice(tick.due, tick.due + 1))
-            moved = Part(True, 0, slice(0, len(step.moved)))
-            stages.append(Stage(function, [moved, *reads], writes, due, otherwise))
-            work += function.n_instructions() * solver.grid.dt / tick.period
+            failing = Part(True, last, slice(column, column := column + bool(tick.graph.failures)))
+            when = None if tick.due is None else Part(False, 1, slice(tick.due, tick.due + 1))
+            sides = (
+                [step.moved, *arguments],
+                [moved, *reads],
+                tick.values,
+                Part(True, 0, tick.states),
+            )
+            stages.append(_if_due(tick.graph, *sides, tick.states, when, failing))
+            work += stages[-1].function.n_instructions() * solver.grid.dt / tick.period
         self._batch = NativeBatch(stages, inputs, outputs, solver.grid.steps, work)
         self._stride = size if not self._guards else SHORT_MAP
 
@@ -98,6 +117,28 @@ class Batched:
         return row + plain
 
 
+def _if_due(
+    graph: Graph,
+    arguments: list[Values],
+    reads: list[Part],
+    values: Values,
+    target: Part,
+    states: slice,
+    due: Part | None,
+    failing: Part,
+) -> Stage:
+    """A stage that gives new values for some states, or else copies the old ones."""
+    results, writes = [values], [target]
+    otherwise: list[Part | None] = [Part(False, 0, states)]
+    if graph.failures:
+        results, writes, otherwise = (
+            [values, [graph.failure()]],
+            [target, failing],
+            [*otherwise, None],
+        )
+    return Stage(function_for(arguments, results), reads, writes, due, otherwise)
+
+
 class OneByOne:
     """Python code has effects, so it sees no tick twice, and no step past the end of the run."""
 
@@ -109,6 +150,8 @@ class OneByOne:
         self._first, self._last = np.zeros((2, len(step.first_levels)))
         self._lines = [np.zeros((2, len(line))) for line in step.lines]
         inputs = [self._state, self._feed, *(due for due, _ in self._lines)]
+        self._sampled = np.zeros(len(self._state[solver.model.digital_states]))
+        self._sample = step.sampling and step.sampling.bind(inputs, [self._sampled])
         self._observe = step.observing().bind(inputs, [self._row, self._first])
         outputs = [self._last, *(new for _, new in self._lines)]
         self._advance = step.advancing().bind(
@@ -128,6 +171,8 @@ class OneByOne:
         lines = list(zip(solver.lines, self._lines, strict=True))
         sinks, objects, changed = solver.model.sinks, chunk.objects, compilation.reads.changed
         small, last = min(solver.settings.largest, 1e150) ** 2, solver.grid.steps - chunk.first
+        sample, sampling = self._sample, solver.feed.any_sampling.start
+        digital = solver.model.digital_states
         state[:] = following[:] = chunk.states[row]
         i = row
         try:
@@ -136,6 +181,13 @@ class OneByOne:
                 run_state.t = t = feed.item(0)
                 for line, (due, _) in lines:
                     due[:] = line.values[i]
+                if sample and feed[sampling]:
+                    sample()
+                    if changed():  # it may have used the old value, so it is done again
+                        compilation.follow_changes(t)
+                        return i
+                    chunk.states[i, digital] = state[digital] = self._sampled
+                    solver.last_sampled = chunk.first + i
                 if events:
                     run_state.begin_event_probe_interval(t, np.inf)
                 self._observe()

@@ -1,70 +1,77 @@
-"""The poles of a loop with ticks or delays in it: the true ones, and those under a fixed step."""
+"""The poles of the loops with ticks or delays in them: the true ones, and those under a step."""
 
 import math
+from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 from scipy.linalg import expm
-from scipy.sparse.csgraph import connected_components
 
 from erocket.contracts import Array
-from erocket.model.linear import Hybrid, hybrid
+from erocket.model.cycle import Cycle, TooLong
+from erocket.model.hybrid import linearised
 from erocket.model.verification import Sample
-from erocket.solvers.feed import ticks_of
 from erocket.solvers.fixed_step import FixedStep
 
-_MOST_TICKS = 2000
+_PADE_ORDER = 6
+_MOST_QUEUED = 200
 
 
 class SampledLoop:
     """The continuous states, with the sampled states and the delays that are in their loops."""
 
-    def __init__(self, solver: FixedStep, system: Hybrid, kept: Array) -> None:
-        self._solver, self.is_whole = solver, system.is_whole
-        self._size = int(kept[: solver.model.size].sum())
-        self._flow = system.flow[np.ix_(kept, kept)]
-        self._ticks = []
-        for clock, (states, rows) in system.ticks.items():
-            change = np.zeros_like(system.flow)
-            change[states] = rows - np.eye(len(change))[states]
-            if kept[states].any():
-                self._ticks.append((ticks_of(clock, solver.grid), change[np.ix_(kept, kept)]))
-        periods = [ticks.period for ticks, _ in self._ticks] or [1]
-        self._steps = min(math.lcm(*periods), max(_MOST_TICKS * min(periods), *periods))
+    def __init__(self, solver: FixedStep, cycles: list[Cycle], is_whole: bool) -> None:
+        self._solver, self._cycles, self.is_whole = solver, cycles, is_whole
+        self._exponents: Callable[[float | None], Array] = cache(self._find_exponents)
 
     @classmethod
     def of(cls, solver: FixedStep, sample: Sample) -> "SampledLoop | None":
-        model, size = solver.model, solver.model.network.continuous_size
-        if not (model.ticking or model.delays):
+        model, dt = solver.model, solver.grid.dt
+        if not (model.ticking or model.delays or model.sample_times):
             return None
-        system = hybrid(model, sample, solver.grid.dt)
-        links = system.flow != 0
-        for states, rows in system.ticks.values():
-            links[states] = rows != 0
-        labels = connected_components(links, connection="strong")[1]
-        kept = np.isin(labels, labels[:size])
-        return cls(solver, system, kept) if kept[size:].any() or not system.is_whole else None
+        graph = model.exact_graph()
+        system = linearised(model, graph, sample)
+        is_whole = not any(call.recalled for call in graph.calls)
+        parts = [system.part(loop) for loop in system.loops() if loop[0] < len(system.flow)]
+        if is_whole and all(part.is_continuous for part in parts):
+            return None
 
-    def _exponents(self, step: float | None) -> Array:
+        def order(delay: float) -> int:
+            """Low for a short delay, so that none of its own modes is too fast for the step."""
+            return min(_PADE_ORDER, round(delay / dt) + 2)
+
+        try:
+            cycles = [Cycle(part, order, most_queued=_MOST_QUEUED) for part in parts]
+        except TooLong:
+            cycles, is_whole = [Cycle(system.part(np.arange(len(system.flow))), order)], False
+        return cls(solver, cycles, is_whole)
+
+    def _find_exponents(self, step: float | None) -> Array:
         """The s-plane poles, the fastest growing first: exact, or under the solver at a step."""
-        dt, size = self._solver.grid.dt, self._size
-        one_step = expm(self._flow * dt)
-        if step is not None:  # the solver moves the diagram's own states, and a delay is exact
-            parts = max(round(dt / step), 1)
-            part = expm(self._flow * dt / parts)
-            part[:size] = self._solver.tableau.step_matrix(self._flow * dt / parts)[:size]
-            one_step = np.linalg.matrix_power(part, parts)
-        changes: dict[int, Array] = {self._steps: np.zeros_like(one_step)}
-        for ticks, change in self._ticks:
-            for at in range((ticks.offset - 1) % ticks.period + 1, self._steps + 1, ticks.period):
-                changes[at] = changes.get(at, 0.0) + change
-        period, done = np.eye(len(one_step)), 0
-        for at in sorted(changes):
-            period = np.linalg.matrix_power(one_step, at - done) @ period
-            period, done = period + changes[at] @ period, at
-        if not np.isfinite(period).all():
-            return np.full(len(period), np.inf + 0j)
-        exponents = np.log(np.linalg.eigvals(period).astype(complex) + 1e-300) / (self._steps * dt)
+        exponents = np.concatenate([self._of_cycle(cycle, step) for cycle in self._cycles])
         return exponents[np.argsort(-exponents.real)]
+
+    def _of_cycle(self, cycle: Cycle, step: float | None) -> Array:
+        dt = self._solver.grid.dt
+        parts = max(round(dt / (step or dt)), 1)
+        part = expm(cycle.flow * dt / parts)
+        if step is not None:  # the solver moves the diagram's own states, and a delay is exact
+            own = slice(cycle.own_flowing)
+            part[own] = self._solver.tableau.step_matrix(cycle.flow * dt / parts)[own]
+
+        @cache
+        def flow_over(duration: float) -> Array:
+            return np.linalg.matrix_power(part, round(duration / dt) * parts)
+
+        whole = cycle.matrix(flow_over=flow_over) if cycle.legs else flow_over(dt)
+        if not np.isfinite(whole).all():
+            return np.full(len(whole), np.inf + 0j)
+        return np.log(np.linalg.eigvals(whole).astype(complex) + 1e-300) / (cycle.period or dt)
+
+    @property
+    def growth(self) -> float:
+        """Of the fastest growing true mode, in 1/s."""
+        return float(self._exponents(None)[0].real)
 
     def false_growth(self, step: float) -> float:
         """In 1/s. It is zero unless the solver makes more modes grow than really do."""

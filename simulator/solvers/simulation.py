@@ -13,6 +13,7 @@ from erocket.contracts import Array, Conditions
 from erocket.errors import Diverged, UsageError, block_failure
 from erocket.model.model import Model, inputs_of
 from erocket.model.network import Network
+from erocket.model.pitfalls import pitfalls
 from erocket.model.verification import Sample, Verifier
 from erocket.solvers import graphics
 from erocket.solvers.feed import durations
@@ -76,7 +77,7 @@ class Simulation:
         width = 1 + settings.log_states * self.model.size + self.taps.signal_width
         check_log_size(self.grid.steps, width, settings.log_every)
         self._verifier: Verifier | None = None
-        self._notes: list[str] = []
+        self.notes = pitfalls(network)
         self._insist_on_compiling()
 
     def _insist_on_compiling(self) -> None:
@@ -136,7 +137,7 @@ class Simulation:
             else "compiled",
             [
                 *self.uncompiled,
-                *self._notes,
+                *self.notes,
                 *solver.events.notes,
                 *solver.timetable.switches.notes,
                 *(alarm_note(node.block, t) for node, t in alarms),
@@ -163,7 +164,7 @@ class Simulation:
             if started and (self._settings.can_start_over or not had_effects):
                 raise StartOver({**self._settings.in_python, **{n.name: reason for n in nodes}})
             if started:
-                self._notes.append(
+                self.notes.append(
                     f"The rows up to about t = {sample.t:.10g} s used that compiled form, and may "
                     "be wrong. Run again with engine='python'."
                 )

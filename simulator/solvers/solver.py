@@ -54,6 +54,8 @@ class Solver(ABC):
         state = model.network.initial_state()
         if model.first_samplers:
             state = self.evaluator.first_samples(state, given, self.draws(model.noises, 0))
+        if model.sample_times:
+            state = self.evaluator.sampled(0.0, state, given, np.ones(len(model.sample_times)))
         self.chunk.states[0] = state
         return Sample(0.0, state, given)
 

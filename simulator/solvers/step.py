@@ -55,6 +55,12 @@ class Step:
         self.moved = unknowns(model.network.continuous_size)
         """Stands for the continuous states after the step, in `ticks`."""
         self.graph = graph = model.graph()
+        self.sampling: Routine | None = None
+        """Gives the digital states, which the step then takes in place of those in `state`."""
+        if model.sample_times:
+            own, due = model.graph(), self.feed[feed.sampling]
+            values = model.sample(own, self.feed[0], self.state, self._given(0), due)
+            self.sampling = Routine(own, self.inputs, [values])
 
         start = model.with_modes(self._point(graph, 0, self.state))
         self.row = taps.row(start)
@@ -83,7 +89,8 @@ class Step:
 
     @property
     def is_compiled(self) -> bool:
-        return not any(graph.calls for graph in (self.graph, *(t.graph for t in self.ticks)))
+        parts: list[Any] = [self, *self.ticks, self.sampling]
+        return not any(part.graph.calls for part in parts if part is not None)
 
     def observing(self) -> Routine:
         """Gives the row, and the guards at the start."""

@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -66,6 +66,10 @@ class _Check:
         self._rates = self._growth_rates(self._bounded, self._dt)
         self._errors = self._tableau.error(self._bounded * self._dt)
 
+    @cached_property
+    def _loop(self) -> SampledLoop | None:
+        return SampledLoop.of(self._solver, self._samples[0])
+
     def _growth_rates(self, poles: Array, step: float) -> Array:
         """In 1/s, under the solver."""
         return np.log(np.maximum(abs(self._tableau.amplification(poles * step)), 1.0)) / step
@@ -82,12 +86,10 @@ class _Check:
         is_whole = self._is_whole
         damped = self._falsely_damped(self._poles[0], self._dt)
         suspect = self._grew or rate * self._span > _DISTORTED or damped is not None
-        if suspect or self._solver.model.delays:
-            loop = SampledLoop.of(self._solver, self._samples[0])
-            if loop is not None:
-                rate_at, is_whole = loop.false_growth, loop.is_whole
-                rate, pole = rate_at(self._dt), pole if is_fast else loop.worst_pole()
-                damped = loop.falsely_damped()
+        if (suspect or self._solver.model.delays) and (loop := self._loop) is not None:
+            rate_at, is_whole = loop.false_growth, loop.is_whole
+            rate, pole = rate_at(self._dt), pole if is_fast else loop.worst_pole()
+            damped = loop.falsely_damped()
         if rate * self._span > _DISTORTED and (lasts or self._grew) and (is_whole or is_fast):
             ruined = rate * self._span > _RUINED
             return self._advice("", pole, True, rate_at, ruined)
@@ -111,7 +113,11 @@ class _Check:
         """A stiff mode that only the stages meet, as in a short contact or in friction."""
         tableau, poles, times = self._tableau, [], []
         size = self._solver.model.network.continuous_size
-        if len(tableau.c) == 1 or len(samples) * len(tableau.c) * size**3 > _BUDGET:
+        if (
+            len(tableau.c) == 1
+            or self._blew_up
+            or len(samples) * len(tableau.c) * size**3 > _BUDGET
+        ):
             return None
         for sample in samples:
             slopes: list[Array] = []
@@ -137,12 +143,16 @@ class _Check:
         times = np.array([sample.t for sample in self._samples])
         shares = np.diff(times, append=times[-1])
         own_growth = np.cumsum(np.maximum(self._poles.real.max(axis=1), 0.0) * shares)
+        if self._grew and self._loop is not None and self._loop.growth * self._span > _DISTORTED:
+            return None  # the sampled design is unstable from the start
         count = int(np.searchsorted(own_growth, _DESIGNS_OWN, side="right")) + 1
         count = count if self._grew else len(times)
         model = self._solver.model
         # A slow mode means nothing with the sampled states held, if they are in its loop.
         slow_counts = (
-            self._is_whole and not model.delays and model.updates.keys() <= model.noises.keys()
+            self._is_whole
+            and not (model.delays or model.sample_times)
+            and model.updates.keys() <= model.noises.keys()
         )
         for row in range(1, min(count, len(times))):
             poles, rates, errors = self._bounded[row], self._rates[row], self._errors[row]
@@ -162,7 +172,7 @@ class _Check:
             if matters:
                 when, ruined = (
                     f"near t = {times[row]:.4g} s ",
-                    self._blew_up and is_fast and rate > 0,
+                    self._blew_up and is_fast and rate > 0 and slow_counts,
                 )
                 return self._advice(when, pole, rate > 0, self._alone(pole), ruined)
         return None

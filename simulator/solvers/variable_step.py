@@ -12,7 +12,7 @@ import scipy.integrate
 from erocket.contracts import Array
 from erocket.errors import Diverged, UsageError
 from erocket.model.linear import state_gains
-from erocket.model.stock import JUST_BEFORE
+from erocket.model.stock import JUST_AFTER, JUST_BEFORE
 from erocket.model.verification import Sample
 from erocket.solvers.chunk import Chunk
 from erocket.solvers.delays import Piece
@@ -48,6 +48,8 @@ class VariableStep(Solver):
             self.timetable.add(grid.snapped(length))
         self._ticks = dict.fromkeys(model.ticking, 1)
         """The number of each clock's next tick."""
+        self._samples = np.ones(len(model.sample_times), dtype=int)
+        """The same for each sample time."""
         self._given = np.zeros((self.chunk.capacity, model.given_size - self._table_size))
         self._last_step: float | None = None
         self._steps, self._checkpoint = 0, 0.0
@@ -71,13 +73,17 @@ class VariableStep(Solver):
         t, state = 0.0, self.events.settle(0.0, self.chunk.states[0])
         while t < self._end and self.run_state.stop is None:
             ticks = {c: self.grid.snapped(k * c.T + c.offset) for c, k in self._ticks.items()}
-            stop = self.timetable.next_after(t, min([self._end, *ticks.values()]))
+            samples = list(map(self.grid.snapped, self._samples * self.model.sample_times))
+            stop = self.timetable.next_after(t, min([self._end, *ticks.values(), *samples]))
             t, state = yield from self._integrate(t, stop, state)
             if self.run_state.stop is not None:  # by a sink, at a row
                 return
             before = self.evaluator.delay_inputs(t * JUST_BEFORE, state) if self.delays else state
             due = [clock for clock, at in ticks.items() if at <= t * (1 + 1e-13)]
-            state = self.events.settle(t, self._ticked(due, t, state))
+            state = self._sampled(
+                np.array(samples) <= t * (1 + 1e-13), t, self._ticked(due, t, state)
+            )
+            state = self.events.settle(t, state)
             if self.delays:
                 self.delays.echo(t, before, self.evaluator.delay_inputs(t, state))
         if self.grid.holds(t):
@@ -94,6 +100,15 @@ class VariableStep(Solver):
             self._ticks[clock] += 1
         model.compilation.follow_changes(t)
         return ticked
+
+    def _sampled(self, due: Array, t: float, state: Array) -> Array:
+        if not due.any():
+            return state
+        self._samples += due
+        # A delayed jump that comes out at this tick must be seen, whatever the rounding.
+        delayed = self.delays(t * JUST_AFTER) if self.delays else ()
+        given = np.concatenate([self.model.tabulate(np.array([t]))[0], delayed])
+        return self.evaluator.sampled(t, state, given, due)
 
     def _integrate(
         self, start: float, stop: float, state: Array

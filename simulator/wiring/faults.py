@@ -91,6 +91,7 @@ def _algebraic_loop(
     loop = [
         feeders[node.block, node.inputs.index(signal)][0]
         for signal, node in zip(signals, users, strict=True)
+        if node.outputs[0] not in network.before_holds
     ]
     names = " → ".join(str(wire.start.block.name) for wire in [*loop, loop[0]])
     last = max(loop, key=bd.wirelist.index)
@@ -98,7 +99,7 @@ def _algebraic_loop(
         f"{bd.places.get(last, '')}algebraic loop: {names}. Each needs the one before it in "
         f"the same instant, through {', '.join(_at(bd, wire) for wire in loop)}.\n"
         "Break it with a block that has memory: a lag, bd.LTI_SISO(1, [0.01, 1]), "
-        "a TransportDelay or a ZOH."
+        "a TransportDelay or a UnitDelay."
     )
     return Fault(message, wires=tuple(loop), mark="algebraic loop")
 

@@ -98,6 +98,8 @@ def import_failure(error: BaseException) -> UsageError:
         wanted = str(error).split("'")[1]
         cure = suggest(wanted, sys.modules[error.name].__all__, "blocks")
         return UsageError(f"{place_of(error)}erocket has no block '{wanted}'. {cure}")
+    elif "non-causal" in str(error):
+        cure = "\nAdd a fast pole for each extra zero, as in 1/(0.01 s + 1), or use erocket's PID."
     elif isinstance(error, NameError):
         cure = "\nCheck its spelling, and that it is imported or made before this line."
     return UsageError(f"{place_of(error)}{describe(error)}{cure}")

@@ -6,7 +6,7 @@ from typing import Any
 from bdsim.block import Block, SinkBlock
 
 from erocket.bdsim_internals import port_names
-from erocket.contracts import SignalLog, described
+from erocket.contracts import Digital, Grouping, SignalLog, described
 from erocket.plotting.drawing import ROLES, Arrow, Box
 from erocket.wiring.building import Build
 from erocket.wiring.checked_diagram import input_name
@@ -23,7 +23,9 @@ def sketch(build: Build, scopes: bool) -> tuple[list[Box], list[Arrow]]:
             open_inputs[block].append(input_name(block, port).removeprefix(f"{block.name}."))
         marks.update(dict.fromkeys(fault.wires, fault.mark))
     faulty = {*open_inputs, *(wire.end.block for wire in marks)}
-    shown = [b for b in bd.blocklist if scopes or _role(b) != "scope" or b in faulty]
+    groups: list[Any] = [block for block in bd.blocklist if isinstance(block, Grouping)]
+    parts = [block for block in bd.blocklist if block not in groups]
+    shown = [b for b in parts if scopes or _role(b) != "scope" or b in faulty]
     number = {block: index for index, block in enumerate(shown)}
     logged = {
         (wire.start.block, wire.start.port): wire.end.block.signals[wire.end.port]
@@ -45,8 +47,13 @@ def sketch(build: Build, scopes: bool) -> tuple[list[Box], list[Arrow]]:
         )
         for (start, end), wires in bundles.items()
     ]
-    boxes = [Box(str(b.name_tex), _caption(b), _role(b), open_inputs[b]) for b in shown]
+    frames = {b: tuple(_title(group) for group in groups if b in group.members) for b in shown}
+    boxes = [Box(str(b.name_tex), _caption(b), _role(b), open_inputs[b], frames[b]) for b in shown]
     return boxes, arrows
+
+
+def _title(group: Any) -> str:
+    return f"{group.name}, {1 / group.sample_time:g} Hz" if group.sample_time else str(group.name)
 
 
 def _role(block: Any) -> str:
@@ -61,6 +68,8 @@ def _caption(block: Any) -> str:
     kind = type(block).__name__
     if kind == "Sum":
         return f"Sum {block.signs}"
+    if isinstance(block, Digital) and block.sample_time:
+        return f"{kind}, {1 / block.sample_time:g} Hz"
     if kind == "Gain" and isinstance(block.K, (int, float)):
         return f"× {block.K:g}"
     return "" if kind.lower() == block.name.replace("_", "").lower() else kind

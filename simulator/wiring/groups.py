@@ -1,0 +1,24 @@
+"""Named sets of blocks, and digital computers."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from bdsim import BlockDiagram
+
+from erocket.blocks.digital import Group
+
+
+@contextmanager
+def group(bd: BlockDiagram, name: str, rate: float | None = None) -> Iterator[Group]:
+    """Name the blocks that are made inside. With a rate in Hz, they run as a digital computer.
+
+        with erocket.group(bd, "computer", rate=50):
+            attitude = AttitudeLQR(bd=bd, name="attitude")
+
+    At t = 0 and at each tick the computer samples its inputs, computes its outputs and holds them.
+    Its states move on over the period with those inputs held. `name:rate` sets the rate.
+    """
+    frame = Group(rate, bd=bd, name=name)
+    first = len(bd.blocklist)
+    yield frame
+    frame.members = bd.blocklist[first:]
