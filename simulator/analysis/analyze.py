@@ -1,24 +1,31 @@
 """The whole analysis of a diagram."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
-import control
 import numpy as np
 
-from erocket.analysis.continuous import ContinuousModel, Linear
+from erocket.analysis.continuous import ContinuousModel
 from erocket.analysis.controllability import Controllability, controllability
+from erocket.analysis.kinks import kinks, outrun
 from erocket.analysis.margins import Margins, margins_of, open_loop
 from erocket.analysis.modes import ON_AXIS, Mode, modes_of, verdict
 from erocket.analysis.noise import steady_deviations
+from erocket.analysis.spectrum import Spectrum, spectrum_of, with_conjugates
+from erocket.analysis.systems import continuous_system, loop_at_cut, sampled_system
 from erocket.analysis.trim import OperatingPoint, trim
-from erocket.contracts import Array, described
+from erocket.contracts import Array, described, offers
+from erocket.model.cycle import TooLong
 from erocket.model.guards import Action
+from erocket.model.pitfalls import pitfalls
 from erocket.runs.flight import Options
 from erocket.wiring.building import Build
 from erocket.wiring.loading import Source, load_diagram
 from erocket.wiring.scope_layouts import displayed_by
+
+_HOLDS = "The poles, margins and noise include the sensors' holds. `system` and `loop` do not."
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,19 +38,23 @@ class Analysis:
     poles: Array = field(repr=False)
     modes: list[Mode] = field(repr=False)
     system: Any = field(repr=False)
-    """A control.StateSpace, from the sources and unit noises to the logged signals."""
+    """A control.StateSpace, from the sources and unit noises to the logged signals. If blocks
+    other than sensors sample, it is discrete; if they sample or delay, it has no noise inputs."""
     time: float = field(repr=False)
     operating_point: dict[str, float] = field(repr=False)
     drift: dict[str, float] = field(repr=False)
     """The rates of the states that move steadily."""
     cut: str | None = field(repr=False)
     loop: Any = field(repr=False)
-    """A control.StateSpace L(s) at the cut, closed by negative feedback; None without a cut."""
+    """L at the cut, closed by negative feedback; None without a cut. It is a control.StateSpace,
+    or a frequency response if the signal passes the cut more than once in a cycle of ticks."""
     margins: Margins | None = field(repr=False)
     noise: dict[str, float | None] = field(repr=False)
     """Steady standard deviations; None where a signal has none."""
     controllability: list[Controllability] = field(repr=False)
     notes: list[str] = field(repr=False)
+    sampled_loop: Any = field(default=None, repr=False)
+    """The loop of the margins, where it has holds of sensors that `loop` leaves out."""
 
 
 def analyze(
@@ -57,51 +68,122 @@ def analyze(
 ) -> Analysis:
     """Trim a diagram, with its sources as they are at `time` (its end time), and linearise it.
 
-    `cut` is a logged signal or `block.port`. The other keywords are as for `erocket.run`.
+    `cut` is a logged signal, a block or `block.port`. The other keywords are as for `erocket.run`.
     """
     loaded = load_diagram(diagram)
     settings = Options(time=time).settings(loaded)
     with loaded.neighbours.importable(), np.errstate(all="ignore"):
         bd = Build(loaded, {**parameters, **(set or {})}).compile()
-        model = ContinuousModel(bd, displayed_by(bd).signals, loaded.dt, cut)
+        make = partial(ContinuousModel, bd, displayed_by(bd).signals, loaded.dt, cut)
+        model = make()
         point = trim(model, settings.end)
-        linear = model.linear(point.time, point.state)
-        plants, notes = _plants(model, point)
-    modes = modes_of(linear.A, model.state_names)
-    loop = None if cut is None else open_loop(linear, cut)
-    poles = [p for mode in modes for p in dict.fromkeys([mode.pole, mode.pole.conjugate()])]
+        found = _continuous(loaded.name, model, point, cut) if not model.is_sampled else None
+        if found is None or model.model.noises:
+            exact = model if model.is_sampled else make(sampling_sensors=True)
+            state = point.state
+            if exact is not model:
+                state = exact.settled(point.time, np.r_[state, exact.start[len(state) :]])
+            found = _sampled(found, loaded.name, exact, replace(point, state=state), cut)
+        return _qualified(found, model, point)
+
+
+def _continuous(
+    name: str, model: ContinuousModel, point: OperatingPoint, cut: str | None
+) -> Analysis:
+    whole = model.linear(point.time, point.state)
+    kept = np.delete(np.arange(len(whole.A)), model.frozen(point.time, point.state))
+    linear = replace(whole, A=whole.A[np.ix_(kept, kept)], B=whole.B[kept], C=whole.C[:, kept])
+    names = [model.state_names[index] for index in kept]
+    modes = modes_of(linear.A, names) if names else []
+    system = continuous_system(linear, names, model.input_names, model.output_names)
+    found = _with_poles(name, Spectrum(modes, with_conjugates(modes)), system, point, cut)
+    if cut is None:
+        return found
+    loop = open_loop(linear.A, linear.B[:, -1], linear.C[-1], cut)
+    return replace(found, loop=loop, margins=margins_of(loop))
+
+
+def _sampled(
+    continuous: Analysis | None,
+    name: str,
+    model: ContinuousModel,
+    point: OperatingPoint,
+    cut: str | None,
+) -> Analysis:
+    """`continuous` is the analysis without holds, of a diagram in which only sensors sample."""
+    hybrid, notes = model.hybrid(point.time, point.state), []
+    found = continuous
+    if found is None or len(model.followers):
+        spectrum = spectrum_of(hybrid, unfolding=continuous is not None)
+        if not spectrum.is_sure:
+            notes.append("The poles are not sure: a delay is too long for its approximation.")
+        try:
+            names = model.input_names, model.output_names
+            system = continuous.system if continuous else sampled_system(hybrid, *names)
+        except TooLong as error:
+            system = None
+            notes.append(f"There is no `system`. {error}")
+        found = _with_poles(name, spectrum, system, point, cut)
+        if not spectrum.is_sure:
+            found = replace(found, stable=False, verdict=f"Undecided. {notes[0]}")
+        if cut is not None:
+            at_cut = loop_at_cut(hybrid, cut)
+            found = replace(found, loop=at_cut.loop, margins=at_cut.margins)
+            if continuous:
+                found = replace(found, loop=continuous.loop, sampled_loop=at_cut.loop)
+            notes += at_cut.notes
+        notes += [_HOLDS] * (continuous is not None)
+    try:
+        found = replace(found, noise=steady_deviations(hybrid, model.output_names))
+    except TooLong as error:
+        notes.append(f"The noise is left out. {error}")
+    return replace(found, notes=notes)
+
+
+def _with_poles(
+    name: str, spectrum: Spectrum, system: Any, point: OperatingPoint, cut: str | None
+) -> Analysis:
+    modes = spectrum.modes
+    stable = all(mode.pole.real < -ON_AXIS for mode in modes)
     return Analysis(
-        diagram=loaded.name,
-        verdict=verdict(modes),
-        stable=modes[0].pole.real < -ON_AXIS,
-        poles=np.array(poles),
-        modes=modes,
-        system=_state_space(model, linear),
-        time=point.time,
-        operating_point=dict(zip(model.state_names, point.state.tolist(), strict=True)),
-        drift={n: float(v) for n, v in zip(model.state_names, point.drift, strict=True) if v},
-        cut=cut,
-        loop=loop,
-        margins=None if loop is None else margins_of(loop),
-        noise=steady_deviations(model, linear),
-        controllability=plants,
-        notes=[*_limits(model), *notes],
+        name,
+        verdict(modes),
+        stable,
+        spectrum.poles,
+        modes,
+        system,
+        point.time,
+        {},
+        {},
+        cut,
+        None,
+        None,
+        {},
+        [],
+        [],
     )
 
 
-def _state_space(model: ContinuousModel, linear: Linear) -> Any:
-    """python-control needs an input and an output, so a diagram without any gets an idle one."""
-    inputs, outputs = len(model.input_names), len(model.output_names)
-    idle_in, idle_out = (0, int(not inputs)), (0, int(not outputs))
-    return control.ss(
-        linear.A,
-        np.pad(linear.B[:, :inputs], ((0, 0), idle_in)),
-        np.pad(linear.C[:outputs], (idle_out, (0, 0))),
-        np.pad(linear.D[:outputs, :inputs], (idle_out, idle_in)),
-        states=_labels(model.state_names),
-        inputs=_labels(model.input_names or ["none"]),
-        outputs=_labels(model.output_names or ["none"]),
-        remove_useless_states=False,
+def _qualified(found: Analysis, model: ContinuousModel, point: OperatingPoint) -> Analysis:
+    """With the operating point, and all that the linear model leaves out there."""
+    plants, notes = _plants(model, point)
+    for names, what in (
+        (kinks(model, point), "a switch, a corner or the edge of a limit"),
+        (outrun(model, point), "a limit on a rate that is reached"),
+    ):
+        if names:
+            text = (
+                f"Undecided: {', '.join(map(repr, names))} has {what} at the operating point. "
+                "No linear model holds there, so fly it, or move the operating point."
+            )
+            found = replace(found, stable=False, verdict=text)
+    names = model.state_names
+    return replace(
+        found,
+        operating_point=dict(zip(names, point.state.tolist(), strict=True)),
+        drift={n: float(v) for n, v in zip(names, point.drift, strict=True) if v},
+        controllability=plants,
+        notes=[*_limits(model, point), *found.notes, *notes, *pitfalls(model.network)],
     )
 
 
@@ -121,8 +203,10 @@ def _plants(
     return found, notes
 
 
-def _limits(model: ContinuousModel) -> list[str]:
+def _limits(model: ContinuousModel, point: OperatingPoint) -> list[str]:
     events = [guard.node.name for guard in model.model.guards if guard.action is Action.CALL]
+    frozen = [model.state_names[index] for index in model.frozen(point.time, point.state)]
+    smooth = [node.name for node in model.network.nodes if offers(node.block, "smooth")]
     return [
         text.format(", ".join(names))
         for text, names in (
@@ -130,13 +214,12 @@ def _limits(model: ContinuousModel) -> list[str]:
                 "Finite differences stand in for exact Jacobians, since {} does not compile.",
                 model.inexact,
             ),
-            ("The hold of {} is left out. It lags by half a sample period.", model.held),
+            ("{} is on its limit or disabled, and is taken to stay so.", frozen),
+            (
+                "{} is taken to pass its input. Its steps or its limit can still cause a cycle.",
+                smooth,
+            ),
             ("The jumps that {} makes are left out.", events),
         )
         if names
     ]
-
-
-def _labels(names: list[str]) -> list[str]:
-    """python-control reserves the dot."""
-    return [name.replace(".", "_").replace(" ", "_") for name in names]

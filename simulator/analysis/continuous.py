@@ -1,10 +1,10 @@
 """A diagram as ẋ = f(x, p, t) and y = g(x, p, t), with their Jacobians.
 
-The inputs p are zero in normal flight: a nudge on each source, the unit noise of each noisy
-block, and last a nudge at the cut.
+The inputs p are zero in normal flight: those of `Ports`, and the unit noise of each noisy block.
 """
 
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -12,20 +12,22 @@ import numpy as np
 from bdsim import BlockDiagram
 from bdsim.connect import Plug
 
-from erocket.analysis.cut import Cut, find_cut
-from erocket.bdsim_internals import clock_of
+from erocket.analysis.ports import Ports
 from erocket.contracts import Array, Conditions, NoiseSource, Signals, offers
 from erocket.errors import UsageError
 from erocket.model.graph import Graph, Values
+from erocket.model.hybrid import Hybrid, linearised
 from erocket.model.jacobian import Jacobian
-from erocket.model.model import Model
+from erocket.model.limits import without_limits
+from erocket.model.model import Model, Point
 from erocket.model.network import Network
+from erocket.model.nodes import Node
 from erocket.model.routine import Routine
 from erocket.model.stock import Function
 from erocket.model.stock_noise import noise_of
 from erocket.model.tracing.symbols import Symbol, unknowns
 from erocket.model.tracing.tape import apply
-from erocket.signals import flatten, in_log_order
+from erocket.model.verification import Sample
 from erocket.solvers.settings import prepare
 
 
@@ -42,81 +44,126 @@ class Linear:
 
 
 class ContinuousModel:
+    """Each sampled state and each delay is a lag here, ẋ = (next − x)/T, and holds pass their
+    input. That keeps the diagram's equilibria, but not its poles: for those see `hybrid`.
+
+    An integrator with limits has the slope clip(x + f) − x, which is f unless a limit is near.
+    """
+
     def __init__(
-        self, bd: BlockDiagram, signals: dict[str, Plug], dt: float, cut: str | None = None
+        self,
+        bd: BlockDiagram,
+        signals: dict[str, Plug],
+        dt: float,
+        cut: str | None = None,
+        sampling_sensors: bool = False,
     ) -> None:
+        """Unless `sampling_sensors`, a diagram with no other sampling has its sensors pass their
+        input, and its noise among the inputs."""
         conditions = Conditions(step=dt)
         prepare(bd, conditions)
         bd.reset()
-        self.network = network = Network(bd, _stand_ins(bd, conditions))
-        _refuse_unfit(network)
+        smooth = {b: b.smooth for b in list[Any](bd.blocklist) if offers(b, "smooth")}
+        network = Network(bd, smooth | _sensors_without_holds(bd, conditions))
+        self.is_sampled = sampling_sensors or _is_sampled(network)
+        self.network = network = Network(bd, smooth) if self.is_sampled else network
         self.model = model = Model(network, conditions, fold_sources=False)
-        self._logged = {name: network.wire_of(plug) for name, plug in signals.items()}
-        self.cut: Cut | None = None if cut is None else find_cut(cut, network, self._logged)
-        self.state_names = network.state_names[: network.continuous_size]
-        self.start = network.initial_state()[: network.continuous_size]
-        shapes = {name: np.zeros((1, *network.wires[w].shape)) for name, w in self._logged.items()}
-        self.output_names = list(flatten(shapes, {})[0])
-        self._logged = {name: self._logged[name] for name in in_log_order(shapes)}
-        self.held = [node.name for node, noise in model.noises.items() if noise.samples_input]
-
-        self.input_names: list[str] = []
-        self.noise_periods: dict[int, float] = {}
-        """For each input that is noise, how long one draw is held."""
-        self._x, self._p = unknowns(len(self.start)), unknowns(0)
-        self._nudges: dict[int, Symbol] = {}
-        # The stand-in of a noise source takes its draws in place of its states.
-        self._state: Values = [*self._x, *[0.0] * (model.size - len(self._x))]
-        self._add_inputs()
-        self._p += unknowns(self.cut is not None)
-        self._known = unknowns(1 + model.given_size)
+        self.ports = Ports(network, signals, cut)
+        self.output_names = self.ports.output_names
+        self._lay_out()
+        if not len(self.start):
+            raise UsageError("The diagram has no state, so it has no poles to find.")
+        self._known = unknowns(1 + sum(len(model.given[node]) for node in model.tables))
         graph, values, _ = self._evaluate()
         self._jacobian = Jacobian(graph, self._x + self._p, self._known, values)
-        graph, values, wires = self._evaluate()
+        graph, values, point = self._evaluate()
         inputs = [self._x + self._p, self._known]
-        self._values = Routine(graph, inputs, [values[: len(self._x)], wires], failures=range(0))
+        outputs = [values[: len(self._x)], point.values(range(len(network.wires)))]
+        self._values = Routine(graph, inputs, [*outputs, self._whole(point)], failures=range(0))
         self.inexact = list(dict.fromkeys(call.equation.node.name for call in graph.calls))
         """The blocks that do not compile, and so force finite differences."""
         self._has_objects = not all(wire.size for wire in network.wires[:-1])
         self._refuse_impure()
 
-    def _add_inputs(self) -> None:
-        network = self.network
-        names = {wire: name for name, wire in self._logged.items()}
+    def _lay_out(self) -> None:
+        """x is the continuous states, then the sampled ones, and then the outputs of the delays."""
+        model, network = self.model, self.network
+        ticking = [node for node in model.updates if node.clock in model.ticking]
+        noises = [node for node, noise in model.noises.items() if not noise.samples_input]
+        self._lags = [*(node for node in ticking if node not in noises), *model.digital_updates]
+        own = [index for node in [*network.continuous, *self._lags] for index in node.states]
+        delays = [node for node in model.delays for _ in model.given[node]]
+        self.state_names = [*(network.state_names[i] for i in own), *(n.name for n in delays)]
+        initial = network.initial_state()
+        lines = (np.ravel(node.block.delay_line()[1]) for node in model.delays)
+        self.start = np.concatenate([initial[own], *lines])
+        nodes = [node for node in self._lags for _ in node.states]
+        self.lags = np.array([*map(_period, nodes), *(node.delay for node in delays)])
+        """The time constants of the states after the continuous ones."""
+        follows = [node in model.noises for node in nodes] + [True] * len(delays)
+        self.followers = network.continuous_size + np.flatnonzero(follows)
+        """The states that only follow a signal."""
+        self._x = unknowns(len(self.start))
+        self._state: Values = initial.tolist()
+        for index, symbol in zip(own, self._x, strict=False):
+            self._state[index] = symbol
+        self._delayed = self._x[len(own) :]
 
-        def add(name: str) -> Symbol:
-            self.input_names.append(name)
-            self._p.append(Symbol())
-            return self._p[-1]
-
+        inputs: list[tuple[str, Symbol]] = []
         for node in dict.fromkeys(visit.node for visit in network.schedule):
-            if node in self.model.noises and node.clock is not None:
+            inputs += [self.ports.sources[w] for w in node.outputs if w in self.ports.sources]
+            if node in model.noises and node.stand_in:  # it takes its draws in place of its states
                 for i, index in enumerate(node.states):
-                    self.noise_periods[len(self._p)] = node.clock.T
-                    self._state[index] = add(f"{node.name} noise{f' {i}' * (len(node.states) > 1)}")
-            elif not node.inputs and node.seen_states is None:
-                for wire in node.outputs:
-                    if network.wires[wire].size and not network.wires[wire].shape:
-                        self._nudges[wire] = add(names.get(wire, network.wires[wire].name))
+                    self._state[index] = draw = Symbol()
+                    inputs.append((f"{node.name} noise{f' {i}' * (len(node.states) > 1)}", draw))
+            elif node in noises:
+                mean = model.noises[node].sample(0.0, [], np.zeros(len(node.states)))
+                self._state[node.states.start : node.states.stop] = np.ravel(mean).tolist()
+        self.input_names = [name for name, _ in inputs]
+        self._p = [*(symbol for _, symbol in inputs), *self.ports.at_cut]
 
-    def _evaluate(self) -> tuple[Graph, Values, Values]:
-        """The slope and the outputs, end to end; and every wire."""
-        model, cut = self.model, self.cut
-        graph = Graph(model.compilation.traces, model.objects, (), model.compilation.publishing)
+    def _graph(self) -> Graph:
+        compilation = self.model.compilation
+        return Graph(compilation.traces, self.model.objects, (), compilation.publishing)
 
-        def nudged(node: Any, port: int | None, wire: int, values: Values) -> Values:
-            if port is None and wire in self._nudges:
-                return [apply("add", values[0], self._nudges[wire])]
-            if cut is not None and port in cut.entries.get(node, ()):
-                return [apply("add", values[0], self._p[-1])]
-            return values
+    def _evaluate(self) -> tuple[Graph, Values, Point]:
+        """With the slope and the outputs, end to end."""
+        model, graph, (t, *tables) = self.model, self._graph(), self._known
+        due, given = dict.fromkeys(model.sample_times, 1.0), [*tables, *self._delayed]
+        point = model.outputs(graph, t, self._state, given, None, self.ports.nudge, due)
+        slope = model.derivative(point)
+        moved = [*map(partial(apply, "add"), self._state, slope), *self._state[len(slope) :]]
+        limited = model.corrected(replace(point, state=moved), model.resets)
+        for index in (index for equation in model.resets for index in equation.node.states):
+            slope[index] = apply("sub", limited[index], self._state[index])
+        targets: Values = []
+        for node in self._lags:
+            if node in model.digital_updates:
+                targets += point.apply(model.digital_updates[node])
+            else:
+                targets += model.update(point, node, [0.0] * model.draws_size)
+        targets += [value for node in model.delays for value in point.inputs(node)[0] or ()]
+        for target, x, lag in zip(targets, self._x[len(slope) :], self.lags, strict=True):
+            slope.append(apply("div", apply("sub", target, x), float(lag)))
+        return graph, [*slope, *self.ports.outputs(point)], replace(point, state=limited)
 
-        point = model.outputs(graph, self._known[0], self._state, self._known[1:], nudge=nudged)
-        values = [*model.derivative(point), *point.values(self._logged.values())]
-        if cut is not None:
-            terms = [apply("mul", float(sign), *point.values([wire])) for wire, sign in cut.terms]
-            values.append(terms[0] if len(terms) == 1 else apply("add", *terms))
-        return graph, values, point.values(range(len(self.network.wires)))
+    def without_limits(self) -> "ContinuousModel":
+        """Only its `linear` differs."""
+        free, (graph, values, _) = copy(self), self._evaluate()
+        free._jacobian = Jacobian(graph, self._x + self._p, self._known, without_limits(values))
+        return free
+
+    def _whole(self, point: Point) -> Values:
+        """The model's whole state. In `point` each integrator is a slope on, within its limits."""
+        state, moded = list(self._state), self.model.with_modes(point)
+        for equation in self.model.resets:
+            modes, states = equation.node.modes, equation.node.states
+            for mode, index in zip(modes, states, strict=True):
+                state[mode] = moded.state[mode]
+                state[index] = apply("select", state[mode], point.state[index], state[index])
+        for node in self.network.digital:
+            state[node.held.start : node.held.stop] = point.values(node.outputs)
+        return state
 
     def _arguments(self, t: float, x: Array) -> tuple[Array, Array]:
         tables = self.model.tabulate(np.array([t]))[0]
@@ -126,7 +173,26 @@ class ContinuousModel:
         return self._values(*self._arguments(t, x))[0].copy()
 
     def wires(self, t: float, x: Array) -> Signals:
-        return self.model.signals(self._values(*self._arguments(t, x))[1])
+        return self.model.signals(self._values(*self._arguments(t, x))[1].copy())
+
+    def sample(self, t: float, x: Array) -> Sample:
+        """The same point, as a flight would have it."""
+        arguments = self._arguments(t, x)
+        given = np.r_[arguments[1][1:], x[len(x) - len(self._delayed) :]]
+        return Sample(t, self._values(*arguments)[2].copy(), given)
+
+    def frozen(self, t: float, x: Array) -> list[int]:
+        """The states of integrators that a limit holds, or that are disabled."""
+        state = self.sample(t, x).state
+        pairs = (zip(e.node.states, e.node.modes, strict=True) for e in self.model.resets)
+        return [index for pair in pairs for index, mode in pair if state[mode]]
+
+    def settled(self, t: float, x: Array) -> Array:
+        """With each of the `followers` on its signal."""
+        x, lags = x.copy(), self.lags[self.followers - self.network.continuous_size]
+        for _ in self.followers[:8]:
+            x[self.followers] += lags * self.slope(t, x)[self.followers]
+        return x
 
     def linear(self, t: float, x: Array) -> Linear:
         arguments, size = self._arguments(t, x), len(x)
@@ -136,6 +202,19 @@ class ContinuousModel:
         top, bottom = jacobian[:size], jacobian[size:]
         matrices = top[:, :size], top[:, size:], bottom[:, :size], bottom[:, size:]
         return Linear(values[:size], values[size:], *matrices)
+
+    def hybrid(self, t: float, x: Array) -> Hybrid:
+        """The exact linear model, with only the states that move."""
+        model, network = self.model, self.network
+        system = linearised(model, self._graph(), self.sample(t, x), self.ports.probes())
+        ticking = (node for node in model.updates if node.clock in model.ticking)
+        kept = {index for node in [*network.continuous, *ticking] for index in node.states}
+        kept = kept.union(range(network.first_digital, system.first_draw)) - {*self.frozen(t, x)}
+        inputs, outputs = (
+            range(system.flow.shape[1] - system.first_input),
+            range(len(system.outputs)),
+        )
+        return system.part(np.array(sorted(kept), dtype=int), inputs, outputs, noisy=True)
 
     def _refuse_impure(self) -> None:
         first, second = (
@@ -148,36 +227,21 @@ class ContinuousModel:
             )
 
 
-def _stand_ins(bd: BlockDiagram, conditions: Conditions) -> dict[Any, Function]:
-    """The continuous forms of noisy and stepped blocks. Other sampled blocks are refused."""
-    stand_ins: dict[Any, Function] = {}
-    block: Any
-    for block in bd.blocklist:
-        noise = noise_of(block, conditions)
-        is_delay = offers(block, "delay_line")
-        if noise is not None:
-            stand_ins[block] = partial(_without_hold, block, noise)
-        elif offers(block, "smooth"):
-            stand_ins[block] = block.smooth
-        elif clock_of(block) is not None and not (is_delay and block.delay_line()[0] == 0):
-            what = "a delay" if is_delay else "sampled"
-            raise UsageError(
-                f"Cannot linearise: block '{block.name}' is {what}, "
-                "and the analysis is in continuous time. Swap it for a continuous block, or leave "
-                "it out and read the delay margin that --cut gives there."
-            )
-    return stand_ins
+def _period(node: Node) -> float:
+    return node.clock.T if node.clock else node.sample_time
+
+
+def _is_sampled(network: Network) -> bool:
+    """Whether anything samples or delays that has no stand-in, or the stand-ins close a loop."""
+    others = (node for node in network.sampled if not node.stand_in)
+    ticking = any(node.delay or not offers(node.block, "delay_line") for node in others)
+    return bool(ticking or network.digital or network.loops or not network.continuous)
+
+
+def _sensors_without_holds(bd: BlockDiagram, conditions: Conditions) -> dict[Any, Function]:
+    noises = {block: noise_of(block, conditions) for block in bd.blocklist}
+    return {b: partial(_without_hold, b, noise) for b, noise in noises.items() if noise is not None}
 
 
 def _without_hold(block: Any, noise: NoiseSource, t: float, u: Signals, w: Array) -> Any:
     return block.output(t, u, noise.sample(t, u, w))
-
-
-def _refuse_unfit(network: Network) -> None:
-    if not network.continuous:
-        raise UsageError("The diagram has no continuous state, so it has no poles to find.")
-    for wires in network.loops:
-        loop = " → ".join(network.source[wire].name for wire in [*wires, wires[0]])
-        raise UsageError(
-            f"Cannot linearise: without its sampling, {loop} is an algebraic loop. Add a lag to it."
-        )

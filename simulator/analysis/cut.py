@@ -6,7 +6,7 @@ from erocket.bdsim_internals import port_names
 from erocket.contracts import described
 from erocket.errors import UsageError, suggest
 from erocket.model.network import Network
-from erocket.model.nodes import Node
+from erocket.model.nodes import Node, port_name
 
 
 @dataclass(frozen=True)
@@ -31,8 +31,18 @@ def find_cut(name: str, network: Network, logged: dict[str, int]) -> Cut:
             plus, minus = map(ports.index, pair)
             terms = [(node.inputs[plus], 1), (node.inputs[minus], -1)]
             cuts[f"{node.name}.{inner}"] = Cut(terms, {node: [plus]})
-    outputs = {wire.name: number for number, wire in enumerate(network.wires) if wire.name}
-    for label, wire in {**outputs, **logged}.items():
+    outputs = _outputs(network)
+    # A log gets what leaves a computer. If nothing else does, the signal inside it is meant.
+    outputs |= {n: [w if w in users else network.before_holds.get(w, w)] for n, w in logged.items()}
+    for label, (wire, *others) in outputs.items():
+        if others and label == name:
+            choices = ", ".join(n for n in outputs if n.startswith((f"{name}.", f"{name}[")))
+            raise UsageError(
+                f"Cannot cut at '{name}': it has several outputs. Take one: {choices}."
+            )
+        # What only leaves a computer is cut outside it, where a delay would really be.
+        while len(only := list(users.get(wire, ()))) == 1 and _is_way_out(network, wire, only[0]):
+            wire = only[0].outputs[0]
         cuts[label] = Cut([(wire, 1)], users.get(wire, {}))
     if name not in cuts:
         raise UsageError(f"Cannot cut at '{name}'. {suggest(name, cuts, 'signals and ports')}")
@@ -40,3 +50,25 @@ def find_cut(name: str, network: Network, logged: dict[str, int]) -> Cut:
     if wire_cut.shape or not wire_cut.size:
         raise UsageError(f"Cannot cut at '{name}': it is not a single number. Cut after a DEMUX.")
     return cuts[name]
+
+
+def _outputs(network: Network) -> dict[str, list[int]]:
+    """The wires that leave each port, each block and each subsystem, by name."""
+    own = (
+        node
+        for node in network.nodes
+        if node.outputs and node.outputs[0] not in network.before_holds
+    )
+    wires = {node.block: list(node.outputs) for node in own}
+    for box in network.bd.subsystems.values():
+        held = (network.wire_of(box[port]) for port in range(box.nout))
+        wires[box] = [network.before_holds.get(wire, wire) for wire in held]
+    found = {str(block.name): ports for block, ports in wires.items() if ports}
+    return found | {port_name(b, i): [w] for b, ports in wires.items() for i, w in enumerate(ports)}
+
+
+def _is_way_out(network: Network, wire: int, user: Node) -> bool:
+    """Whether `user` is the hold by which a signal leaves its computer."""
+    own = network.source[network.before_holds.get(wire, wire)]
+    inside = network.computers.period_around(own.block)
+    return user.outputs[0] in network.before_holds and user.sample_time == inside

@@ -7,32 +7,74 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from erocket.analysis.analyze import Analysis
-from erocket.analysis.margins import frequencies
+from erocket.analysis.response import Response
+from erocket.contracts import Array
 from erocket.plotting import style
 
 
 def figures_of(analysis: Analysis, windows: bool) -> dict[str, Figure]:
     figures = {"poles": pole_zero(analysis, windows)}
     if analysis.loop is not None:
-        figures["bode"] = bode(analysis, f"{analysis.diagram}: loop cut at {analysis.cut}", windows)
+        title = f"{analysis.diagram}: loop cut at {analysis.cut}"
+        figures["bode"] = bode(analysis, title, windows)
+        figures["nyquist"] = nyquist(analysis, title, windows)
     return figures
+
+
+def _loop(analysis: Analysis) -> Any:
+    return analysis.loop if analysis.sampled_loop is None else analysis.sampled_loop
+
+
+def _curve(analysis: Analysis) -> tuple[Array, Array]:
+    """Frequencies, and the open loop's response at them."""
+    loop = _loop(analysis)
+    if isinstance(loop, control.FrequencyResponseData):
+        return loop.omega, loop.frdata[0, 0]
+    response = Response(loop)
+    omega = response.frequencies(1.3, 600)
+    values = response(omega)
+    # Far down, the phase is rounding, or that of a delay's approximation.
+    shown = omega <= omega[abs(values) > 1e-4 * min(abs(values).max(), 1.0)].max()
+    shown |= abs(loop.poles()).size < 12 and not loop.dt
+    return omega[shown], values[shown]
+
+
+def nyquist(analysis: Analysis, title: str, window: bool = False) -> Figure:
+    """The part near −1, where the margins show."""
+    values = _curve(analysis)[1]
+    reach = 1.25 * max(1.0, min(abs(values).max(), 3.0))
+    with style.styled():
+        figure = style.new_figure("nyquist", (6.0, 6.0), window)
+        axes = figure.add_subplot(aspect="equal")
+        circle = np.exp(1j * np.linspace(0, 2 * np.pi, 200))
+        axes.plot(circle.real, circle.imag, ":", color=style.INK, lw=0.8)
+        axes.plot(values.real, values.imag, color=style.BLUE, label="L, ω > 0")
+        axes.plot(values.real, -values.imag, "--", color=style.BLUE, lw=0.8, label="ω < 0")
+        axes.plot(-1, 0, "P", color=style.VERMILION, ms=9, label="−1")
+        at = int(np.argmin(abs(abs(values[:-1]) - min(0.55 * reach, 0.7 * abs(values).max()))))
+        tail, tip = ((value.real, value.imag) for value in values[at : at + 2])
+        arrow = {"arrowstyle": "-|>", "color": style.BLUE, "mutation_scale": 18}
+        axes.annotate("", tip, tail, arrowprops=arrow | {"shrinkA": 0, "shrinkB": 0})
+        axes.set(xlim=(-reach, reach), ylim=(-reach, reach), title=title)
+        axes.set(xlabel="real part", ylabel="imaginary part")
+        axes.legend(loc="upper right")
+    return figure
 
 
 def bode(analysis: Analysis, title: str, window: bool = False) -> Figure:
     """The open loop with its margins, and the loop closed."""
-    omega = frequencies(analysis.loop, 1.3, 600)
+    omega, values = _curve(analysis)
     with style.styled():
         figure = style.new_figure("bode", (7.0, 5.0), window)
         gain, phase = figure.subplots(2, sharex=True)
-        for system, label, look in (
-            (analysis.loop, "open loop L", {"color": style.BLUE}),
+        for response, label, look in (
+            (values, "open loop L", {"color": style.BLUE}),
             (
-                control.feedback(analysis.loop),
+                values / (1 + values),
                 "closed loop L/(1+L)",
                 {"color": style.VERMILION, "ls": "--"},
             ),
         ):
-            response = system(1j * omega)
             angle = np.degrees(np.unwrap(np.angle(response)))
             near_one = np.argmin(abs(np.log(abs(response))))
             gain.semilogx(omega, 20 * np.log10(abs(response)), label=label, **look)
@@ -76,12 +118,13 @@ def pole_zero(analysis: Analysis, window: bool) -> Figure:
             (analysis.poles[~lasting], "poles", "x", style.BLUE),
             (analysis.poles[lasting], "unstable poles", "X", style.VERMILION),
         ]
-        if analysis.loop is not None:
-            zeros = analysis.loop.zeros()
+        if isinstance(loop := _loop(analysis), control.StateSpace):
+            response, reach = Response(loop), abs(analysis.poles).max(initial=1.0)
+            poles, zeros = response.poles, response.s_plane(loop.zeros())
             groups += [
-                (analysis.loop.poles(), "open-loop poles", "+", style.INK),
+                (poles[abs(poles) < 1e3 * reach], "open-loop poles", "+", style.INK),
                 (
-                    zeros[abs(zeros) < 1e3 * abs(analysis.poles).max()],
+                    zeros[abs(zeros) < 1e3 * reach],
                     "open-loop zeros",
                     "o",
                     style.GREEN,

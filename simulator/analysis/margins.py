@@ -1,14 +1,16 @@
 """The loop at a cut, and how far it is from instability."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import control
 import numpy as np
+from scipy.optimize import brentq, minimize_scalar
 from scipy.sparse.csgraph import breadth_first_order
 
-from erocket.analysis.continuous import Linear
 from erocket.analysis.modes import ON_AXIS
+from erocket.analysis.response import Response
 from erocket.contracts import Array
 from erocket.errors import UsageError
 
@@ -34,14 +36,17 @@ class Margins:
     """seconds"""
 
 
-def open_loop(linear: Linear, name: str) -> Any:
-    """L(s), signed so that negative feedback closes it. The cut is the last input and output."""
-    b, c = linear.B[:, -1], linear.C[-1]
-    A = linear.A - np.outer(b, c)
-    A[abs(A) <= 1e-13 * abs(linear.A)] = 0.0
+def not_in_a_loop(name: str) -> UsageError:
+    return UsageError(f"'{name}' is not in a feedback loop. Cut a signal that is fed back.")
+
+
+def open_loop(closed: Array, b: Array, c: Array, name: str) -> Any:
+    """L(s), signed so that negative feedback closes it. b adds to the signal that c gives."""
+    A = closed - np.outer(b, c)
+    A[abs(A) <= 1e-13 * abs(closed)] = 0.0
     kept = sorted(_reached(A.T, b) & _reached(A, c))
     if not kept:
-        raise UsageError(f"'{name}' is not in a feedback loop. Cut a signal that is fed back.")
+        raise not_in_a_loop(name)
     return control.ss(A[np.ix_(kept, kept)], b[kept, None], -c[None, kept], 0.0)
 
 
@@ -53,27 +58,21 @@ def _reached(links: Array, start: Array) -> set[int]:
     return set(breadth_first_order(graph, size, return_predecessors=False).tolist()) - {size}
 
 
-def frequencies(loop: Any, decades: float, count: int) -> Array:
-    """A grid that reaches so far beyond the open and the closed loop's poles."""
-    poles = np.r_[loop.poles(), control.feedback(loop).poles()]
-    sizes = abs(poles)[abs(poles) > 1e-4]
-    low, high = np.log10([sizes.min(), sizes.max()]) if len(sizes) else (0.0, 0.0)
-    return np.logspace(low - decades, high + decades, count)
-
-
 def margins_of(loop: Any) -> Margins:
-    # From the frequency response: the polynomials of a loop with many states are ill-conditioned.
-    response = control.frd(loop, frequencies(loop, 2, 3000), smooth=True)
-    gains, phases, _, at_gain, at_phase, _ = control.stability_margins(response, returnall=True)
-    crossings = list(zip(gains, at_gain, strict=True))
-    if abs(loop.poles()).min() > ON_AXIS and loop.dcgain() < 0:
-        crossings.append((-1 / loop.dcgain(), 0.0))
+    """From the frequency response, since the polynomials of a large loop are ill-conditioned."""
+    response = Response(loop)
+    omega = response.frequencies(4, 2000)
+    at_gain = _roots(lambda w: np.sin(np.angle(response(w))), omega)
+    at_gain += [0.0] * bool(abs(response.poles).min(initial=1.0) > ON_AXIS)
+    at_gain += [np.pi / loop.dt] if loop.dt else []
+    crossings = [(-1 / value.real, w) for w in at_gain if (value := response(w)[0]).real < 0]
     limits = [
         Margin(float(20 * np.log10(gain)), float(frequency))
-        for gain, frequency in crossings
-        if 1e-6 < gain < 1e6 and _unstable(loop, gain * 0.99) != _unstable(loop, gain * 1.01)
+        for gain, frequency in sorted(crossings, key=lambda crossing: abs(np.log(crossing[0])))[:40]
+        if 1e-6 < gain < 1e6 and _is_an_edge(loop, gain)
     ]
-    turns = [Margin(float(p), float(w)) for p, w in zip(phases, at_phase, strict=True)]
+    at_phase = _roots(lambda w: np.log(abs(response(w))), omega)
+    turns = [Margin(float(np.angle(-response(w)[0], deg=True)), w) for w in at_phase]
     delays = [Margin(float(np.radians(m.value % 360)) / m.frequency, m.frequency) for m in turns]
 
     def nearest(margins: list[Margin]) -> Margin | None:
@@ -83,5 +82,36 @@ def margins_of(loop: Any) -> Margins:
     return Margins(nearest(up), nearest(down), nearest(turns), nearest(delays))
 
 
-def _unstable(loop: Any, gain: float) -> int:
-    return int((np.linalg.eigvals(loop.A - gain * loop.B @ loop.C).real > 1e-9).sum())
+def _roots(function: Callable[[Any], Array], omega: Array) -> list[float]:
+    def at(w: float, sign: float = 1.0) -> float:
+        return float(sign * function(w)[0])
+
+    # Where the curve turns back close to zero, two roots may hide between the same two points.
+    values = function(omega)
+    signs = np.sign(values[1:-1])
+    middle, left, right = (signs * values[part] for part in np.s_[1:-1, :-2, 2:])
+    turning = (middle < left) & (middle <= right) & (2 * middle < np.maximum(left, right))
+    turns = [
+        minimize_scalar(at, bounds=omega[[i, i + 2]], args=(signs[i],), options={"xatol": 0}).x
+        for i in np.flatnonzero(turning & (middle > 1e-9))
+    ]
+    omega = np.union1d(omega, turns)
+    values = function(omega)
+    roots = omega[values == 0].tolist()[:1]
+    changing = (values[:-1] * values[1:] < 0) & (abs(np.diff(values)) > 1e-12)
+    for low, high in zip(omega[:-1][changing], omega[1:][changing], strict=True):
+        if at(low) * at(high) > 0:  # one of them is a root, but for rounding
+            roots.append(min(low, high, key=lambda w: abs(at(w))))
+        else:
+            roots.append(brentq(at, low, high, xtol=1e-14 * low, disp=False))
+    return [float(root) for root in roots if abs(at(root)) < 1e-5]  # a jump is no root
+
+
+def _is_an_edge(loop: Any, gain: float) -> bool:
+    """Whether poles really cross over at this gain."""
+
+    def unstable(gain: float) -> int:
+        poles = np.linalg.eigvals(loop.A - gain * loop.B @ loop.C)
+        return int(((abs(poles) - 1) / loop.dt > 1e-9 if loop.dt else poles.real > 1e-9).sum())
+
+    return any(unstable(gain * (1 - e)) != unstable(gain * (1 + e)) for e in (1e-2, 1e-4))

@@ -24,17 +24,22 @@ class Mode:
 def modes_of(A: Array, names: list[str]) -> list[Mode]:
     """The least stable first."""
     poles, right = np.linalg.eig(A)
-    shares = abs(right * np.linalg.pinv(right).T)
-    modes = []
-    for index in np.argsort(-poles.real, kind="stable"):
-        pole, share = complex(poles[index]), shares[:, index]
-        if abs(pole.imag) <= ON_AXIS:
-            pole = complex(pole.real if abs(pole) > ON_AXIS else 0.0)
-        if pole.imag >= 0:
-            leading = [i for i in np.argsort(-share)[:3] if share[i] >= 0.25 * share.max()]
-            damping = -pole.real / abs(pole) if pole else 0.0
-            modes.append(Mode(pole, damping, abs(pole), [names[i] for i in leading]))
-    return modes
+    shares, order = shares_of(right), np.argsort(-poles.real, kind="stable")
+    modes = (mode_at(complex(poles[index]), shares[:, index], names) for index in order)
+    return [mode for mode in modes if mode.pole.imag >= 0]
+
+
+def shares_of(eigenvectors: Array) -> Array:
+    """The participation factors, with a column for each mode."""
+    return np.asarray(abs(eigenvectors * np.linalg.pinv(eigenvectors).T))
+
+
+def mode_at(pole: complex, shares: Array, names: list[str]) -> Mode:
+    if abs(pole.imag) <= ON_AXIS:
+        pole = complex(pole.real if abs(pole) > ON_AXIS else 0.0)
+    leading = [names[i] for i in np.argsort(-shares)[:3] if shares[i] >= 0.25 * shares.max()]
+    damping = -pole.real / abs(pole) if pole else 0.0
+    return Mode(pole, damping, abs(pole), list(dict.fromkeys(leading)))
 
 
 def pole_text(pole: complex) -> str:
@@ -43,6 +48,8 @@ def pole_text(pole: complex) -> str:
 
 
 def verdict(modes: list[Mode]) -> str:
+    if not modes:
+        return "Stable: no mode is left, since every state is held or settles in a few ticks."
     worst = modes[0]
     where = f"{pole_text(worst.pole)}, in {', '.join(worst.states)}"
     if worst.pole.real > ON_AXIS:

@@ -1,34 +1,102 @@
-"""The steady spread that the diagram's noise causes, from the Lyapunov equation."""
+"""The steady spread that the diagram's noise causes, with each draw held as it is in flight."""
+
+from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import schur, solve_continuous_lyapunov
+from scipy.linalg import expm, schur, solve_discrete_lyapunov
 
-from erocket.analysis.continuous import ContinuousModel, Linear
 from erocket.analysis.modes import ON_AXIS
+from erocket.analysis.spectrum import pade_orders
+from erocket.contracts import Array
+from erocket.model.cycle import Cycle, TooLong
+from erocket.model.hybrid import Hybrid
 
 
-def steady_deviations(model: ContinuousModel, linear: Linear) -> dict[str, float | None]:
-    """The standard deviation of each logged signal and estimation error; None if it grows.
-
-    A draw of unit variance held for T seconds acts as white noise of density T.
-    """
-    noisy = [i for i, period in model.noise_periods.items() if np.isfinite(period)]
+def steady_deviations(system: Hybrid, names: list[str]) -> dict[str, float | None]:
+    """The standard deviation, over time, of each output and estimation error; None if it grows."""
+    draws = slice(system.first_draw, system.first_input)
+    noisy = [tick for tick in system.ticks if tick.change[:, draws].any()]
     if not noisy:
         return {}
-    names = model.output_names
-    identity = np.eye(len(names), len(linear.C))
-    picks = dict(zip(names, identity, strict=True))
+    picks = dict(zip(names, system.outputs, strict=False))
     picks |= {f"{n}_hat - {n}": picks[f"{n}_hat"] - picks[n] for n in names if f"{n}_hat" in names}
+    system = replace(
+        system, outputs=np.reshape([*picks.values()], (len(picks), system.flow.shape[1]))
+    )
+    try:
+        variances = _variances(
+            system.part(np.arange(system.first_draw), (), range(len(picks)), True)
+        )
+    except TooLong:  # the sources are independent, so each can have a cycle of its own
+        variances = np.sum([_variances(_with_one_clock(system, t.change)) for t in noisy], axis=0)
+    return {
+        n: float(np.sqrt(v)) if v < np.inf else None for n, v in zip(picks, variances, strict=True)
+    }
 
-    # With the modes that do not decay ordered first, the others evolve on their own. A signal
-    # that does not see the first kind has a steady spread, even in an unstable diagram.
-    T, U, lasting = schur(linear.A, sort=lambda real, imaginary: real > -ON_AXIS)
-    B = U[:, lasting:].T @ linear.B[:, noisy] * np.sqrt([model.noise_periods[i] for i in noisy])
-    P = solve_continuous_lyapunov(T[lasting:, lasting:], -B @ B.T) if len(B) else np.zeros((0, 0))
-    deviations: dict[str, float | None] = {}
-    for name, pick in picks.items():
-        c, d = pick @ linear.C @ U, pick @ linear.D[:, noisy]
-        grows = np.linalg.norm(c[:lasting]) > 1e-7 * np.linalg.norm(c)
-        variance = max(c[lasting:] @ P @ c[lasting:], 0.0) + d @ d
-        deviations[name] = None if grows else float(np.sqrt(variance))
-    return deviations
+
+def noise_states(system: Hybrid) -> Array:
+    """For each state, whether it is drawn afresh at each tick and reads nothing else."""
+    links = system.links()[: system.size]
+    drawn = links[:, system.first_draw : system.first_input].any(axis=1)
+    return np.asarray(drawn & (links[:, : system.first_draw].sum(axis=1) <= 1))
+
+
+def _with_one_clock(system: Hybrid, change: Array) -> Hybrid:
+    silent = np.ones(change.shape[1])
+    silent[system.first_draw : system.first_input] = 0.0
+    ticks = [
+        t if t.change is change else replace(t, change=t.change * silent) for t in system.ticks
+    ]
+    others = np.flatnonzero(noise_states(system) & ~change.any(axis=1))
+    kept = np.setdiff1d(np.arange(system.first_draw), others)
+    return replace(system, ticks=ticks).part(kept, (), range(len(system.outputs)), True)
+
+
+def _variances(system: Hybrid) -> Array:
+    """With the modes that do not decay ordered first, the others evolve on their own. A signal
+    that does not see the first kind has a steady spread, even in an unstable diagram."""
+    cycle = Cycle(system, pade_orders(system))
+    C, core = cycle.outputs, cycle.core
+    # Rounding splits a double pole at 1 by up to the second of these.
+    edge = 1 - max(ON_AXIS * cycle.period, 3e-8)
+    T, U, lasting = schur(
+        cycle.matrix(), sort=lambda real, imaginary: np.hypot(real, imaginary) > edge
+    )
+    fading, seen = U[:, lasting:], np.zeros(len(C), dtype=bool)
+    added = fading.T @ _spread(cycle, np.zeros_like(T))[0] @ fading
+    P = solve_discrete_lyapunov(T[lasting:, lasting:], added, "bilinear") if len(added) else added
+    variances = np.zeros(len(C))
+    for duration, total in _spread(cycle, fading @ P @ fading.T)[1].items():
+        variances += np.einsum(
+            "ij,jk,ik->i", C, _integral(cycle.flow, total, duration), C, optimize=True
+        )
+    directions = U[:, :lasting]
+    for leg in cycle.legs if lasting else ():
+        directions = leg.jump @ directions
+        sizes = np.linalg.norm(C, axis=1) * np.linalg.norm(directions)
+        seen |= np.linalg.norm(C @ directions[:core], axis=1) > 1e-7 * sizes
+        directions[:core] = cycle.flow_over(leg.duration) @ directions[:core]
+    return np.where(seen, np.inf, np.maximum(variances, 0.0) / cycle.period)
+
+
+def _spread(cycle: Cycle, P: Array) -> tuple[Array, dict[float, Array]]:
+    """The covariance a cycle later; and the sums of those at the starts of flows, by duration."""
+    core, totals = cycle.core, dict[float, Array]()
+    for leg in cycle.legs:
+        P = leg.jump @ P @ leg.jump.T + leg.noise @ leg.noise.T
+        totals[leg.duration] = totals.get(leg.duration, 0.0) + P[:core, :core]
+        flow = cycle.flow_over(leg.duration)
+        P[:core] = flow @ P[:core]
+        P[:, :core] = P[:, :core] @ flow.T
+    return P, totals
+
+
+def _integral(A: Array, P: Array, duration: float) -> Array:
+    """∫ exp(At)·P·exp(At)ᵀ dt: by Simpson's rule over a tiny span, which is then doubled."""
+    doublings = max(int(np.log2(np.linalg.norm(A, 1) * duration + 1e-9)) + 9, 0)
+    span = duration / 2**doublings
+    half, whole = expm(A * span / 2), expm(A * span)
+    total = span / 6 * (P + 4 * half @ P @ half.T + whole @ P @ whole.T)
+    for _ in range(doublings):
+        total, whole = total + whole @ total @ whole.T, whole @ whole
+    return np.asarray(total)

@@ -1,6 +1,6 @@
 """Finds the operating point: an equilibrium, or a steady motion that follows a ramp."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -14,6 +14,7 @@ from erocket.errors import Diverged, UsageError
 
 _TOLERANCE = 1e-7
 _MOST_STEPS = 3000
+_MOST_NEWTON_STEPS = 100
 
 
 class NoOperatingPoint(UsageError):
@@ -60,6 +61,8 @@ def trim(model: ContinuousModel, t: float) -> OperatingPoint:
 def _guesses(model: ContinuousModel, t: float, gap: float) -> Iterator[tuple[Array, Array]]:
     now, before = _on_reference(model, t), _on_reference(model, t - gap)
     yield now, (now - before) / gap
+    with suppress(Diverged, np.linalg.LinAlgError):
+        yield _solve(model.without_limits(), t, gap, now, (now - before) / gap)
     yield model.start, np.zeros_like(now)
     with suppress(Diverged):
         flight = LSODA(model.slope, 0.0, model.start, t, rtol=1e-6)
@@ -86,6 +89,8 @@ def _on_reference(model: ContinuousModel, t: float) -> Array:
         for _ in range(6):
             at = model.linear(t, state)
             gaps, slopes = at.outputs[other] - at.outputs[own], at.C[own] - at.C[other]
+            gaps = np.r_[gaps, -at.slope[model.followers]]
+            slopes = np.r_[slopes, at.A[model.followers]]
             if np.isfinite(gaps).all() and np.isfinite(slopes).all():
                 state = state + np.linalg.lstsq(slopes, gaps)[0]
     return state
@@ -112,6 +117,7 @@ def _solve(
     origin = np.r_[state, drift] if moving else state
     if not all(np.isfinite(part).all() for part in equations(origin)):
         raise Diverged("the guess", t)
+    origin = _follow(equations, origin)
     # Solved for the change, so that the first steps are small whatever the altitude.
     found = least_squares(
         lambda change: equations(origin + change)[0],
@@ -124,6 +130,25 @@ def _solve(
     )
     unknowns = origin + found.x
     return unknowns[:size], unknowns[size:] if moving else np.zeros(size)
+
+
+def _follow(equations: Callable[[Array], tuple[Array, Array]], start: Array) -> Array:
+    """A root, or else `start`. Newton's steps are cut so that all residuals shrink together,
+    which keeps the way clear of saturations, where a least-squares search gets stuck."""
+    point, (residual, jacobian) = start, equations(start)
+    for _ in range(_MOST_NEWTON_STEPS):
+        size = np.linalg.norm(residual)
+        if size < 0.01 * _TOLERANCE:
+            return point
+        step = np.linalg.lstsq(jacobian, -residual)[0]
+        for share in 0.5 ** np.arange(12):
+            new, slopes = equations(point + share * step)
+            if np.linalg.norm(new - (1 - share) * residual) < 0.2 * share * size:
+                break
+        else:
+            return point if size < _TOLERANCE else start
+        point, residual, jacobian = point + share * step, new, slopes
+    return start
 
 
 def _tidy(values: Array) -> Array:

@@ -118,11 +118,13 @@ def _print_margins(margins: Margins, stable: bool) -> None:
                     f": the gain may {verb} by that much, to {10 ** (margin.value / 20):.3g} times"
                 )
         print(f"  gain margin, {direction}: {text}")
-    if margins.phase is None or margins.delay is None:
+    if margins.phase is None:
         print("  phase and delay margins: no limit, since the gain never crosses 1")
     else:
         print(f"  phase margin: {margins.phase.value:.1f}° at {margins.phase.frequency:.4g} rad/s")
-        print(f"  delay margin: {margins.delay.value:.3g} s")
+        print(
+            f"  delay margin: {f'{margins.delay.value:.3g} s' if margins.delay else 'none found'}"
+        )
 
 
 def _print_noise(deviations: dict[str, float | None]) -> None:

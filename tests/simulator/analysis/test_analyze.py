@@ -81,8 +81,7 @@ def test_the_delay_margin_is_where_a_flight_turns_unstable(here, delay, grows):
         "TimeScope, TransportDelay\n",
     )
     assert (erocket.run(file, solver="rk4", time=30).metrics["settling_time"] == np.inf) == grows
-    with pytest.raises(UsageError, match="'late' is a delay"):
-        analyze(file)
+    assert analyze(file).stable != grows
 
 
 @settings(max_examples=15)
@@ -158,10 +157,8 @@ def test_no_operating_point_is_said(cli, body):
 
 
 def test_refusals_name_their_reason(cli):
-    file = write_diagram(
-        "bd.TIME() >> bd.ZOH(bd.clock(0.1), name='hold') >> bd.LTI_SISO(1, [1, 1])"
-    )
-    assert "'hold' is sampled" in cli("analyze", file).err
+    assert "no state" in cli("analyze", write_diagram("bd.TIME() >> Log('y', bd=bd)")).err
+    assert "Take one: rocket.theta" in cli("analyze", "attitude_step", "--cut", "rocket").err
     assert "Did you mean 'gamma'?" in cli("analyze", "attitude_step", "--cut", "gama").err
     assert "not in a feedback loop" in cli("analyze", "attitude_step", "--cut", "theta_d").err
 
@@ -169,7 +166,7 @@ def test_refusals_name_their_reason(cli):
 def test_the_report(cli, here):
     text = cli("analyze", "attitude_step", "--cut", "gamma", "--out", "a").out
     assert "-17.18 dB at 2.661 rad/s: the gain may fall" in text
-    assert {"bode.png", "poles.png", "analysis.json"} <= {p.name for p in (here / "a").iterdir()}
+    assert {"bode.png", "nyquist.png", "analysis.json"} <= {p.name for p in (here / "a").iterdir()}
     assert "Unstable: the mode at +0.0150 ± 0.2199j" in cli("analyze", "tracking_2d").out
     document = json.loads(cli("analyze", "tracking_2d", "--json").out)
     assert (document["stable"], len(document["poles"])) == (False, 10)

@@ -28,12 +28,29 @@ def test_the_time_in_which_an_unstable_mode_doubles():
     assert "doubles every 4 s" in verdict(modes_of(np.log([[2**0.25]]), ["x"]))
 
 
-def test_noise_that_reaches_a_signal_directly_counts_in_its_spread():
+@pytest.mark.parametrize(("T", "lag"), [(0.01, 2.0), (0.1, 0.01), (0.1, 1e-6)])
+def test_held_noise_has_its_exact_spread_directly_and_behind_a_lag(T, lag):
     @diagram(time=1, dt=0.01)
     def filtered(bd):
-        noise, log = WhiteNoise(0.04, 0.01, bd=bd), Log("raw", "smooth", bd=bd)
+        noise, log = WhiteNoise(4 * T, T, bd=bd), Log("raw", "smooth", bd=bd)
         bd.connect(noise, log.raw)
-        bd.connect(noise >> bd.LTI_SISO(1, [2, 1]), log.smooth)
+        bd.connect(noise >> bd.LTI_SISO(1, [lag, 1]), log.smooth)
 
-    # A density S has the variance S/T when held for T, and S/2τ behind a lag τ.
-    assert analyze(filtered).noise == pytest.approx({"raw": 2, "smooth": 0.1})
+    smooth = 2 * np.sqrt(1 + lag / T * np.expm1(-T / lag))
+    assert analyze(filtered).noise == pytest.approx({"raw": 2, "smooth": smooth})
+
+
+@pytest.mark.parametrize("zeta", [1e-2, 5e-3, 1e-4, 1e-6])
+@pytest.mark.parametrize("zero", [30.5, 30.01, 29.5])
+def test_no_light_mode_hides_a_gain_margin(zeta, zero):
+    num = np.polymul([4.0, 4.0], [1, 2 * zero * zeta, zero**2])
+    den = np.polymul([0.02, 1, 0, 0], [1, 60 * zeta, 900])
+
+    def is_stable(decibels):
+        return np.roots(np.polyadd(den, 10 ** (decibels / 20) * num)).real.max() < 0
+
+    margins = margins_of(control.ss(control.tf(num, den)))
+    for margin, far in ((margins.gain_up, 60), (margins.gain_down, -60)):
+        inside = np.linspace(0, far if margin is None else 0.999 * margin.value, 500)
+        assert len(set(map(is_stable, inside))) == 1
+        assert margin is None or not (is_stable(0) and is_stable(1.001 * margin.value))

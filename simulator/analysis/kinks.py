@@ -1,0 +1,83 @@
+"""Finds what has no one slope at the operating point: a switch, a corner, or a limit's edge."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from erocket.analysis.continuous import ContinuousModel
+from erocket.analysis.trim import OperatingPoint
+from erocket.contracts import Array, offers
+from erocket.errors import Diverged, UsageError
+from erocket.model.equation import Equation
+
+
+def kinks(model: ContinuousModel, point: OperatingPoint) -> list[str]:
+    """The blocks to blame, if a loop has one. Elsewhere a kink cannot change the poles."""
+    slope = partial(model.slope, point.time)
+    kinked, links = _kinked(slope, point.state)
+    loops = connected_components(links | kinked, connection="strong")[1]
+    rows = (kinked & (loops[:, None] == loops)).any(axis=1)
+    if not rows.any():
+        return []
+    inner = model.model
+    equations = [*model.network.outputs.values(), *inner.derivs.values()]
+    equations += [*inner.updates.values(), *inner.digital_updates.values()]
+    names = [e.node.name for e in equations if _has_kink(model, point, e)]
+    return list(dict.fromkeys(names or (model.state_names[row] for row in np.flatnonzero(rows))))
+
+
+def _kinked(function: Callable[[Array], Array], x: Array) -> tuple[Array, Array]:
+    """For each result and each argument: whether there is a kink, and whether there is any slope.
+
+    At a corner the slopes to either side differ, however short the step. At a jump they grow.
+    """
+    middle = function(x)
+    slopes = np.zeros((2, 2, len(middle), len(x)))
+    steps = np.outer([1, 1 / 8], 1e-5 * np.maximum(abs(x), 1.0) ** 0.5)
+    for fine, side, index in np.ndindex(2, 2, len(x)):
+        moved = x.copy()
+        moved[index] += (1, -1)[side] * steps[fine, index]
+        with suppress(UsageError, Diverged):
+            slopes[fine, side, :, index] = (function(moved) - middle) / (moved[index] - x[index])
+    bends, sizes = abs(slopes[:, 0] - slopes[:, 1]), abs(slopes).max(axis=1)
+    rounding = 1e-13 * (1 + abs(middle) + np.nan_to_num(sizes[0]) @ abs(x))[:, None] / steps[1]
+    corner = bends[1] > np.maximum(0.5 * bends[0], 1e-3 * sizes[1] + rounding)
+    jump = sizes[1] > 1.5 * sizes[0] + rounding
+    return corner | jump | ~np.isfinite(sizes[1]), sizes[1] > 0
+
+
+def _has_kink(model: ContinuousModel, point: OperatingPoint, equation: Equation) -> bool:
+    node, t = equation.node, point.time
+    if node in model.model.given or node in model.model.noises:
+        return False
+    wires, state = model.wires(t, point.state), model.sample(t, point.state).state
+    if not all(wire.size for wire in equation.inputs):
+        return False
+    count = len(equation.states or ())
+
+    def function(values: Array) -> Array:
+        starts = np.cumsum([count, *(wire.size for wire in equation.inputs)])
+        u = [wire.reader(values, at)() for wire, at in zip(equation.inputs, starts, strict=False)]
+        return equation.numbers(equation(t, u, None if equation.states is None else values[:count]))
+
+    values = np.concatenate(
+        [state[list(equation.states or ())], *(wires[w] for w in node.inputs)], None
+    )
+    return bool(not node.modes and _kinked(function, values)[0].any())
+
+
+def outrun(model: ContinuousModel, point: OperatingPoint) -> list[str]:
+    """The blocks, such as rate limiters, whose stand-in does not hold along the steady motion."""
+    names = []
+    for node in model.network.sampled:
+        if offers(node.block, "smooth") and node.clock is not None:
+            T, t = node.clock.T, point.time
+            before, now = (model.wires(t - ago, point.state - point.drift * ago) for ago in (T, 0))
+            old, new = (np.concatenate([at[w] for w in node.outputs], None) for at in (before, now))
+            if len(old) == len(node.states):
+                moved = node.block.next(t, [now[wire] for wire in node.inputs], old)
+                names += [] if np.allclose(moved, new, 1e-12, 1e-12) else [node.name]
+    return names

@@ -1,0 +1,55 @@
+"""The inputs and the outputs of a linear analysis."""
+
+from typing import Any
+
+import numpy as np
+from bdsim.connect import Plug
+
+from erocket.analysis.cut import Cut, find_cut
+from erocket.model.graph import Values
+from erocket.model.hybrid import Probes
+from erocket.model.model import Point
+from erocket.model.network import Network
+from erocket.model.tracing.symbols import Symbol, unknowns
+from erocket.model.tracing.tape import apply
+from erocket.signals import flatten, in_log_order
+
+
+class Ports:
+    """In: a nudge on each source, and last one at the cut. All are zero in normal flight.
+    Out: the logged signals, and last the signal that arrives at the cut."""
+
+    def __init__(self, network: Network, signals: dict[str, Plug], cut: str | None) -> None:
+        logged = {name: network.wire_of(plug) for name, plug in signals.items()}
+        self.cut: Cut | None = None if cut is None else find_cut(cut, network, logged)
+        shapes = {name: np.zeros((1, *network.wires[w].shape)) for name, w in logged.items()}
+        self.output_names = list(flatten(shapes, {})[0])
+        self._logged = {name: logged[name] for name in in_log_order(shapes)}
+        names = {wire: name for name, wire in self._logged.items()}
+        self.sources = {
+            wire: (names.get(wire, network.wires[wire].name), Symbol())
+            for node in dict.fromkeys(visit.node for visit in network.schedule)
+            if not node.inputs and node.seen_states is None
+            for wire in node.outputs
+            if network.wires[wire].size and not network.wires[wire].shape
+        }
+        """By wire, the name and the nudge of each source."""
+        self.at_cut = unknowns(self.cut is not None)
+
+    def nudge(self, node: Any, port: int | None, wire: int, values: Values) -> Values:
+        if port is None and wire in self.sources:
+            return [apply("add", values[0], self.sources[wire][1])]
+        if self.cut is not None and port in self.cut.entries.get(node, ()):
+            return [apply("add", values[0], self.at_cut[0])]
+        return values
+
+    def outputs(self, point: Point) -> Values:
+        values = point.values(self._logged.values())
+        if self.cut is not None:
+            terms = [apply("mul", float(sign), *point.values([w])) for w, sign in self.cut.terms]
+            values.append(terms[0] if len(terms) == 1 else apply("add", *terms))
+        return values
+
+    def probes(self) -> Probes:
+        nudges = [nudge for _, nudge in self.sources.values()]
+        return Probes([*nudges, *self.at_cut], self.nudge, self.outputs)

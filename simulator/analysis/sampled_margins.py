@@ -1,0 +1,169 @@
+"""The margins of a loop with ticks in it."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Any
+
+import control
+import numpy as np
+from scipy.linalg import expm
+
+from erocket.analysis.margins import Margin, Margins, margins_of
+from erocket.analysis.modes import shares_of
+from erocket.analysis.response import grid_around
+from erocket.analysis.spectrum import pade_orders, spectrum_of, unfolded
+from erocket.contracts import Array
+from erocket.model.cycle import Cycle
+from erocket.model.hybrid import Hybrid
+
+_DECIBELS = np.r_[np.arange(0.25, 30, 0.25), 30:81]
+_LONGEST_DELAY = 150  # samples; for a longer margin the sampling no longer matters
+_SCANNED = (
+    "The signal passes the cut more than once in a cycle of the ticks, so the margins come from "
+    "the poles, in steps of 0.25 dB and 1°. The plots show what a sine added there would measure."
+)
+_WHOLE_TICKS = (
+    "The signal at this cut is read only at ticks, so the delay margin is in whole ticks. "
+    "For a finer one, cut at the plant's input."
+)
+
+
+class SampledCut:
+    """`loop` has one input and one output, which meet at the cut.
+
+    If the signal there passes once in a cycle, the loop is a discrete L(z), and its margins are
+    exact. If not, they are found by changing the loop in small steps until a pole crosses over.
+    """
+
+    def __init__(self, loop: Hybrid) -> None:
+        self._loop, self._orders = loop, pade_orders(loop)
+        self._usual = self._unstable(1.0)
+        self.discrete = self._discrete()
+        self.notes = [_SCANNED] if self.discrete is None else []
+
+    def margins(self) -> Margins:
+        found = self._scanned() if self.discrete is None else margins_of(self.discrete)
+        return replace(found, delay=found.delay and self._true_delay(found.delay))
+
+    def _cycle(self, gain: complex, delay: float = 0.0, stops: int = 1) -> Cycle:
+        return Cycle(self._loop.closed(gain, delay), self._orders, stops=stops)
+
+    def _unstable(self, gain: complex, delay: float = 0.0) -> int:
+        matrix = self._cycle(gain, delay).matrix()
+        if not np.isfinite(matrix).all():
+            return len(matrix)
+        return int((abs(np.linalg.eigvals(matrix)) > 1 + 1e-10).sum())
+
+    def _discrete(self) -> Any:
+        """L(z), if from some instant on a cycle's matrix is A − gain·b·c."""
+        gains = 0.5, 1.5, 3.25
+        cycles = list(map(self._cycle, gains))
+        if len({(cycle.size, len(cycle.legs)) for cycle in cycles}) > 1:
+            return None
+        for start in range(min(len(cycles[0].legs), 8)):
+            low, middle, high = (cycle.matrix(start) for cycle in cycles)
+            slope, rounding = middle - low, 1e-12 * (abs(low) + abs(high))
+            slope[abs(slope) <= rounding] = 0.0
+            i, j = np.unravel_index(abs(slope).argmax(), slope.shape)
+            b, c = slope[:, j], slope[i] / (slope[i, j] or 1.0)
+            error = abs(low + (gains[2] - gains[0]) * np.outer(b, c) - high)
+            if b.any() and (error <= 1e3 * rounding + 1e-14 * abs(high).max()).all():
+                A = low - gains[0] * slope
+                A[abs(A) <= rounding] = 0.0
+                return without_idle_states(
+                    A, b[:, None], -c[None], np.zeros((1, 1)), cycles[0].period
+                )
+        return None
+
+    def _edge(self, changed: Callable[[float], bool], steps: Iterable[float]) -> float | None:
+        """The first place along `steps`, which start from zero, at which `changed` turns true."""
+        inside = 0.0
+        for outside in steps:
+            if changed(outside):
+                for _ in range(24):
+                    middle = (inside + outside) / 2
+                    inside, outside = (inside, middle) if changed(middle) else (middle, outside)
+                return float(outside)
+            inside = outside
+        return None
+
+    def _frequency(self, gain: complex, delay: float = 0.0) -> float:
+        """Of the mode that has just crossed over. A complex gain gives it a sign."""
+        cycle = self._cycle(gain, delay, stops=64)
+        multipliers, vectors = np.linalg.eig(cycle.matrix())
+        index = np.argmin(abs(abs(multipliers) - 1))
+        pole = np.log(complex(multipliers[index])) / cycle.period
+        if self.discrete is None and pole.imag:
+            pole = unfolded(cycle, pole, vectors[:, index], shares_of(vectors)[:, index])
+        return float(pole.imag)
+
+    def _scanned(self) -> Margins:
+        def gain_margin(sign: int) -> Margin | None:
+            edge = self._edge(
+                lambda dB: self._unstable(10 ** (dB / 20)) != self._usual, sign * _DECIBELS
+            )
+            return None if edge is None else Margin(edge, abs(self._frequency(10 ** (edge / 20))))
+
+        turns = np.radians(np.arange(1, 181))
+        turn = self._edge(lambda turn: self._unstable(np.exp(-1j * turn)) != self._usual, turns)
+        phase = delay = None
+        if turn is not None and (omega := self._frequency(np.exp(-1j * turn))):
+            phase = Margin(float(np.degrees(turn) * np.sign(omega)), abs(omega))
+            delay = Margin(float(np.radians(phase.value % 360) / abs(omega)), abs(omega))
+        return Margins(gain_margin(1), gain_margin(-1), phase, delay)
+
+    def _true_delay(self, estimate: Margin) -> Margin | None:
+        """Between ticks a delay is more than a turn of phase, so a real one is put in."""
+        shortest = min(self._loop.periods)
+        if self._usual or estimate.value > _LONGEST_DELAY * shortest:
+            return estimate
+        steps = max(estimate.value, shortest) * np.arange(1, 61) / 20
+        edge = self._edge(lambda delay: self._unstable(1.0, delay) > 0, steps)
+        if edge is None:
+            return None
+        # Before a sampler, a signal that is held comes a whole tick late or not at all.
+        whole = round(edge / shortest) * shortest
+        is_whole = bool(abs(edge - whole) < 1e-6 * steps[0] + 1e-8)
+        self.notes += [_WHOLE_TICKS] * is_whole
+        return Margin(whole if is_whole else edge, abs(self._frequency(1.0, edge)))
+
+    def measured(self) -> Any:
+        """L(jω) as an analyser finds it: it adds a sine at the cut, and reads that frequency."""
+        cycle = Cycle(self._loop, self._orders, moving_inputs=True)
+        poles = spectrum_of(self._loop.closed(1.0), unfolding=True).poles
+        highest = max(np.pi / min(self._loop.periods), 3 * abs(poles.imag).max(initial=0.0))
+        omega = grid_around(poles, np.zeros(0), 1.3, 300, highest)
+        back = np.array([_harmonic(cycle, w) for w in omega])
+        return control.frd(-back / (1 + back), omega)
+
+
+def _harmonic(cycle: Cycle, omega: float) -> complex:
+    """The part of the output at the frequency of a unit sine on the input.
+
+    In a frame that turns with the sine, the input is constant and the steady motion is periodic.
+    """
+    core, sine = cycle.core, cycle.inputs.start
+    flow = np.zeros((core + 1, core + 1), dtype=complex)  # the last state integrates the output
+    flow[:core, :core], flow[core, :core] = cycle.flow - 1j * omega * np.eye(core), cycle.outputs[0]
+    flow[sine, sine] = 0.0
+    flows = {h: expm(flow * h)[:, :core] for h in {leg.duration for leg in cycle.legs}}
+    whole, area = np.eye(cycle.size, dtype=complex), np.zeros(cycle.size, dtype=complex)
+    for leg in cycle.legs:
+        whole = leg.jump @ whole
+        moved = flows[leg.duration] @ whole[:core]
+        whole[core:] *= np.exp(-1j * omega * leg.duration)
+        whole[:core], area = moved[:core], area + moved[core]
+    equations = np.eye(cycle.size) - whole
+    equations[sine, sine] = 1.0
+    return complex(area @ np.linalg.solve(equations, np.eye(cycle.size)[sine])) / cycle.period
+
+
+def without_idle_states(A: Array, B: Array, C: Array, D: Array, dt: float, **labels: Any) -> Any:
+    """A control.StateSpace without the states that nothing reads, such as most holds."""
+    kept = np.ones(len(A), dtype=bool)
+    while (idle := kept & ~(A[kept].any(axis=0) | C.any(axis=0))).any():
+        kept &= ~idle
+    if "states" in labels:
+        labels["states"] = np.array(labels["states"])[kept].tolist()
+    matrices = A[np.ix_(kept, kept)], B[kept], C[:, kept], D
+    return control.ss(*matrices, dt, remove_useless_states=False, **labels)

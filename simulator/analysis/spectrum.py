@@ -1,0 +1,127 @@
+"""The poles of a system with ticks and delays, as points of the s-plane."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import matrix_balance
+
+from erocket.analysis.modes import Mode, mode_at, modes_of, shares_of
+from erocket.contracts import Array
+from erocket.model.cycle import Cycle
+from erocket.model.hybrid import Hybrid
+
+_FIRST_ORDER, _HIGHEST_ORDER = 8, 128
+_AGREEMENT = 1e-6  # between two orders, for a pole to count as a true one
+_STOPS = 64
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    modes: list[Mode]
+    """The least stable first."""
+    poles: Array
+    is_sure: bool = True
+    """False if the approximation of a delay has not settled."""
+
+
+def spectrum_of(system: Hybrid, unfolding: bool = False) -> Spectrum:
+    """One rate gives log(z)/T. With several, or if `unfolding`, each mode has the frequency at
+    which it really swings, which may be above the Nyquist frequency of the common period."""
+    parts = [_of_loop(system.part(loop), unfolding) for loop in system.loops()]
+    modes = sorted((mode for part in parts for mode in part.modes), key=lambda m: -m.pole.real)
+    poles = np.concatenate([np.zeros(0, complex), *(part.poles for part in parts)])
+    return Spectrum(
+        modes, poles[np.argsort(-poles.real, kind="stable")], all(p.is_sure for p in parts)
+    )
+
+
+def pade_orders(system: Hybrid, scale: int = 2) -> Callable[[float], int]:
+    """Enough, at scale 1, to follow each delay up to the system's fastest resonance."""
+    size = len(system.flow)
+    fastest = abs(np.linalg.eigvals(system.flow[:, :size]).imag).max(initial=0.0)
+    return lambda delay: min(
+        scale * (_FIRST_ORDER + math.ceil(0.6 * delay * fastest)), _HIGHEST_ORDER
+    )
+
+
+def _of_loop(loop: Hybrid, unfolding: bool) -> Spectrum:
+    """A delay has no end of poles. Those count on which two orders of its approximation agree."""
+    unfolding = bool(loop.periods) and (unfolding or len(loop.periods) > 1)
+    coarse = None
+    for scale in (1, 2, 4, 8):
+        orders = pade_orders(loop, scale)
+        cycle = Cycle(loop, orders, stops=_STOPS if unfolding else 1)
+        fine = of_cycle(cycle, unfolding)
+        if cycle.is_exact:
+            return fine
+        if coarse is not None:
+            modes = [mode for mode in fine.modes if _is_among(mode.pole, coarse)]
+            if modes[:1] == fine.modes[:1]:
+                poles = np.array([pole for pole in fine.poles if _is_among(pole, coarse)])
+                return Spectrum(
+                    modes, poles, pade_orders(loop, 1)(max(loop.delays)) < _HIGHEST_ORDER
+                )
+        coarse = fine.poles
+    return replace(fine, is_sure=False)
+
+
+def _is_among(pole: complex, poles: Array) -> bool:
+    """A double pole is found only to the square root of any error."""
+    near = poles[abs(poles - pole) <= math.sqrt(_AGREEMENT) * (1 + abs(pole))]
+    return len(near) > 1 or bool((abs(near - pole) <= _AGREEMENT * (1 + abs(pole))).any())
+
+
+def of_cycle(cycle: Cycle, unfolding: bool) -> Spectrum:
+    if not cycle.legs:
+        modes = modes_of(cycle.flow, cycle.names) if cycle.core else []
+        return Spectrum(modes, with_conjugates(modes))
+    matrix = cycle.matrix()
+    names = [*cycle.names, *["a delay"] * (cycle.size - cycle.core)]
+    multipliers, vectors = np.linalg.eig(matrix)
+    shares, modes, poles = shares_of(vectors), [], []
+    lasting = np.argsort(-abs(multipliers))[: len(matrix) - _dead_beats(matrix)]
+    for index in sorted(lasting, key=lambda i: -abs(multipliers[i])):
+        z = complex(multipliers[index])
+        if z.imag < 0:
+            continue
+        pole = complex(np.log(complex(z.real, abs(z.imag)))) / cycle.period
+        if unfolding and pole.imag:
+            pole = unfolded(cycle, pole, vectors[:, index], shares[:, index])
+        modes.append(mode_at(complex(pole.real, abs(pole.imag)), shares[:, index], names))
+        poles += [modes[-1].pole, modes[-1].pole.conjugate()][: 1 + bool(z.imag)]
+    return Spectrum(modes, np.array(poles, dtype=complex))
+
+
+def with_conjugates(modes: list[Mode]) -> Array:
+    return np.array([p for m in modes for p in dict.fromkeys([m.pole, m.pole.conjugate()])])
+
+
+def _dead_beats(matrix: Array) -> int:
+    """How many eigenvalues are zero. Rounding would scatter those of a chain of delays."""
+    size = len(matrix)
+    while not (read := matrix.any(axis=0) & matrix.any(axis=1)).all():
+        matrix = matrix[np.ix_(read, read)]
+    matrix = matrix_balance(matrix)[0] if len(matrix) else matrix
+    scale = max(abs(matrix).max(initial=0.0), 1.0)
+    while len(matrix):
+        _, sizes, directions = np.linalg.svd(matrix)
+        kept = directions[sizes > 1e-14 * scale]
+        if len(kept) == len(matrix):
+            break
+        matrix = kept @ matrix @ kept.T
+    return size - len(matrix)
+
+
+def unfolded(cycle: Cycle, pole: complex, vector: Array, shares: Array) -> complex:
+    """Of all the poles with this multiplier, the one that is strongest in the mode's motion."""
+    leading, values = int(np.argmax(shares[: cycle.core])), []
+    for leg in cycle.legs:
+        vector = leg.jump @ vector
+        values.append(vector[leading])
+        vector[: cycle.core] = cycle.flow_over(leg.duration) @ vector[: cycle.core]
+    durations = np.array([leg.duration for leg in cycle.legs])
+    candidates = pole + 2j * np.pi / cycle.period * np.arange(1 - _STOPS // 2, _STOPS // 2)
+    waves = np.exp(-np.outer(candidates, np.cumsum(durations) - durations))
+    return complex(candidates[np.argmax(abs(waves @ (durations * values)))])

@@ -1,0 +1,95 @@
+"""The linearised diagram, and its loop at a cut, as python-control objects."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import control
+import numpy as np
+
+from erocket.analysis.continuous import Linear
+from erocket.analysis.margins import Margins, margins_of, not_in_a_loop, open_loop
+from erocket.analysis.noise import noise_states
+from erocket.analysis.sampled_margins import SampledCut, without_idle_states
+from erocket.analysis.spectrum import pade_orders
+from erocket.contracts import Array
+from erocket.model.cycle import Cycle
+from erocket.model.hybrid import Hybrid
+
+
+@dataclass(frozen=True)
+class LoopAtCut:
+    loop: Any
+    margins: Margins
+    notes: list[str]
+
+
+def loop_at_cut(system: Hybrid, name: str) -> LoopAtCut:
+    """The cut is the system's last input and output."""
+    marked = system.closed(1.0, delay=1.0)  # this delay stands for the cut among the links
+    kept = next(loop for loop in marked.loops() if loop[-1] == system.first_draw)[:-1]
+    if not len(kept):
+        raise not_in_a_loop(name)
+    last_input = system.flow.shape[1] - system.first_input - 1
+    part = system.part(kept, [last_input], [len(system.outputs) - 1])
+    if not part.periods:
+        cycle = Cycle(part, pade_orders(part, 3))
+        loop = open_loop(cycle.flow[:-1, :-1], cycle.flow[:-1, -1], cycle.outputs[0, :-1], name)
+        return LoopAtCut(loop, margins_of(loop), [])
+    cut = SampledCut(part)
+    loop = cut.measured() if cut.discrete is None else cut.discrete
+    return LoopAtCut(loop, cut.margins(), cut.notes)
+
+
+def continuous_system(
+    linear: Linear, states: list[str], inputs: list[str], outputs: list[str]
+) -> Any:
+    matrices = _padded(linear.A, linear.B, linear.C, linear.D, len(inputs), len(outputs))
+    return control.ss(*matrices, **_labels(states, inputs, outputs), remove_useless_states=False)
+
+
+def sampled_system(system: Hybrid, inputs: list[str], outputs: list[str]) -> Any:
+    """Discrete, from one cycle to the next, unless it only has delays. It has no noise inputs."""
+    kept = np.setdiff1d(np.arange(system.first_draw), np.flatnonzero(noise_states(system)))
+    part = system.part(kept, range(len(inputs)), range(len(outputs)))
+    cycle = Cycle(part, pade_orders(part))
+    whole, seen = cycle.flow, cycle.outputs
+    if cycle.legs:
+        whole, seen = cycle.matrix(), seen @ cycle.legs[0].jump[: cycle.core]
+    own = np.delete(np.arange(cycle.size), cycle.inputs)
+    matrices = (
+        whole[np.ix_(own, own)],
+        whole[own, cycle.inputs],
+        seen[:, own],
+        seen[:, cycle.inputs],
+    )
+    labels = _labels([*cycle.names, *["a delay"] * (cycle.size - cycle.core)], inputs, outputs)
+    A, B, C, D = _padded(*matrices, len(inputs), len(outputs))
+    return without_idle_states(A, B, C, D, cycle.period, **labels)
+
+
+def _padded(
+    A: Array, B: Array, C: Array, D: Array, inputs: int, outputs: int
+) -> tuple[Array, Array, Array, Array]:
+    """python-control needs an input and an output, so a diagram without any gets an idle one."""
+    idle_in, idle_out = (0, int(not inputs)), (0, int(not outputs))
+    return (
+        A,
+        np.pad(B[:, :inputs], ((0, 0), idle_in)),
+        np.pad(C[:outputs], (idle_out, (0, 0))),
+        np.pad(D[:outputs, :inputs], (idle_out, idle_in)),
+    )
+
+
+def _labels(states: list[str], inputs: list[str], outputs: list[str]) -> dict[str, list[str]]:
+    """python-control reserves the dot, and wants no name twice."""
+    labels = {}
+    for side, names in {
+        "states": states,
+        "inputs": inputs or ["none"],
+        "outputs": outputs or ["none"],
+    }.items():
+        plain = [name.replace(".", "_").replace(" ", "_") for name in names]
+        labels[side] = [
+            name if plain.count(name) == 1 else f"{name}_{i}" for i, name in enumerate(plain)
+        ]
+    return labels
