@@ -19,9 +19,10 @@ from erocket.model.graph import Graph, Values
 from erocket.model.hybrid import Hybrid, linearised
 from erocket.model.jacobian import Jacobian
 from erocket.model.limits import without_limits
-from erocket.model.model import Model, Point
+from erocket.model.model import Model
 from erocket.model.network import Network
 from erocket.model.nodes import Node
+from erocket.model.point import Point
 from erocket.model.routine import Routine
 from erocket.model.stock import Function
 from erocket.model.stock_noise import noise_of

@@ -8,8 +8,8 @@ from bdsim.connect import Plug
 from erocket.analysis.cut import Cut, find_cut
 from erocket.model.graph import Values
 from erocket.model.hybrid import Probes
-from erocket.model.model import Point
 from erocket.model.network import Network
+from erocket.model.point import Point
 from erocket.model.tracing.symbols import Symbol, unknowns
 from erocket.model.tracing.tape import apply
 from erocket.signals import flatten, in_log_order

@@ -10,8 +10,9 @@ from scipy.sparse.csgraph import connected_components
 from erocket.contracts import Array
 from erocket.model.graph import Graph, Values
 from erocket.model.jacobian import Jacobian
-from erocket.model.model import Model, Nudge, Point, inputs_of
+from erocket.model.model import Model, inputs_of
 from erocket.model.periods import common_period, exactly
+from erocket.model.point import Nudge, Point
 from erocket.model.tracing.symbols import unknowns
 from erocket.model.verification import Sample
 

@@ -4,8 +4,8 @@ Each function is written on Symbols, into a `Graph`. A solver or an analysis put
 that it needs, and makes a `Routine` of them to run on numbers.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -31,52 +31,9 @@ from erocket.model.graph import Graph, Values
 from erocket.model.guards import Crossing, guards_of, is_stock_stop
 from erocket.model.network import Network
 from erocket.model.nodes import Node
+from erocket.model.point import Nudge, Point
 from erocket.model.stock import is_stock
 from erocket.model.stock_noise import noise_of
-from erocket.model.tracing.tape import apply
-
-Wires = list[Values | None]
-"""The values on each wire, or None where they have not been computed."""
-
-Nudge = Callable[[Node, int | None, int, Values], Values]
-"""May change a signal, given a block, its input port (None for an output), and the wire."""
-
-
-@dataclass(frozen=True)
-class Point:
-    """One instant of a diagram, in Symbols."""
-
-    graph: Graph
-    t: Any
-    state: Values
-    given: Values
-    """The outputs of tables and delay lines, which a solver supplies: see `Model.given`."""
-    wires: Wires
-    nudge: Nudge | None = None
-    due: Mapping[float, Any] | None = None
-    """While the digital blocks sample: whether each sample time has a tick."""
-
-    def apply(self, equation: Equation, x: Values | None = None) -> Values:
-        """`x` replaces the equation's own states."""
-        if x is None and equation.states is not None:
-            x = [self.state[index] for index in equation.states]
-        node = equation.node
-        due = self.due[node.sample_time] if self.due and node.sample_time else 1.0
-        return self.graph.apply(equation, self.t, self.inputs(node), x, due)
-
-    def inputs(self, node: Node) -> Wires:
-        u, nudge = [self.wires[wire] for wire in node.inputs], self.nudge
-        if nudge is None:
-            return u
-        return [v and nudge(node, port, node.inputs[port], v) for port, v in enumerate(u)]
-
-    def if_due(self, node: Node, new: Values, old: Values) -> Values:
-        assert self.due is not None
-        due = self.due[node.sample_time]
-        return [apply("select", due, *pair) for pair in zip(new, old, strict=True)]
-
-    def values(self, wires: Iterable[int]) -> Values:
-        return [value for wire in wires for value in self.wires[wire] or ()]
 
 
 class Model:

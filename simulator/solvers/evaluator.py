@@ -9,7 +9,8 @@ from bdsim.components import Clock
 from erocket.contracts import Array, Signals
 from erocket.model.equation import Equation
 from erocket.model.graph import Graph, Values
-from erocket.model.model import Model, Point, inputs_of
+from erocket.model.model import Model, inputs_of
+from erocket.model.point import Point
 from erocket.model.routine import Routine, WouldRaise, function_for
 from erocket.model.tracing.symbols import unknowns
 from erocket.solvers.batch import SHORT_MAP, Batch, Stage, whole

@@ -7,7 +7,8 @@ from bdsim.components import Clock
 
 from erocket.model.equation import Equation
 from erocket.model.graph import Graph, Values
-from erocket.model.model import Model, Point, inputs_of
+from erocket.model.model import Model, inputs_of
+from erocket.model.point import Point
 from erocket.model.routine import Routine
 from erocket.model.tracing.symbols import unknowns
 from erocket.model.tracing.tape import apply

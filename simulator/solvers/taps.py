@@ -5,7 +5,8 @@ from typing import Any
 
 from erocket.contracts import Array
 from erocket.model.graph import Values
-from erocket.model.model import Model, Point
+from erocket.model.model import Model
+from erocket.model.point import Point
 
 
 class Taps:
