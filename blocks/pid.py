@@ -25,7 +25,7 @@ class PID(DigitalPart):
     Parameters: P, I, D; N [rad/s]; rate [Hz] (None: continuous); min, max (None: no limit);
     initial, the integral term at t = 0; anti_windup, one of
         "back-calculation": the integral term also gets Kb·(u − unclipped u). Kb [1/s] is |I/P|
-            if None, or 1 without P.
+            if None, or 1 without P, and then no more than the rate.
         "clamping": the integral term stops while it would drive the output further past a limit.
         "none".
     """
@@ -42,6 +42,7 @@ class PID(DigitalPart):
     Kb: float | None
     initial: float
     anti_windup: str
+    _around = 0.0
 
     def __init__(
         self,
@@ -87,16 +88,26 @@ class PID(DigitalPart):
         if T and self.Kb is None:
             self._unwinding = np.minimum(self._unwinding, 1 / T)  # any more would overshoot
 
+    def runs_in(self, period: float) -> None:
+        self._around = period
+
     def start(self, simstate: Any) -> None:
         super().start(simstate)
+        T, held = self.sample_time, self.N * self._around
         if self.D and self._filter != self.N:
-            warnings.warn(
+            _warn(
                 f"At {self.rate:g} Hz forward Euler makes the derivative filter of '{self.name}' "
-                f"unstable, so it uses backward Euler. For Simulink's default, set N below "
-                f"{2 / self.sample_time:g}.",
-                FlightWarning,
-                stacklevel=1,
+                "unstable, so it uses backward Euler. For Simulink's default, set N below "
+                f"{2 / T:g}."
             )
+        if self.D and not T and held > 0.2:
+            _warn(
+                f"'{self.name}' is continuous, so in its computer the derivative sees steps, and "
+                f"has {held / -np.expm1(-held):.3g} times its gain. Give it "
+                f"rate={1 / self._around:g}."
+            )
+        if self.anti_windup == "back-calculation" and self._unwinding * T >= 2:
+            _warn(f"The anti-windup of '{self.name}' is unstable. Set Kb below {2 / T:g}.")
 
     def _terms(self, inputs: Signals, state: Array) -> tuple[Any, Any, Any]:
         """The output, the same without its limits, and the derivative term."""
@@ -121,6 +132,10 @@ class PID(DigitalPart):
 
     def next(self, t: float, inputs: Signals, state: Array) -> Array:
         return state + self.sample_time * self.deriv(t, inputs, state)
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, FlightWarning, stacklevel=3)
 
 
 def _method(name: str, value: Any) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 from bdsim.block import FunctionBlock, SampledBlock
 
 from erocket.blocks._part import Part, non_negative, numbers_in, own_clock, positive
-from erocket.contracts import Array, Conditions, DelayLine, Prepared, Signals, Smoothable
+from erocket.contracts import Array, Conditions, DelayLine, Digital, Prepared, Signals, Smoothable
 
 
 class _EveryStepBlock(Part, Prepared, SampledBlock):
@@ -75,10 +75,12 @@ class TransportDelay(DelayLine, _EveryStepBlock):
         return self._history.get(due, self.initial)
 
 
-class RateLimiter(Smoothable, _EveryStepBlock):
+class RateLimiter(Digital, Smoothable, _EveryStepBlock):
     """Follows its input no faster than the given rates. Linear analysis passes through it.
 
         out_k = out_(k−1) + clip(input_k − out_(k−1), −falling·dt, rising·dt)
+
+    In a computer it is digital, and dt is the computer's period.
 
     Input: input. Output: out.
     Parameters: rising and falling [per second], both positive (falling=None: the same as
@@ -87,6 +89,7 @@ class RateLimiter(Smoothable, _EveryStepBlock):
 
     rising: float
     falling: float
+    _period = 0.0
 
     def __init__(
         self,
@@ -98,8 +101,23 @@ class RateLimiter(Smoothable, _EveryStepBlock):
         super().__init__(initial, **blockargs)
         self.declare(positive, rising=rising, falling=rising if falling is None else falling)
 
+    def runs_in(self, period: float) -> None:
+        self._period = period
+
+    @property
+    def sample_time(self) -> float:
+        return self._period
+
+    @property
+    def feedthrough(self) -> bool:
+        return bool(self._period)
+
+    def output(self, t: float, inputs: Signals, state: Array) -> Signals:
+        return [self.next(t, inputs, state) if self._period else state]
+
     def next(self, t: float, inputs: Signals, state: Array) -> Array:
-        return np.clip(inputs[0], state - self.falling * self.T, state + self.rising * self.T)
+        dt = self._period or self.T
+        return np.clip(inputs[0], state - self.falling * dt, state + self.rising * dt)
 
     def smooth(self, t: float, inputs: Signals, state: Array) -> Signals:
         return [inputs[0]]

@@ -64,6 +64,9 @@ class Digital:
         """In seconds. None takes that of the computer around it, and 0 makes it continuous."""
         return getattr(self, "T", None)
 
+    def runs_in(self, period: float) -> None:
+        """Told the period of the computer around it, or zero, before `sample_time` is read."""
+
 
 class Grouping:
     """A block with no ports, which stands for a set of others."""

@@ -209,8 +209,9 @@ class ContinuousModel:
         model, network = self.model, self.network
         system = linearised(model, self._graph(), self.sample(t, x), self.ports.probes())
         ticking = (node for node in model.updates if node.clock in model.ticking)
-        kept = {index for node in [*network.continuous, *ticking] for index in node.states}
-        kept = kept.union(range(network.first_digital, system.first_draw)) - {*self.frozen(t, x)}
+        moving = [*network.continuous, *ticking, *model.digital_updates]
+        kept = {index for node in moving for index in node.states} - {*self.frozen(t, x)}
+        kept = kept.union(*(n.held for n in network.digital), range(system.size, system.first_draw))
         inputs, outputs = (
             range(system.flow.shape[1] - system.first_input),
             range(len(system.outputs)),

@@ -72,9 +72,9 @@ def _has_kink(model: ContinuousModel, point: OperatingPoint, equation: Equation)
 def outrun(model: ContinuousModel, point: OperatingPoint) -> list[str]:
     """The blocks, such as rate limiters, whose stand-in does not hold along the steady motion."""
     names = []
-    for node in model.network.sampled:
-        if offers(node.block, "smooth") and node.clock is not None:
-            T, t = node.clock.T, point.time
+    for node in model.network.nodes:
+        if offers(node.block, "smooth") and (T := node.clock.T if node.clock else node.sample_time):
+            t = point.time
             before, now = (model.wires(t - ago, point.state - point.drift * ago) for ago in (T, 0))
             old, new = (np.concatenate([at[w] for w in node.outputs], None) for at in (before, now))
             if len(old) == len(node.states):

@@ -30,8 +30,10 @@ class Hold(Digital, FunctionBlock):
 class Computers:
     def __init__(self, bd: BlockDiagram) -> None:
         self._around: dict[Any, list[Any]] = {}
-        groups = [b for b in bd.blocklist if isinstance(b, Grouping) and b.sample_time]
-        for group in groups:  # an outer group is made first
+        self.groups: list[Any] = [
+            b for b in bd.blocklist if isinstance(b, Grouping) and b.sample_time
+        ]
+        for group in self.groups:  # an outer group is made first
             for block in _leaves(group.members):
                 # A scope shows what the computer gives out, wherever it was made.
                 if not isinstance(block, SinkBlock):
@@ -49,9 +51,11 @@ class Computers:
 
     def sample_time(self, block: Any) -> float:
         """Zero unless the block is digital."""
-        own = block.sample_time if isinstance(block, Digital) else 0.0
-        if own is not None:
-            return float(own)
+        if not issubclass(type(block), Digital):
+            return 0.0
+        block.runs_in(self.period_around(block))
+        if block.sample_time is not None:
+            return float(block.sample_time)
         if block not in self._around:
             raise UsageError(
                 f"'{block.name}' has no rate. Give it one, as in rate=50, or make it inside "

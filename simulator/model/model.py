@@ -105,7 +105,9 @@ class Model:
         }
         self.sample_times = sorted({node.sample_time for node in network.digital})
         self.digital_states = slice(network.first_digital, self.size)
-        self.digital_updates = {node: own(node, "next") for node in network.digital if node.states}
+        self.digital_updates = {
+            node: own(node, "next") for node in network.digital if node.states and not node.stand_in
+        }
         self.ticking = [
             clock
             for clock, nodes in network.clocks.items()

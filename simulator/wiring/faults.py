@@ -6,7 +6,7 @@ from typing import Any
 from bdsim.block import Block
 from bdsim.connect import Wire
 
-from erocket.contracts import SignalLog
+from erocket.contracts import SignalLog, described
 from erocket.model.network import Network
 from erocket.model.nodes import port_name
 from erocket.wiring.checked_diagram import CheckedDiagram, Fault, input_name
@@ -105,10 +105,13 @@ def _algebraic_loop(
 
 
 def _size_fault(bd: CheckedDiagram, wire: Any, size: int, expected: int) -> Fault:
+    block = wire.end.block
+    widens = block.hasstate and described(block, "vector_inputs")
+    other = ", or give the block an initial value for each" if widens and block.nin == 1 else ""
     return Fault(
         f"{bd.places.get(wire, '')}{_source(wire)} is a vector of {size} numbers, but the input "
         f"{input_name(wire.end.block, wire.end.port)} takes {expected}. "
-        "Pick one out with bd.INDEX or bd.DEMUX.",
+        f"Pick one out with bd.INDEX or bd.DEMUX{other}.",
         wires=(wire,),
         mark="vector",
     )

@@ -10,7 +10,15 @@ from scipy import signal
 
 import erocket
 from erocket import UsageError
-from erocket.blocks import GPS, PID, LinearSystem, TransportDelay, UnitDelay, ZeroOrderHold
+from erocket.blocks import (
+    GPS,
+    PID,
+    LinearSystem,
+    RateLimiter,
+    TransportDelay,
+    UnitDelay,
+    ZeroOrderHold,
+)
 from erocket.contracts import Digital
 
 T = 0.02
@@ -302,3 +310,55 @@ def test_bdsims_slow_derivative_filter_gets_a_note(options, count):
         return {"y": wired(bd, bd.PID(P=1, **options), bd.TIME(), bd.CONSTANT(0.0))}
 
     assert ["D_pole=100" in note for note in fly(wire).notes] == [True] * count
+
+
+@pytest.mark.parametrize(
+    "zpk",
+    [
+        ([], [0.99] * 7, 0.01**7),
+        signal.ellip(8, 1, 60, 0.01, output="zpk"),
+        signal.butter(6, 0.002, "high", output="zpk"),
+    ],
+)
+def test_zeros_and_poles_near_one_are_not_rounded_away(zpk):
+    def wire(bd):
+        return {"y": wired(bd, LinearSystem(signal.dlti(*zpk, dt=1e-3), bd=bd), bd.CONSTANT(50.0))}
+
+    late = len(zpk[1]) - len(zpk[0])  # sosfilt leaves this delay out
+    expected = signal.sosfilt(signal.zpk2sos(*zpk), np.full(2001 - late, 50.0))
+    np.testing.assert_allclose(fly(wire, time=2)["y"][late:], expected, atol=1e-7)
+
+
+@pytest.mark.parametrize("lag", [600, 1e-3])
+@pytest.mark.parametrize(
+    "form", [control.tf, lambda gain, den: signal.lti([], np.roots(den), gain / den[0])]
+)
+def test_a_very_slow_or_fast_system_has_states_of_an_ordinary_size(lag, form):
+    system = form(1, np.poly([-1 / lag] * 6) * lag**6)
+    run = fly(
+        lambda bd: {"y": wired(bd, LinearSystem(system, bd=bd), bd.CONSTANT(1e6))},
+        40 * lag,
+        lag / 10,
+    )
+    assert run["y"][-1] == pytest.approx(1e6)
+
+
+@pytest.mark.parametrize(("solver", "engine"), WAYS)
+def test_a_rate_limiter_in_a_computer_adds_no_delay(solver, engine):
+    def wire(bd):
+        with erocket.group(bd, "computer", rate=10):
+            limiter = RateLimiter(2, bd=bd)
+        return {"y": wired(bd, limiter, bd.STEP(T=0.2, on=0.5))}
+
+    run = fly(wire, time=0.5, dt=0.05, solver=solver, engine=engine)
+    assert run["y"][::2] == pytest.approx([0, 0, 0.2, 0.4, 0.5, 0.5])
+
+
+def test_a_continuous_derivative_in_a_computer_says_what_its_gain_becomes():
+    def wire(bd):
+        with erocket.group(bd, "computer", rate=50):
+            pid = PID(P=0, D=1, bd=bd)
+        return {"y": wired(bd, pid, bd.TIME())}
+
+    run = fly(wire)
+    assert f"has {run['y'][-1]:.3g} times its gain" in run.notes[0]

@@ -48,9 +48,10 @@ def test_a_smooth_curve_or_a_limit_nearby_is_no_kink(function):
     assert analyze(through(lambda bd: bd.FUNCTION(function))).stable
 
 
-def test_a_rate_limit_counts_only_if_the_motion_reaches_it():
+@pytest.mark.parametrize("rate", [None, 20])
+def test_a_rate_limit_counts_only_if_the_motion_reaches_it(rate):
     verdicts = [
-        analyze(through(lambda bd: RateLimiter(0.5, bd=bd), ramp=ramp)).verdict
+        analyze(through(lambda bd: RateLimiter(0.5, bd=bd), rate, ramp=ramp)).verdict
         for ramp in (0.4, 0.6)
     ]
     assert [verdict.split(":")[0] for verdict in verdicts] == ["Stable", "Undecided"]

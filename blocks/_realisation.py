@@ -1,0 +1,107 @@
+"""The state space of a python-control or SciPy system."""
+
+from typing import Any
+
+import numpy as np
+from scipy.linalg import block_diag, matrix_balance, orth
+
+from erocket.contracts import Array
+from erocket.errors import UsageError
+
+Matrices = tuple[Array, Array, Array, Array]
+_IMPROPER = (
+    "The system is improper: it has more zeros than poles, so it would need the future. "
+    "Add a fast pole for each extra zero, as in 1/(0.01 s + 1), or use erocket's PID."
+)
+
+
+def state_space(system: Any) -> Matrices:
+    if not hasattr(system, "dt") or not any(hasattr(system, name) for name in ("A", "num", "gain")):
+        raise UsageError(
+            f"LinearSystem takes a python-control or SciPy system, not a {type(system).__name__}. "
+            "Write LinearSystem(control.tf(numerator, denominator)), or use control.ss."
+        )
+    if hasattr(system, "A"):
+        matrices = system.A, system.B, system.C, system.D
+    elif hasattr(system, "gain"):
+        matrices = _in_sections(system)
+    elif not hasattr(system, "ninputs"):  # SciPy's, which has one input
+        matrices = _realised([[(num, system.den)] for num in np.atleast_2d(system.num)])
+    else:
+        rows = zip(system.num, system.den, strict=True)
+        matrices = _realised([list(zip(*row, strict=True)) for row in rows])
+    if any(np.iscomplexobj(m) or not np.isfinite(m).all() for m in matrices):
+        raise UsageError("The coefficients of a LinearSystem must be real and finite.")
+    A, B, C, D = (np.array(matrix, dtype=float) for matrix in matrices)
+    B, C = B.reshape(len(A), D.shape[1]), C.reshape(len(D), len(A))
+    return (A, B, C, D) if hasattr(system, "A") else _scaled(A, B, C, D)
+
+
+def _scaled(A: Array, B: Array, C: Array, D: Array) -> Matrices:
+    """With states of about the size of the signals, so that none looks like a blow-up."""
+    links = np.block([[A, abs(B).max(axis=1, keepdims=True)], [abs(C).max(axis=0), np.zeros(1)]])
+    np.fill_diagonal(links, 0.0)
+    _, (scale, _) = matrix_balance(links, permute=False, separate=True)
+    scale = scale[:-1] / scale[-1]
+    return A * scale / scale[:, None], B / scale[:, None], C * scale, D
+
+
+def _in_sections(system: Any) -> Matrices:
+    """Zeros and poles as a chain of second-order parts. One polynomial would round them away."""
+    from scipy.signal import zpk2sos  # slow to import
+
+    if np.ndim(system.zeros) > 1:
+        raise UsageError("Give a system with several outputs as a state space.")
+    if len(system.zeros) > len(system.poles):
+        raise UsageError(_IMPROPER)
+    sections = zpk2sos(system.zeros, system.poles, system.gain, "minimal", analog=not system.dt)
+    A, B, C, D = _companion(1.0, 1.0)
+    for a, b, c, d in (_companion(section[:3], section[3:]) for section in sections):
+        A = np.block([[A, np.zeros((len(A), len(a)))], [b @ C, a]])
+        B, C, D = np.vstack([B, b @ D]), np.hstack([d @ C, c]), d @ D
+    return A, B, C, D
+
+
+def _realised(fractions: list[list[tuple[Any, Any]]]) -> Matrices:
+    """A matrix of transfer functions. python-control would need Slycot for it."""
+    parts = [_companion(*fraction) for row in fractions for fraction in row]
+    if len(parts) == 1:
+        return parts[0]
+    outputs, inputs = len(fractions), len(fractions[0])
+    A, B, C, D = (block_diag(*(part[i] for part in parts)) for i in range(4))
+    spread, gather = np.tile(np.eye(inputs), (outputs, 1)), np.repeat(np.eye(outputs), inputs, 1)
+    B, C, D = B @ spread, gather @ C, gather @ D @ spread
+    # A pole that entries share must appear once, or an unstable copy would be out of reach.
+    for _ in ("controllable", "observable") if len(A) else ():
+        A, scale = matrix_balance(A, permute=False)
+        B, C = np.linalg.solve(scale, B), C @ scale
+        if (basis := _reached(A, B)).shape[1] < len(A):
+            A, B, C = basis.T @ A @ basis, basis.T @ B, C @ basis
+        A, B, C = A.T, C.T, B.T
+        if not len(A):
+            break
+    return A, B.reshape(len(A), inputs), C.reshape(outputs, len(A)), D
+
+
+def _reached(A: Array, B: Array) -> Array:
+    """An orthonormal basis of the states that the inputs reach."""
+    basis = fresh = orth(B / np.maximum(np.linalg.norm(B, axis=0), 1e-300))
+    while fresh.size and basis.shape[1] < len(A):
+        moved = A @ fresh
+        for _ in range(2):  # the second pass takes out the rounding of the first
+            moved -= basis @ (basis.T @ moved)
+        directions, sizes, _ = np.linalg.svd(moved, full_matrices=False)
+        fresh = directions[:, sizes > 1e-11 * np.linalg.norm(A)]
+        basis = np.hstack([basis, fresh])
+    return np.asarray(basis)
+
+
+def _companion(numerator: Any, denominator: Any) -> Matrices:
+    """SciPy's `tf2ss` would drop a small leading coefficient."""
+    num, den = (np.trim_zeros(np.ravel(p), "f") for p in (numerator, denominator))
+    if len(num) > len(den):
+        raise UsageError(_IMPROPER)
+    size = len(den) - 1
+    num, den = np.pad(num, (len(den) - len(num), 0)) / den[0], den / den[0]
+    A = np.vstack([-den[1:], np.eye(size)])[:size]
+    return A, np.eye(size, 1), (num[1:] - num[0] * den[1:])[None], num[None, :1]
