@@ -25,6 +25,7 @@ from erocket.wiring.building import Build
 from erocket.wiring.loading import Source, load_diagram
 from erocket.wiring.scope_layouts import displayed_by
 
+_SATURATED = "A limit is active at the operating point, so the path through it is open."
 _HOLDS = "The poles, margins and noise include the sensors' holds. `system` and `loop` do not."
 
 
@@ -207,7 +208,8 @@ def _limits(model: ContinuousModel, point: OperatingPoint) -> list[str]:
     events = [guard.node.name for guard in model.model.guards if guard.action is Action.CALL]
     frozen = [model.state_names[index] for index in model.frozen(point.time, point.state)]
     smooth = [node.name for node in model.network.nodes if offers(node.block, "smooth")]
-    return [
+    saturated = [_SATURATED] * (point.is_saturated and not frozen)
+    return saturated + [
         text.format(", ".join(names))
         for text, names in (
             (

@@ -25,8 +25,9 @@ def find_cut(name: str, network: Network, logged: dict[str, int]) -> Cut:
         ports = port_names(node.block)[0]
         for port, wire in enumerate(node.inputs):
             users.setdefault(wire, {}).setdefault(node, []).append(port)
-            if ports:
-                cuts[f"{node.name}.{ports[port]}"] = Cut([(wire, 1)], {node: [port]})
+            if node.outputs[0] not in network.before_holds:
+                label = ports[port] if ports else f"in{port}"
+                cuts[f"{node.name}.{label}"] = Cut([(wire, 1)], {node: [port]})
         for inner, pair in described(node.block, "differences").items():
             plus, minus = map(ports.index, pair)
             terms = [(node.inputs[plus], 1), (node.inputs[minus], -1)]

@@ -99,7 +99,10 @@ def _mark_margins(analysis: Analysis, gain: Any, phase: Any) -> None:
         if m is not None and m.frequency > 0
     ]
     if (m := margins.phase) is not None:
-        marks.append((phase, m.frequency, -180.0, m.value - 180, f"{m.value:.1f}°"))
+        tip = np.interp(m.frequency, *phase.lines[0].get_data())
+        base = 360 * np.round((tip - m.value + 180) / 360) - 180  # the curve may be turns away
+        phase.axhline(base, color=style.INK, lw=0.6)
+        marks.append((phase, m.frequency, base, base + m.value, f"{m.value:.1f}°"))
     for axes, frequency, base, tip, text in marks:
         axes.plot([frequency] * 2, [base, tip], color=style.GREEN, lw=2)
         below = tip > base  # the side of the line that the curve leaves free

@@ -24,7 +24,7 @@ class Margin:
 
 @dataclass(frozen=True)
 class Margins:
-    """None means that there is no such limit."""
+    """None means that there is no such limit: for a gain, none within 120 dB."""
 
     gain_up: Margin | None
     """dB, positive: how far the gain may rise."""
@@ -37,7 +37,10 @@ class Margins:
 
 
 def not_in_a_loop(name: str) -> UsageError:
-    return UsageError(f"'{name}' is not in a feedback loop. Cut a signal that is fed back.")
+    return UsageError(
+        f"'{name}' is not in a feedback loop, or a limit that is active opens that loop. "
+        "Cut a signal that is fed back."
+    )
 
 
 def open_loop(closed: Array, b: Array, c: Array, name: str) -> Any:
@@ -54,32 +57,40 @@ def _reached(links: Array, start: Array) -> set[int]:
     """The states that can be reached along non-zero entries."""
     size = len(start)
     graph = np.zeros((size + 1, size + 1), dtype=bool)
-    graph[:size, :size], graph[size, :size] = abs(links) > 1e-12, abs(start) > 1e-12
+    graph[:size, :size], graph[size, :size] = links != 0, start != 0
     return set(breadth_first_order(graph, size, return_predecessors=False).tolist()) - {size}
 
 
-def margins_of(loop: Any) -> Margins:
-    """From the frequency response, since the polynomials of a large loop are ill-conditioned."""
+def margins_of(loop: Any, rougher: Any = None) -> Margins:
+    """From the frequency response, since the polynomials of a large loop are ill-conditioned.
+
+    If the loop is an approximation, a crossing counts only where a `rougher` one agrees with it.
+    """
     response = Response(loop)
+    other = response if rougher is None else Response(rougher)
+
+    def sure(roots: list[float]) -> list[float]:
+        return [w for w in roots if np.isclose(other(w), response(w), 1e-3, 0.0)[0]]
+
     omega = response.frequencies(4, 2000)
     at_gain = _roots(lambda w: np.sin(np.angle(response(w))), omega)
     at_gain += [0.0] * bool(abs(response.poles).min(initial=1.0) > ON_AXIS)
     at_gain += [np.pi / loop.dt] if loop.dt else []
-    crossings = [(-1 / value.real, w) for w in at_gain if (value := response(w)[0]).real < 0]
-    limits = [
-        Margin(float(20 * np.log10(gain)), float(frequency))
-        for gain, frequency in sorted(crossings, key=lambda crossing: abs(np.log(crossing[0])))[:40]
-        if 1e-6 < gain < 1e6 and _is_an_edge(loop, gain)
-    ]
+    crossings = [(-1 / value.real, w) for w in sure(at_gain) if (value := response(w)[0]).real < 0]
+    limits = [Margin(float(20 * np.log10(gain)), float(w)) for gain, w in crossings]
+    limits = sorted((m for m in limits if abs(m.value) < 120), key=lambda m: abs(m.value))
+    up, down = (
+        next((m for m in limits if sign * m.value > 0 and _is_an_edge(loop, m.value)), None)
+        for sign in (1, -1)
+    )
     at_phase = _roots(lambda w: np.log(abs(response(w))), omega)
-    turns = [Margin(float(np.angle(-response(w)[0], deg=True)), w) for w in at_phase]
+    turns = [Margin(float(np.angle(-response(w)[0], deg=True)), w) for w in sure(at_phase)]
     delays = [Margin(float(np.radians(m.value % 360)) / m.frequency, m.frequency) for m in turns]
 
     def nearest(margins: list[Margin]) -> Margin | None:
         return min(margins, key=lambda margin: abs(margin.value), default=None)
 
-    up, down = [m for m in limits if m.value > 0], [m for m in limits if m.value < 0]
-    return Margins(nearest(up), nearest(down), nearest(turns), nearest(delays))
+    return Margins(up, down, nearest(turns), nearest(delays))
 
 
 def _roots(function: Callable[[Any], Array], omega: Array) -> list[float]:
@@ -107,11 +118,12 @@ def _roots(function: Callable[[Any], Array], omega: Array) -> list[float]:
     return [float(root) for root in roots if abs(at(root)) < 1e-5]  # a jump is no root
 
 
-def _is_an_edge(loop: Any, gain: float) -> bool:
+def _is_an_edge(loop: Any, decibels: float) -> bool:
     """Whether poles really cross over at this gain."""
 
     def unstable(gain: float) -> int:
         poles = np.linalg.eigvals(loop.A - gain * loop.B @ loop.C)
         return int(((abs(poles) - 1) / loop.dt > 1e-9 if loop.dt else poles.real > 1e-9).sum())
 
+    gain = 10 ** (decibels / 20)
     return any(unstable(gain * (1 - e)) != unstable(gain * (1 + e)) for e in (1e-2, 1e-4))

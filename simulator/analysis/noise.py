@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import expm, schur, solve_discrete_lyapunov
 
 from erocket.analysis.modes import ON_AXIS
+from erocket.analysis.response import state_scales
 from erocket.analysis.spectrum import pade_orders
 from erocket.contracts import Array
 from erocket.model.cycle import Cycle, TooLong
@@ -56,24 +57,27 @@ def _variances(system: Hybrid) -> Array:
     """With the modes that do not decay ordered first, the others evolve on their own. A signal
     that does not see the first kind has a steady spread, even in an unstable diagram."""
     cycle = Cycle(system, pade_orders(system))
-    C, core = cycle.outputs, cycle.core
+    C, core, matrix = cycle.outputs, cycle.core, cycle.matrix()
+    scale = state_scales(matrix)[:, None]
     # Rounding splits a double pole at 1 by up to the second of these.
     edge = 1 - max(ON_AXIS * cycle.period, 3e-8)
     T, U, lasting = schur(
-        cycle.matrix(), sort=lambda real, imaginary: np.hypot(real, imaginary) > edge
+        matrix * scale.T / scale, sort=lambda real, imaginary: np.hypot(real, imaginary) > edge
     )
-    fading, seen = U[:, lasting:], np.zeros(len(C), dtype=bool)
-    added = fading.T @ _spread(cycle, np.zeros_like(T))[0] @ fading
+    fading, part = U[:, lasting:] * scale, U[:, lasting:] / scale
+    added = part.T @ _spread(cycle, np.zeros_like(T))[0] @ part
     P = solve_discrete_lyapunov(T[lasting:, lasting:], added, "bilinear") if len(added) else added
     variances = np.zeros(len(C))
     for duration, total in _spread(cycle, fading @ P @ fading.T)[1].items():
         variances += np.einsum(
             "ij,jk,ik->i", C, _integral(cycle.flow, total, duration), C, optimize=True
         )
-    directions = U[:, :lasting]
+    directions, seen = U[:, :lasting] * scale, np.zeros(len(C), dtype=bool)
     for leg in cycle.legs if lasting else ():
         directions = leg.jump @ directions
-        sizes = np.linalg.norm(C, axis=1) * np.linalg.norm(directions)
+        sizes = np.linalg.norm(C * scale[:core].T, axis=1) * np.linalg.norm(
+            directions[:core] / scale[:core]
+        )
         seen |= np.linalg.norm(C @ directions[:core], axis=1) > 1e-7 * sizes
         directions[:core] = cycle.flow_over(leg.duration) @ directions[:core]
     return np.where(seen, np.inf, np.maximum(variances, 0.0) / cycle.period)

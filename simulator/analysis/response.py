@@ -6,6 +6,7 @@ import control
 import numpy as np
 from scipy.linalg import matrix_balance, schur
 
+from erocket.analysis.modes import ON_AXIS
 from erocket.contracts import Array
 
 
@@ -14,7 +15,8 @@ class Response:
 
     def __init__(self, loop: Any) -> None:
         self.loop, self.dt = loop, float(loop.dt or 0.0)
-        A, (scale, _) = matrix_balance(loop.A, permute=False, separate=True)
+        scale = state_scales(loop.A - loop.B @ loop.C)
+        A = loop.A * scale / scale[:, None]
         # In triangular form, all frequencies are solved for at once.
         self._T, U = schur(A, output="complex")
         self._b, self._c = U.conj().T @ (loop.B[:, 0] / scale), (loop.C[0] * scale) @ U
@@ -43,10 +45,17 @@ class Response:
         return np.union1d(grid, even)
 
 
+def state_scales(A: Array) -> Array:
+    """Units for the states in which their links are of one size, if they are far from that."""
+    links = np.where(np.eye(len(A)), 0.0, abs(A))
+    scale = matrix_balance(links, permute=False, separate=True)[1][0] if len(A) else np.ones(0)
+    return scale if len(A) and scale.max() > 1e3 * scale.min() else np.ones(len(A))
+
+
 def grid_around(
     poles: Array, zeros: Array, decades: float, count: int, highest: float | None = None
 ) -> Array:
-    sizes = abs(poles)[abs(poles) > 1e-4]
+    sizes = abs(poles)[abs(poles) > max(ON_AXIS, 1e-7 * abs(poles).max(initial=0.0))]
     low, high = np.log10([sizes.min(), sizes.max()]) if len(sizes) else (0.0, 0.0)
     top = highest or 10 ** (high + decades)
     grid = np.geomspace(min(10 ** (low - decades), top / 100), top, count)

@@ -63,11 +63,11 @@ class SampledCut:
         for start in range(min(len(cycles[0].legs), 8)):
             low, middle, high = (cycle.matrix(start) for cycle in cycles)
             slope, rounding = middle - low, 1e-12 * (abs(low) + abs(high))
-            slope[abs(slope) <= rounding] = 0.0
             i, j = np.unravel_index(abs(slope).argmax(), slope.shape)
             b, c = slope[:, j], slope[i] / (slope[i, j] or 1.0)
             error = abs(low + (gains[2] - gains[0]) * np.outer(b, c) - high)
-            if b.any() and (error <= 1e3 * rounding + 1e-14 * abs(high).max()).all():
+            inherited = np.outer(rounding[:, j], abs(c)) + rounding[i]
+            if b.any() and (error <= 1e3 * rounding + inherited + 1e-14 * abs(high).max()).all():
                 A = low - gains[0] * slope
                 A[abs(A) <= rounding] = 0.0
                 return without_idle_states(

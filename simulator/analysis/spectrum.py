@@ -58,7 +58,10 @@ def _of_loop(loop: Hybrid, unfolding: bool) -> Spectrum:
             return fine
         if coarse is not None:
             modes = [mode for mode in fine.modes if _is_among(mode.pole, coarse)]
-            if modes[:1] == fine.modes[:1]:
+            # Past a direct term, ever faster poles close in on one decay rate.
+            rates = [poles.real.max(initial=-np.inf) for poles in (coarse, fine.poles)]
+            closes_in = bool(modes) and rates[1] < 0 and math.isclose(*rates, rel_tol=0.01)
+            if modes[:1] == fine.modes[:1] or closes_in:
                 poles = np.array([pole for pole in fine.poles if _is_among(pole, coarse)])
                 return Spectrum(
                     modes, poles, pade_orders(loop, 1)(max(loop.delays)) < _HIGHEST_ORDER

@@ -15,6 +15,11 @@ from erocket.contracts import Array
 from erocket.model.cycle import Cycle
 from erocket.model.hybrid import Hybrid
 
+_UNSURE = (
+    "The loop's gain is still high beyond where its delays are followed exactly. "
+    "Crossings up there are left out of the margins."
+)
+
 
 @dataclass(frozen=True)
 class LoopAtCut:
@@ -32,9 +37,12 @@ def loop_at_cut(system: Hybrid, name: str) -> LoopAtCut:
     last_input = system.flow.shape[1] - system.first_input - 1
     part = system.part(kept, [last_input], [len(system.outputs) - 1])
     if not part.periods:
-        cycle = Cycle(part, pade_orders(part, 3))
-        loop = open_loop(cycle.flow[:-1, :-1], cycle.flow[:-1, -1], cycle.outputs[0, :-1], name)
-        return LoopAtCut(loop, margins_of(loop), [])
+        cycles = (Cycle(part, pade_orders(part, scale)) for scale in (4, 3))
+        loop, rougher = (
+            open_loop(c.flow[:-1, :-1], c.flow[:-1, -1], c.outputs[0, :-1], name) for c in cycles
+        )
+        margins = margins_of(loop, rougher)
+        return LoopAtCut(loop, margins, [_UNSURE] * (margins != margins_of(loop)))
     cut = SampledCut(part)
     loop = cut.measured() if cut.discrete is None else cut.discrete
     return LoopAtCut(loop, cut.margins(), cut.notes)

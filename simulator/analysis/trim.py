@@ -27,6 +27,7 @@ class OperatingPoint:
     state: Array
     drift: Array
     """The constant rate of each state, as of the altitude in a climb."""
+    is_saturated: bool = False
 
 
 def trim(model: ContinuousModel, t: float) -> OperatingPoint:
@@ -34,21 +35,14 @@ def trim(model: ContinuousModel, t: float) -> OperatingPoint:
 
     Stability plays no part, so an unstable loop is found at its equilibrium.
     """
-    gap = min(0.1, t / 10)
+    gap, free = min(0.1, t / 10), model.without_limits()
     closest = np.full(len(model.start), np.inf)
-    for state, drift in _guesses(model, t, gap):
+    for guess in _guesses(model, free, t, gap):
         with suppress(Diverged, np.linalg.LinAlgError):
-            state, drift = _solve(model, t, gap, state, drift)
-            # The third moment was not solved for: it tells a ramp from a curve.
-            points = [model.linear(t - ago, state - drift * ago) for ago in (0, gap, 3.7 * gap)]
-            miss = np.max([abs(point.slope - drift) for point in points], axis=0)
-            if miss.max() < _TOLERANCE * (1 + abs(drift).max()):
-                if not np.allclose(points[0].A, points[-1].A, rtol=1e-5, atol=1e-5):
-                    raise NoOperatingPoint(
-                        "There is no operating point: the dynamics change along the steady motion. "
-                        "Analyse it with constant references."
-                    )
-                return OperatingPoint(t, _tidy(state), _tidy(drift))
+            state, drift = _solve(model, t, gap, *guess)
+            miss = _miss(model, t, gap, state, drift)
+            if miss.max() < 1:
+                return _chosen(model, free, t, gap, state, drift)
             closest = min(closest, miss, key=np.max)
     raise NoOperatingPoint(
         f"There is no operating point at t = {t:g} s: no equilibrium or steady motion was found, "
@@ -58,11 +52,44 @@ def trim(model: ContinuousModel, t: float) -> OperatingPoint:
     )
 
 
-def _guesses(model: ContinuousModel, t: float, gap: float) -> Iterator[tuple[Array, Array]]:
+def _miss(model: ContinuousModel, t: float, gap: float, state: Array, drift: Array) -> Array:
+    """How far each slope is from steady, in tolerances."""
+    # The third moment was not solved for: it tells a ramp from a curve.
+    points = [model.linear(t - ago, state - drift * ago) for ago in (0, gap, 3.7 * gap)]
+    rounding = 1e-13 * np.nan_to_num(abs(points[0].A)) @ abs(state)
+    miss = np.max([abs(point.slope - drift) for point in points], axis=0)
+    return np.nan_to_num(miss / (_TOLERANCE * (1 + abs(drift).max()) + rounding), nan=np.inf)
+
+
+def _chosen(
+    model: ContinuousModel, free: ContinuousModel, t: float, gap: float, state: Array, drift: Array
+) -> OperatingPoint:
+    """An operating point on a limit gives way to one that is clear of them, if there is one."""
+    is_saturated = False
+    with suppress(Diverged, np.linalg.LinAlgError):
+        if is_saturated := bool(_miss(free, t, gap, state, drift).max() > 10):
+            clear = _solve(free, t, gap, state, drift)
+            if max(_miss(each, t, gap, *clear).max() for each in (model, free)) < 1:
+                (state, drift), is_saturated = clear, False
+    now, before = (model.linear(t - ago, state - drift * ago).A for ago in (0, 3.7 * gap))
+    if not np.allclose(now, before, rtol=1e-5, atol=1e-5):
+        raise NoOperatingPoint(
+            "There is no operating point: the dynamics change along the steady motion. "
+            "Analyse it with constant references."
+        )
+    # What is left of rounding goes, unless a large gain makes something of it.
+    gains = np.maximum(1e-3 * abs(now).max(axis=0), 1.0)
+    state, drift = (np.where(abs(v) * gains < 1e-9, 0.0, v) for v in (state, drift))
+    return OperatingPoint(t, state, drift, is_saturated)
+
+
+def _guesses(
+    model: ContinuousModel, free: ContinuousModel, t: float, gap: float
+) -> Iterator[tuple[Array, Array]]:
     now, before = _on_reference(model, t), _on_reference(model, t - gap)
     yield now, (now - before) / gap
     with suppress(Diverged, np.linalg.LinAlgError):
-        yield _solve(model.without_limits(), t, gap, now, (now - before) / gap)
+        yield _solve(free, t, gap, now, (now - before) / gap)
     yield model.start, np.zeros_like(now)
     with suppress(Diverged):
         flight = LSODA(model.slope, 0.0, model.start, t, rtol=1e-6)
@@ -117,39 +144,56 @@ def _solve(
     origin = np.r_[state, drift] if moving else state
     if not all(np.isfinite(part).all() for part in equations(origin)):
         raise Diverged("the guess", t)
-    origin = _follow(equations, origin)
-    # Solved for the change, so that the first steps are small whatever the altitude.
-    found = least_squares(
-        lambda change: equations(origin + change)[0],
-        np.zeros_like(origin),
-        lambda change: equations(origin + change)[1],
-        xtol=1e-15,
-        ftol=1e-15,
-        gtol=1e-15,
-        max_nfev=300,
-    )
-    unknowns = origin + found.x
+    unknowns = _follow(equations, origin)
+    if unknowns is None:
+        # Solved for the change, so that the first steps are small whatever the altitude.
+        found = least_squares(
+            lambda change: equations(origin + change)[0],
+            np.zeros_like(origin),
+            lambda change: equations(origin + change)[1],
+            xtol=1e-15,
+            ftol=1e-15,
+            gtol=1e-15,
+            max_nfev=300,
+        )
+        unknowns = _follow(equations, origin + found.x)
+        unknowns = origin + found.x if unknowns is None else unknowns
     return unknowns[:size], unknowns[size:] if moving else np.zeros(size)
 
 
-def _follow(equations: Callable[[Array], tuple[Array, Array]], start: Array) -> Array:
-    """A root, or else `start`. Newton's steps are cut so that all residuals shrink together,
-    which keeps the way clear of saturations, where a least-squares search gets stuck."""
-    point, (residual, jacobian) = start, equations(start)
+def _follow(equations: Callable[[Array], tuple[Array, Array]], point: Array) -> Array | None:
+    """A root, to rounding. Newton's steps are cut so that all residuals shrink together, which
+    keeps the way clear of saturations, where a least-squares search gets stuck."""
+    residual, jacobian = equations(point)
     for _ in range(_MOST_NEWTON_STEPS):
-        size = np.linalg.norm(residual)
-        if size < 0.01 * _TOLERANCE:
-            return point
-        step = np.linalg.lstsq(jacobian, -residual)[0]
+        if (abs(residual) <= 1e-15 * abs(jacobian) @ abs(point) + 1e-30).all():
+            break
+        step, size = _newton_step(jacobian, residual), np.linalg.norm(residual)
         for share in 0.5 ** np.arange(12):
             new, slopes = equations(point + share * step)
-            if np.linalg.norm(new - (1 - share) * residual) < 0.2 * share * size:
+            if np.linalg.norm(new - (1 - share) * residual) < 0.3 * share * size:
                 break
         else:
-            return point if size < _TOLERANCE else start
+            break
         point, residual, jacobian = point + share * step, new, slopes
-    return start
+    rounding = 1e-13 * abs(jacobian) @ abs(point)
+    return point if (abs(residual) < _TOLERANCE + rounding).all() else None
 
 
-def _tidy(values: Array) -> Array:
-    return np.where(abs(values) < 1e-9, 0.0, values)
+def _newton_step(jacobian: Array, residual: Array) -> Array:
+    """The shortest. Where states of very different sizes hide some of the rank, they are scaled."""
+    step, _, rank, _ = np.linalg.lstsq(jacobian, -residual)
+    columns = abs(jacobian).max(axis=0)
+    columns = np.where(columns > 0, columns, 1.0)
+    rows = abs(jacobian / columns).max(axis=1)
+    rows = np.where(rows > 0, rows, 1.0)
+    scaled, _, higher, _ = np.linalg.lstsq(jacobian / columns / rows[:, None], -residual / rows)
+    # A column of mere rounding errors would be scaled up too, and give a step to nowhere.
+    misses = [np.linalg.norm(jacobian @ each + residual) for each in (step, scaled / columns)]
+    return (
+        scaled / columns
+        if higher > rank
+        and misses[1] < 0.1 * misses[0]
+        and misses[0] > 1e-3 * np.linalg.norm(residual)
+        else step
+    )

@@ -6,7 +6,7 @@ from helpers import wired
 
 import erocket
 from erocket import analyze, diagram
-from erocket.blocks import PID, Log, Quantizer, RateLimiter
+from erocket.blocks import PID, Log, Quantizer, RateLimiter, WhiteNoise
 
 
 def through(make, rate=None, goal=0.0, ramp=0.0):
@@ -94,3 +94,65 @@ def test_a_subsystem_is_cut_at_its_output():
         bd.connect(wired(bd, pid, plant, bd.CONSTANT(1.0)), plant)
 
     assert analyze(loop, cut="outer").loop(2j) == pytest.approx((4 + 6 / 2j) / (2j + 1))
+
+
+def unit_loop(controller, plant, goal=1.0):
+    @diagram(time=5)
+    def loop(bd):
+        law, body = controller(bd), plant(bd)
+        error = wired(bd, bd.SUM("+-", name="error"), bd.CONSTANT(goal), body)
+        wired(bd, body, wired(bd, law, error))
+
+    return loop
+
+
+@pytest.mark.parametrize(("lag", "order"), [(100, 7), (300, 5), (1e4, 3), (1e-3, 8)])
+def test_a_slow_or_fast_transfer_function_has_the_margins_of_its_scaled_self(lag, order):
+    def margins(lag):
+        den = np.poly([-1 / lag] * order) * lag**order
+        loop = unit_loop(
+            lambda bd: PID(0.5, 0.1 / lag, bd=bd, name="u"), lambda bd: bd.LTI_SISO(1, den)
+        )
+        found = analyze(loop, cut="u").margins
+        return found.gain_up.value, found.phase.value, found.delay.value / lag
+
+    assert margins(lag) == pytest.approx(margins(1.0))
+
+
+def test_noise_through_a_very_slow_transfer_function():
+    @diagram(time=5)
+    def slow(bd):
+        lags = bd.LTI_SISO(1, np.poly([-1e-3] * 5) * 1e15)
+        bd.connect(wired(bd, lags, WhiteNoise(1.0, bd=bd)), Log("y", bd=bd))
+
+    assert analyze(slow).noise["y"] ** 2 == pytest.approx(35 / 256 / 1000, rel=1e-5)
+
+
+@pytest.mark.parametrize("rate", [None, 50])
+def test_a_point_clear_of_the_limits_is_preferred_and_one_on_them_is_named(rate):
+    def loop(pole, goal):
+        return unit_loop(
+            lambda bd: PID(3, 1, min=-2, max=2, rate=rate, bd=bd),
+            lambda bd: bd.LTI_SISO(1, [1, -pole], name="plant"),
+            goal,
+        )
+
+    clear, held = analyze(loop(1, 1.0)), analyze(loop(-1, 5.0))
+    assert (clear.stable, clear.operating_point["plant"], clear.notes) == (
+        True,
+        pytest.approx(1),
+        [],
+    )
+    assert held.operating_point["plant"] == pytest.approx(2)
+    assert "A limit is active" in held.notes[0]
+
+
+@pytest.mark.parametrize("power", [2, 3])
+def test_a_multiple_root_is_marginal(power):
+    loop = unit_loop(lambda bd: bd.FUNCTION(lambda e: e**power), lambda bd: bd.INTEGRATOR())
+    assert analyze(loop).verdict.startswith("Marginal")
+
+
+def test_an_input_without_a_name_is_cut_by_its_number():
+    loop = unit_loop(lambda bd: bd.GAIN(2), lambda bd: bd.INTEGRATOR())
+    assert analyze(loop, cut="error.in1").loop(1j) == pytest.approx(2 / 1j)

@@ -237,3 +237,13 @@ def test_a_rate_that_is_too_low_is_the_designs_fault_and_not_the_steps():
     assert growth == pytest.approx(pole.real, rel=0.1)
     with pytest.raises(erocket.Diverged):
         erocket.run("tracking_digital", set=slow)
+
+
+def test_a_loop_whose_gain_never_falls_off_has_no_margin_of_its_approximation():
+    found = analyze(
+        loop_of(lambda bd: [bd.GAIN(1.5, name="u"), TransportDelay(0.1, bd=bd)]), cut="u"
+    )
+    assert found.margins.phase is None
+    assert found.margins.gain_down.value == pytest.approx(-20 * np.log10(1.5), abs=0.01)
+    lead = loop_of(lambda bd: [bd.LTI_SISO([0.8, 1.6], [1, 3]), TransportDelay(0.5, bd=bd)])
+    assert analyze(lead).stable
