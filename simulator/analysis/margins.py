@@ -10,7 +10,7 @@ from scipy.optimize import brentq, minimize_scalar
 from scipy.sparse.csgraph import breadth_first_order
 
 from erocket.analysis.modes import ON_AXIS
-from erocket.analysis.response import Response
+from erocket.analysis.response import Response, state_scales
 from erocket.contracts import Array
 from erocket.errors import UsageError
 
@@ -47,17 +47,22 @@ def open_loop(closed: Array, b: Array, c: Array, name: str) -> Any:
     """L(s), signed so that negative feedback closes it. b adds to the signal that c gives."""
     A = closed - np.outer(b, c)
     A[abs(A) <= 1e-13 * abs(closed)] = 0.0
-    kept = sorted(_reached(A.T, b) & _reached(A, c))
+    scale = state_scales(closed)
+    links = A * scale / scale[:, None]
+    kept = sorted(_reached(links.T, b / scale) & _reached(links, c * scale))
     if not kept:
         raise not_in_a_loop(name)
     return control.ss(A[np.ix_(kept, kept)], b[kept, None], -c[None, kept], 0.0)
 
 
 def _reached(links: Array, start: Array) -> set[int]:
-    """The states that can be reached along non-zero entries."""
+    """The states that can be reached along entries that are more than rounding."""
     size = len(start)
     graph = np.zeros((size + 1, size + 1), dtype=bool)
-    graph[:size, :size], graph[size, :size] = links != 0, start != 0
+    graph[:size, :size], graph[size, :size] = (
+        abs(links) > 1e-12,
+        abs(start) > 1e-13 * abs(start).max(initial=0),
+    )
     return set(breadth_first_order(graph, size, return_predecessors=False).tolist()) - {size}
 
 
