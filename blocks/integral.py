@@ -27,6 +27,7 @@ class IntegralAction(Part, ContinuousBlock):
     role = "control"
     inlabels = ("reference", "measured")
     outlabels = ("command",)
+    keeps_unit = True
     gain: float
     band: float
     limit: float

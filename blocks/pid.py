@@ -16,15 +16,15 @@ _ANTI_WINDUP = ("back-calculation", "clamping", "none")
 class PID(DigitalPart):
     """A parallel PID on the error, with a filtered derivative and output limits.
 
-        u = clip((P + I/s + D·N·s/(s + N)) · error, min, max)
+        out = clip((P + I/s + D·N·s/(s + N)) · error, min, max)
 
     With a rate, each 1/s is T/(z − 1), Simulink's forward Euler. That filter is unstable from
     N·T = 2 on; it then takes T·z/(z − 1), backward Euler, and says so.
 
-    Input: error. Output: u.
+    Input: error. Output: out.
     Parameters: P, I, D; N [rad/s]; rate [Hz] (None: continuous); min, max (None: no limit);
     initial, the integral term at t = 0; anti_windup, one of
-        "back-calculation": the integral term also gets Kb·(u − unclipped u). Kb [1/s] is |I/P|
+        "back-calculation": the integral term also gets Kb·(out − unclipped). Kb [1/s] is |I/P|
             if None, or 1 without P, and then no more than the rate.
         "clamping": the integral term stops while it would drive the output further past a limit.
         "none".
@@ -32,7 +32,6 @@ class PID(DigitalPart):
 
     role = "control"
     inlabels = ("error",)
-    outlabels = ("u",)
     P: float
     I: float  # noqa: E741
     D: float

@@ -7,29 +7,61 @@ import numpy as np
 from bdsim.block import SinkBlock
 from bdsim.connect import Plug
 
+from erocket.bdsim_internals import diagram_of
+from erocket.blocks._tapping import Output, named_panels, unit_at
 from erocket.contracts import Array, SignalLog, Signals
 from erocket.errors import UsageError, suggest
 from erocket.signals import UNITS, Layout, flatten
 
 
 class Log(SignalLog, SinkBlock):
-    """Logs signals without plotting them: `Log("u", "v", bd=bd)`.
+    """Logs outputs without plotting them: `Log(rocket.u, rocket.v, height=rocket.y)`.
 
-    Inputs: one for each name. Wire a name that is no Python name as `log["my name"]`.
-    Parameters: the names; units, a dict for names that are not shared ones.
+    It wires itself. A signal takes its port's name, or its block's where the port has none, and a
+    keyword gives another. A name in quotes instead makes an input to wire by hand, as `log.u`, or
+    as `log["my name"]` if it is no Python name.
+
+    Parameters: the signals; units, a dict for those whose unit neither port nor name tells.
     """
 
     layout: Layout | None = None
 
     def __init__(
-        self, *signals: str, units: Mapping[str, str] | None = None, **blockargs: Any
+        self, *signals: Any, units: Mapping[str, str] | None = None, **blockargs: Any
+    ) -> None:
+        if any(isinstance(signal, list | tuple) for signal in signals):
+            raise UsageError("Log has no panels. Give it the signals one by one, as Log(a.x, a.y).")
+        panels, outputs = named_panels(signals, _take_outputs(blockargs))
+        self._make([name for panel in panels for name in panel], outputs, units, blockargs)
+
+    def _make(
+        self,
+        signals: list[str],
+        outputs: dict[str, Plug],
+        units: Mapping[str, str] | None,
+        blockargs: dict[str, Any],
     ) -> None:
         _check_names(signals)
         # Set first: once bdsim knows the ports, setting an attribute of that name wires it.
-        self.signals = list(signals)
-        self.units = {name: (units or {}).get(name, UNITS.get(name, "")) for name in signals}
+        self.signals = signals
+        by_name = {name: "" if name in outputs else UNITS.get(name, "") for name in signals}
+        self.units = {name: (units or {}).get(name, unit) for name, unit in by_name.items()}
         ports = [name if self._can_name_port(name) else f"in{i}" for i, name in enumerate(signals)]
+        if outputs and "bd" not in blockargs:
+            homes = (diagram_of(plug.block) for plug in outputs.values())
+            blockargs["bd"] = next((bd for bd in homes if bd is not None), None)
+            if blockargs["bd"] is None:
+                raise UsageError("These blocks are in no diagram yet. Pass bd=bd to each one.")
         super().__init__(nin=len(ports), inames=ports, **blockargs)
+        for name, output in outputs.items():
+            self.bd.connect(output, self[name])
+
+    def known_units(self) -> dict[str, str]:
+        """Once it is compiled: as given, or else of the port, or else of the signal's name."""
+        pairs = list(zip(self.signals, self.inports, strict=True))
+        units = {n: self.units[n] or unit_at(plug) or UNITS.get(n, "") for n, plug in pairs}
+        on_wire = {(plug.block, plug.port): units[n] for n, plug in pairs if units[n]}
+        return {n: units[n] or on_wire.get((plug.block, plug.port), "") for n, plug in pairs}
 
     def _can_name_port(self, name: str) -> bool:
         taken = name in ("signals", "units") or hasattr(type(self), name)
@@ -62,11 +94,20 @@ class _ScopeBlock(Log):
     _blockclass = "sink"
     figure: Any = None
 
-    def __init__(self, kind: str, panels: Iterable[Sequence[str]], **blockargs: Any) -> None:
-        listed = [[panel] if isinstance(panel, str) else list(panel) for panel in panels]
+    def __init__(
+        self,
+        kind: str,
+        panels: Iterable[Any],
+        units: Mapping[str, str] | None = None,
+        **blockargs: Any,
+    ) -> None:
+        listed, outputs = named_panels(panels, _take_outputs(blockargs))
+        if kind == "path" and any(len(curve) != 2 for curve in listed):
+            raise UsageError("PathScope takes pairs, as in PathScope((rocket.x, rocket.y)).")
         for panel in listed:
             _check_names(panel)
-        super().__init__(*dict.fromkeys(name for panel in listed for name in panel), **blockargs)
+        names = dict.fromkeys(name for panel in listed for name in panel)
+        self._make(list(names), outputs, units, blockargs)
         self.layout = Layout(str(self.name_tex), kind, listed)
 
     def start(self, simstate: Any) -> None:
@@ -97,42 +138,49 @@ class _ScopeBlock(Log):
         from erocket.plotting.scopes import ScopeSet
 
         assert self.layout is not None
-        signals, units = flatten(dict(zip(self.signals, values, strict=True)), self.units)
+        signals, units = flatten(dict(zip(self.signals, values, strict=True)), self.known_units())
         scopes = ScopeSet(windows=True)
         scopes.show([self.layout], {"t": times, **signals}, units)
         (self.figure,) = scopes.figures.values()
 
 
 class TimeScope(_ScopeBlock):
-    """Stacked panels against time: `TimeScope(["x_d", "x"], "thrust", bd=bd, name="flight")`.
+    """Stacked panels against time: `TimeScope([reference.x_d, rocket.x], attitude.gamma)`.
 
-    Each argument is a panel: one name, or a list of names drawn together. Names that end in _d
-    are dashed, those in _m are faint, and radians are shown as degrees.
+    Each argument is a panel: one signal, as for Log, or a list of them drawn together. A keyword
+    names an output in a panel, or else adds a panel. Names that end in _d are dashed, those in _m
+    are faint, and radians are shown as degrees.
 
-    Inputs: one for each name. Parameters: the panels; units, as for Log.
+    Parameters: the panels; units, as for Log.
     """
 
-    def __init__(self, *panels: Sequence[str], **blockargs: Any) -> None:
+    def __init__(self, *panels: Any, **blockargs: Any) -> None:
         super().__init__("time", panels, **blockargs)
 
 
 class PathScope(_ScopeBlock):
-    """Curves in a plane: `PathScope(("x_d", "y_d"), ("x", "y"), bd=bd, name="path")`.
+    """Curves in a plane: `PathScope((reference.x_d, reference.y_d), (rocket.x, rocket.y))`.
 
-    Inputs: one for each name. Parameters: a pair of names for each curve; units, as for Log.
+    Parameters: a pair of signals for each curve, as for Log, or two keywords for one; units.
     """
 
-    def __init__(self, *curves: Sequence[str], **blockargs: Any) -> None:
-        if any(isinstance(curve, str) or len(curve) != 2 for curve in curves):
-            raise UsageError('PathScope takes pairs of names, as in PathScope(("x", "y"), bd=bd).')
-        super().__init__("path", curves or [("x", "y")], **blockargs)
+    def __init__(self, *curves: Any, **blockargs: Any) -> None:
+        named = tuple(_take_outputs(dict(blockargs)).values())
+        super().__init__("path", curves or [named or ("x", "y")], **blockargs)
+
+
+def _take_outputs(blockargs: dict[str, Any]) -> dict[str, Output]:
+    names = [n for n, value in blockargs.items() if isinstance(value, Output) and n != "inputs"]
+    return {name: blockargs.pop(name) for name in names}
 
 
 def _check_names(names: Sequence[str]) -> None:
     if not names or not all(
         isinstance(name, str) and name.isprintable() and name for name in names
     ):
-        raise UsageError(f'Give the names of the signals, as in "x", "y", not {names!r}.')
+        raise UsageError(
+            f'Give outputs, as in rocket.x, or the names of the signals, as in "x"; not {names!r}.'
+        )
     for name in names:
         if name == "t" or names.count(name) > 1:
             taken = "the time column" if name == "t" else "another signal"

@@ -15,6 +15,7 @@ class _EveryStepBlock(Part, Prepared, SampledBlock):
     _blockclass = "sampled"
     inlabels = vector_inputs = ("input",)
     outlabels = ("out",)
+    keeps_unit = True
 
     def __init__(self, initial: Any, **blockargs: Any) -> None:
         self.clock = own_clock(blockargs)
@@ -133,6 +134,7 @@ class Quantizer(Part, Smoothable, FunctionBlock):
 
     inlabels = vector_inputs = ("input",)
     outlabels = ("out",)
+    keeps_unit = True
     interval: float
 
     def __init__(self, interval: float = 0.5, **blockargs: Any) -> None:

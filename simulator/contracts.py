@@ -36,6 +36,12 @@ class Described:
     vector_inputs: tuple[str, ...] | None = None
     """The inputs that take a vector. If this is set, all others take one number."""
 
+    units: Mapping[str, str] = MappingProxyType({})
+    """Of its outputs, by port, for scopes. A port with a shared name has that name's unit."""
+
+    keeps_unit: bool = False
+    """Whether its output has the unit of its inputs."""
+
     disturbances: tuple[str, ...] = ()
     """The inputs of a plant that no controller drives."""
 

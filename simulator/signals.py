@@ -37,6 +37,9 @@ UNITS = {
     "wind": "m/s",
 }
 
+# Of outputs with these names, unless their block says otherwise.
+PORT_UNITS = UNITS | {"vy_d": "m/s", "f_x": "N", "f_y": "N", "torque": "N·m"}
+
 
 @dataclass(frozen=True)
 class Layout:

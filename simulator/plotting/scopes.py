@@ -112,13 +112,16 @@ class ScopeSet:
             axes = figure.add_subplot(len(layout.panels), 1, row, sharex=self._time_axes)
             self._time_axes = self._time_axes or axes
             names = [column for name in panel for column in elements(name, signals)]
+            # Beside a signal with no unit, which may be an angle too, radians stay radians.
+            all_known = all(units[name] for name in names)
+            shown = {n: style.shown_unit(units[n]) if all_known else (units[n], 1.0) for n in names}
             handles = []
             for name, look in zip(names, line_styles(names), strict=True):
-                scale = style.shown_unit(units[name])[1]
+                scale = shown[name][1]
                 ghost, trace = Trace(axes, scale, **_ghostly(look)), Trace(axes, scale, **look)
                 self._lines.append((trace, ghost, "t", name))
                 handles.append(trace.line)
-            shown_units = dict.fromkeys(style.shown_unit(units[name])[0] for name in names)
+            shown_units = dict.fromkeys(unit for unit, _ in shown.values())
             axes.set_ylabel(style.axis_label(_subject(panel), ", ".join(filter(None, shown_units))))
             axes.margins(x=0, y=0.08)
             axes.locator_params(axis="y", nbins=4, steps=[1, 2, 5, 10])

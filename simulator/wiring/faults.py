@@ -78,7 +78,8 @@ def _name_clashes(bd: CheckedDiagram, feeders: Feeders) -> list[Fault]:
                 if _source(first.setdefault(name, wire)) != _source(wire):
                     message = (
                         f"{bd.places.get(wire, '')}two signals are logged as '{name}': "
-                        f"{_at(bd, first[name])} and {_at(bd, wire)}. Give one another name."
+                        f"{_at(bd, first[name])} and {_at(bd, wire)}. Give one another name, "
+                        "as in Log(other=block.port)."
                     )
                     faults.append(Fault(message))
     return faults

@@ -6,6 +6,7 @@ from typing import Any
 from bdsim import BlockDiagram, blocks
 from bdsim.connect import Plug
 
+from erocket.blocks.scopes import Log
 from erocket.contracts import SignalLog
 from erocket.model.nodes import port_name
 from erocket.signals import Layout
@@ -36,8 +37,9 @@ def displayed_by(bd: BlockDiagram) -> Displayed:
     for block in bd.blocklist:
         if isinstance(block, SignalLog):
             log: Any = block
+            units = block.known_units() if isinstance(block, Log) else log.units
             shown.signals.update(zip(log.signals, log.inports, strict=True))
-            shown.units.update({name: unit for name, unit in log.units.items() if unit})
+            shown.units.update({name: unit for name, unit in units.items() if unit})
             shown.layouts += [log.layout] if log.layout else []
     for block in bd.blocklist:
         if isinstance(block, blocks.Watch):
