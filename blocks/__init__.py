@@ -28,6 +28,7 @@ from erocket.blocks.scopes import Log, PathScope, TimeScope
 from erocket.blocks.sensors import GPS, Accelerometer, Inclinometer, RateGyro
 from erocket.blocks.signal_path import Quantizer, RateLimiter, TransportDelay
 from erocket.blocks.thrust import BacksteppingThrust
+from erocket.blocks.vehicle import Vehicle
 from erocket.blocks.waypoints import Waypoints
 
 __all__ = [
@@ -62,6 +63,7 @@ __all__ = [
     "TimeScope",
     "TransportDelay",
     "UnitDelay",
+    "Vehicle",
     "VerticalRocket",
     "Waypoints",
     "WhiteNoise",

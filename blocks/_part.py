@@ -7,14 +7,16 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
-from bdsim.block import Block
+from bdsim.block import Block, SinkBlock
 from bdsim.components import Clock
 
 from erocket.bdsim_internals import keep_port_names
-from erocket.contracts import Array, Described
+from erocket.blocks._vehicle import PAPERS
+from erocket.contracts import Array, Described, Signals
 from erocket.errors import UsageError
 
 Check = Callable[[str, Any], Any]
+_VEHICLES_NAMES = {"max_angle": "max_gimbal", "max_rate": "max_gimbal_rate"}
 
 
 class Part(Described, Block):
@@ -34,6 +36,17 @@ class Part(Described, Block):
             setattr(self, name, validate(value))
             self.add_param(name, coerce=False, validate=validate)
 
+    def declare_nominal(self, check: Check, vehicle: Any, **values: Any) -> None:
+        """The same, where None takes the value of the vehicle, or else of the paper's."""
+        for name, value in values.items():
+            shared = _VEHICLES_NAMES.get(name, name)
+            if value is None and vehicle is None:
+                value = PAPERS[shared]
+                vars(self).setdefault("assumed", {})[name] = shared
+            elif value is None and (value := getattr(vehicle, shared, None)) is None:
+                raise UsageError(f"{self.name}: vehicle= takes a Vehicle. Make one, with bd=bd.")
+            self.declare(check, **{name: value})
+
     def design(self) -> None:
         """Work out whatever depends on the parameters."""
 
@@ -48,6 +61,19 @@ class Part(Described, Block):
 
     def reset(self) -> None:
         self.design()
+
+
+class Portless(Part, SinkBlock):
+    """It is a block only so that its parameters can be set like any others."""
+
+    _blockclass = "sink"
+    nin = 0
+
+    def check(self) -> None:
+        """bdsim's own check wants a port."""
+
+    def step(self, t: float, inputs: Signals) -> None:
+        """It has no signals to take."""
 
 
 def own_clock(blockargs: dict[str, Any]) -> Clock:

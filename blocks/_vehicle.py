@@ -12,3 +12,14 @@ MAX_THRUST = 40.0  # N
 MAX_GIMBAL = math.radians(15)
 MAX_GIMBAL_RATE = math.radians(120)
 MAX_TILT = math.radians(18)  # commanded; the pitch may overshoot it a little
+
+PAPERS = {
+    "mass": MASS,
+    "arm": ARM,
+    "inertia": INERTIA,
+    "gravity": GRAVITY,
+    "max_thrust": MAX_THRUST,
+    "max_gimbal": MAX_GIMBAL,
+    "max_gimbal_rate": MAX_GIMBAL_RATE,
+}
+"""By the names of a Vehicle's parameters."""

@@ -6,7 +6,8 @@ import numpy as np
 from bdsim.block import ContinuousBlock
 
 from erocket.blocks._part import Part, acute, finite, positive
-from erocket.blocks._vehicle import GRAVITY, MASS, MAX_GIMBAL, MAX_GIMBAL_RATE, MAX_THRUST
+from erocket.blocks._vehicle import GRAVITY, MASS
+from erocket.blocks.vehicle import Vehicle
 from erocket.contracts import Array, Signals
 
 
@@ -32,7 +33,8 @@ class Gimbal(_ActuatorBlock):
         γ̇ = clip((clip(command, ±max_angle) − γ) / lag, ±max_rate)
 
     Input: command [rad]. Output: gamma [rad].
-    Parameters: max_angle [rad], max_rate [rad/s], lag [s], x0 [rad].
+    Parameters: max_angle [rad] and max_rate [rad/s], from `vehicle` unless given;
+    lag [s]; x0 [rad].
     """
 
     outlabels = ("gamma",)
@@ -41,15 +43,17 @@ class Gimbal(_ActuatorBlock):
 
     def __init__(
         self,
-        max_angle: float = MAX_GIMBAL,
-        max_rate: float = MAX_GIMBAL_RATE,
+        max_angle: float | None = None,
+        max_rate: float | None = None,
         lag: float = 0.05,
         x0: float = 0.0,
+        *,
+        vehicle: Vehicle | None = None,
         **blockargs: Any,
     ) -> None:
         super().__init__(lag, x0, **blockargs)
-        self.declare(acute, max_angle=max_angle)
-        self.declare(positive, max_rate=max_rate)
+        self.declare_nominal(acute, vehicle, max_angle=max_angle)
+        self.declare_nominal(positive, vehicle, max_rate=max_rate)
 
     def deriv(self, t: float, inputs: Signals, state: Array) -> Array:
         target = np.clip(inputs[0], -self.max_angle, self.max_angle)
@@ -62,7 +66,8 @@ class Motor(_ActuatorBlock):
         Ṫ = (clip(command, 0, max_thrust) − T) / lag
 
     Input: command [N]. Output: thrust [N].
-    Parameters: max_thrust [N], lag [s], x0 [N] (the paper's weight, so that it starts in hover).
+    Parameters: lag [s]; and, from `vehicle` unless given, max_thrust [N] and x0 [N] (the weight,
+    so that it starts in hover).
     """
 
     outlabels = ("thrust",)
@@ -70,13 +75,16 @@ class Motor(_ActuatorBlock):
 
     def __init__(
         self,
-        max_thrust: float = MAX_THRUST,
+        max_thrust: float | None = None,
         lag: float = 0.1,
-        x0: float = MASS * GRAVITY,
+        x0: float | None = None,
+        *,
+        vehicle: Vehicle | None = None,
         **blockargs: Any,
     ) -> None:
-        super().__init__(lag, x0, **blockargs)
-        self.declare(positive, max_thrust=max_thrust)
+        weight = getattr(vehicle, "weight", MASS * GRAVITY)
+        super().__init__(lag, weight if x0 is None else x0, **blockargs)
+        self.declare_nominal(positive, vehicle, max_thrust=max_thrust)
 
     def getstate0(self) -> Array:
         return np.clip(self.x0, 0.0, self.max_thrust)

@@ -8,7 +8,7 @@ from bdsim.block import ContinuousBlock
 
 from erocket.blocks._part import Part, positive, weights
 from erocket.blocks._riccati import regulator_gain
-from erocket.blocks._vehicle import ARM, GRAVITY, INERTIA, MASS
+from erocket.blocks.vehicle import Vehicle
 from erocket.contracts import Array, Signals
 
 
@@ -20,7 +20,8 @@ class AttitudeLQR(Part, ContinuousBlock):
     K minimises ∫ xᵀQx + Rγ² for θ̇ = ω, ω̇ = (L m g/J) γ. It is the attribute `K`.
 
     Inputs: theta_d, theta [rad]; omega [rad/s]. Output: gamma [rad].
-    Parameters: Q (three weights or a matrix), R, and the nominal mass, arm, inertia, gravity.
+    Parameters: Q (three weights or a matrix), R; the nominal mass, arm, inertia and gravity,
+    which default to those of `vehicle`.
     """
 
     role = "control"
@@ -40,15 +41,19 @@ class AttitudeLQR(Part, ContinuousBlock):
         Q: Any = (100.0, 5.0, 1000.0),
         R: float = 100.0,
         *,
-        mass: float = MASS,
-        arm: float = ARM,
-        inertia: float = INERTIA,
-        gravity: float = GRAVITY,
+        mass: float | None = None,
+        arm: float | None = None,
+        inertia: float | None = None,
+        gravity: float | None = None,
+        vehicle: Vehicle | None = None,
         **blockargs: Any,
     ) -> None:
         super().__init__(nstates=1, snames=["zeta"], feedthrough=True, **blockargs)
         self.declare(weights(3), Q=Q)
-        self.declare(positive, R=R, mass=mass, arm=arm, inertia=inertia, gravity=gravity)
+        self.declare(positive, R=R)
+        self.declare_nominal(
+            positive, vehicle, mass=mass, arm=arm, inertia=inertia, gravity=gravity
+        )
         self.design()
 
     def design(self) -> None:

@@ -3,10 +3,10 @@
 from typing import Any
 
 import numpy as np
-from bdsim.block import Block, SinkBlock
+from bdsim.block import Block
 
 from erocket.bdsim_internals import is_bdsims_run
-from erocket.blocks._part import Part, numbers_in, optional, positive
+from erocket.blocks._part import Part, Portless, numbers_in, optional, positive
 from erocket.contracts import Array, Digital, Grouping, Signals
 from erocket.errors import UsageError, digital_refusal
 
@@ -68,6 +68,7 @@ class ZeroOrderHold(DigitalPart):
     """
 
     vector_inputs = ("input",)
+    keeps_unit = True
 
     def __init__(self, rate: float | None = None, **blockargs: Any) -> None:
         super().__init__(rate, **blockargs)
@@ -87,6 +88,7 @@ class UnitDelay(DigitalPart):
     """
 
     vector_inputs = ("input",)
+    keeps_unit = True
     feedthrough = False
     initial: Array
 
@@ -105,11 +107,8 @@ class UnitDelay(DigitalPart):
         return np.ravel(inputs[0])
 
 
-class Group(_Rated, Grouping, SinkBlock):
-    """What `erocket.group` makes. It is a block, so that its rate is set like any parameter."""
-
-    _blockclass = "sink"
-    nin = 0
+class Group(_Rated, Grouping, Portless):
+    """What `erocket.group` makes."""
 
     def __init__(self, rate: float | None, **blockargs: Any) -> None:
         super().__init__(**blockargs)
@@ -119,9 +118,3 @@ class Group(_Rated, Grouping, SinkBlock):
     @property
     def sample_time(self) -> float:  # type: ignore[override]
         return self.period or 0.0
-
-    def check(self) -> None:
-        """bdsim's own check wants a port."""
-
-    def step(self, t: float, inputs: Signals) -> None:
-        """It has no signals to take."""

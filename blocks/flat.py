@@ -7,7 +7,8 @@ from bdsim.block import FunctionBlock
 
 from erocket.blocks._part import Part, acute, positive, weights
 from erocket.blocks._riccati import regulator_gain
-from erocket.blocks._vehicle import ARM, GRAVITY, INERTIA, MASS, MAX_GIMBAL, MAX_THRUST, MAX_TILT
+from erocket.blocks._vehicle import MAX_TILT
+from erocket.blocks.vehicle import Vehicle
 from erocket.contracts import Array, Signals
 
 _LEAST_LIFT = 0.3  # of the weight; without thrust the gimbal would have no hold on the pitch
@@ -26,8 +27,8 @@ class FlatController(Part, FunctionBlock):
     Inputs: x_d, y_d [m]; feedforward, the 4×2 derivatives of the reference; x, y [m];
     vx, vy [m/s]; theta [rad]; omega [rad/s]. Outputs: thrust [N]; gamma, theta_d [rad].
     Parameters: Q (weights on lateral position, velocity, acceleration and jerk) and R (on snap);
-    k_1, k_2 [1/s]; max_speed [m/s], relative to the reference; max_tilt, max_gimbal [rad];
-    max_thrust [N]; the nominal mass, arm, inertia and gravity.
+    k_1, k_2 [1/s]; max_speed [m/s], relative to the reference; max_tilt [rad]; and, from `vehicle`
+    unless given, max_gimbal [rad], max_thrust [N] and the nominal mass, arm, inertia and gravity.
     """
 
     role = "control"
@@ -56,19 +57,24 @@ class FlatController(Part, FunctionBlock):
         *,
         max_speed: float = 5.0,
         max_tilt: float = MAX_TILT,
-        max_gimbal: float = MAX_GIMBAL,
-        max_thrust: float = MAX_THRUST,
-        mass: float = MASS,
-        arm: float = ARM,
-        inertia: float = INERTIA,
-        gravity: float = GRAVITY,
+        max_gimbal: float | None = None,
+        max_thrust: float | None = None,
+        mass: float | None = None,
+        arm: float | None = None,
+        inertia: float | None = None,
+        gravity: float | None = None,
+        vehicle: Vehicle | None = None,
         **blockargs: Any,
     ) -> None:
         super().__init__(**blockargs)
         self.declare(weights(4), Q=Q)
-        self.declare(positive, R=R, k_1=k_1, k_2=k_2, max_speed=max_speed, max_thrust=max_thrust)
-        self.declare(acute, max_tilt=max_tilt, max_gimbal=max_gimbal)
-        self.declare(positive, mass=mass, arm=arm, inertia=inertia, gravity=gravity)
+        self.declare(positive, R=R, k_1=k_1, k_2=k_2, max_speed=max_speed)
+        self.declare_nominal(positive, vehicle, max_thrust=max_thrust)
+        self.declare(acute, max_tilt=max_tilt)
+        self.declare_nominal(acute, vehicle, max_gimbal=max_gimbal)
+        self.declare_nominal(
+            positive, vehicle, mass=mass, arm=arm, inertia=inertia, gravity=gravity
+        )
         self.design()
 
     def design(self) -> None:

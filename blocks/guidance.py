@@ -6,7 +6,8 @@ import numpy as np
 from bdsim.block import FunctionBlock
 
 from erocket.blocks._part import Part, acute, finite, non_negative, positive
-from erocket.blocks._vehicle import GRAVITY, MAX_TILT
+from erocket.blocks._vehicle import MAX_TILT
+from erocket.blocks.vehicle import Vehicle
 from erocket.contracts import Alarmed, Array, Signals
 from erocket.errors import UsageError
 
@@ -66,7 +67,7 @@ class BacksteppingGuidance(Part, FunctionBlock):
 
     Inputs: x_d, x [m]; u, vy [m/s]; theta [rad]. Output: theta_d [rad].
     Parameters: k_x, k_v [1/s]; k_c [1/s²]; reach [m], which limits the speed of a long move;
-    max_tilt [rad]; the nominal gravity.
+    max_tilt [rad]; the nominal gravity, which defaults to that of `vehicle`.
     """
 
     role = "control"
@@ -87,11 +88,13 @@ class BacksteppingGuidance(Part, FunctionBlock):
         *,
         reach: float = 6.0,
         max_tilt: float = MAX_TILT,
-        gravity: float = GRAVITY,
+        gravity: float | None = None,
+        vehicle: Vehicle | None = None,
         **blockargs: Any,
     ) -> None:
         super().__init__(**blockargs)
-        self.declare(positive, k_x=k_x, k_v=k_v, reach=reach, gravity=gravity)
+        self.declare(positive, k_x=k_x, k_v=k_v, reach=reach)
+        self.declare_nominal(positive, vehicle, gravity=gravity)
         self.declare(non_negative, k_c=k_c)
         self.declare(acute, max_tilt=max_tilt)
 

@@ -6,7 +6,7 @@ import numpy as np
 from bdsim.block import ContinuousBlock
 
 from erocket.blocks._part import Part, finite, non_negative, positive
-from erocket.blocks._vehicle import ARM, GRAVITY, INERTIA, MASS
+from erocket.blocks.vehicle import Vehicle
 from erocket.contracts import Array, Signals
 
 
@@ -24,16 +24,17 @@ class _PlantBlock(Part, ContinuousBlock):
     def __init__(
         self,
         *,
-        mass: float = MASS,
-        arm: float = ARM,
-        inertia: float = INERTIA,
-        gravity: float = GRAVITY,
+        mass: float | None = None,
+        arm: float | None = None,
+        inertia: float | None = None,
+        gravity: float | None = None,
         x0: Any = None,
+        vehicle: Vehicle | None = None,
         **blockargs: Any,
     ) -> None:
         super().__init__(nstates=len(self.states), snames=list(self.states), **blockargs)
-        self.declare(positive, mass=mass, arm=arm, inertia=inertia)
-        self.declare(non_negative, gravity=gravity)
+        self.declare_nominal(positive, vehicle, mass=mass, arm=arm, inertia=inertia)
+        self.declare_nominal(non_negative, vehicle, gravity=gravity)
         self.add_param("x0", when="setup")
         if x0 is not None:
             self.x0 = x0
@@ -51,7 +52,8 @@ class Rocket(_PlantBlock):
 
     Inputs: thrust [N], gamma [rad].
     Outputs: x, y [m]; body velocities u, v [m/s]; theta [rad]; omega [rad/s]; vx, vy [m/s].
-    Parameters: mass [kg], arm [m], inertia [kg·m²], gravity [m/s²], x0 (the six states).
+    Parameters: x0 (the six states); the true mass [kg], arm [m], inertia [kg·m²] and gravity
+    [m/s²], which default to those of `vehicle`.
     """
 
     inlabels: tuple[str, ...] = ("thrust", "gamma")

@@ -6,7 +6,7 @@ import numpy as np
 from bdsim.block import FunctionBlock
 
 from erocket.blocks._part import Part, positive
-from erocket.blocks._vehicle import GRAVITY, MASS
+from erocket.blocks.vehicle import Vehicle
 from erocket.contracts import Array, Signals
 
 
@@ -17,7 +17,7 @@ class BacksteppingThrust(Part, FunctionBlock):
         T = m (g − k₁α₂ − k₂(α₂ + k₁α₁)) / cos(γ − θ)
 
     Inputs: y_d, y [m]; vy_d, vy [m/s]; gamma, theta [rad]. Output: thrust [N].
-    Parameters: k_1, k_2 [1/s], and the nominal mass and gravity.
+    Parameters: k_1, k_2 [1/s]; the nominal mass and gravity, which default to those of `vehicle`.
     """
 
     role = "control"
@@ -33,12 +33,14 @@ class BacksteppingThrust(Part, FunctionBlock):
         k_1: float = 2.0,
         k_2: float = 1.0,
         *,
-        mass: float = MASS,
-        gravity: float = GRAVITY,
+        mass: float | None = None,
+        gravity: float | None = None,
+        vehicle: Vehicle | None = None,
         **blockargs: Any,
     ) -> None:
         super().__init__(**blockargs)
-        self.declare(positive, k_1=k_1, k_2=k_2, mass=mass, gravity=gravity)
+        self.declare(positive, k_1=k_1, k_2=k_2)
+        self.declare_nominal(positive, vehicle, mass=mass, gravity=gravity)
 
     def output(self, t: float, inputs: Signals, state: Array) -> Signals:
         y_d, vy_d, y, vy, gamma, theta = inputs

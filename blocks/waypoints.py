@@ -13,7 +13,8 @@ from scipy.interpolate import PPoly, make_interp_spline
 
 from erocket.blocks._mission_file import read_mission
 from erocket.blocks._part import Part, acute, positive
-from erocket.blocks._vehicle import GRAVITY, MASS, MAX_THRUST, MAX_TILT
+from erocket.blocks._vehicle import MAX_TILT
+from erocket.blocks.vehicle import Vehicle
 from erocket.contracts import Array, Signals, Tabulated
 from erocket.errors import FlightWarning, UsageError
 
@@ -29,7 +30,7 @@ class Waypoints(Part, Tabulated, SourceBlock):
 
     Outputs: as ClimbReference.
     Parameters: points, rows of (t [s], x [m], y [m]) or the path of a CSV file; and for the
-    warning, max_thrust [N], max_tilt [rad], mass and gravity.
+    warning, max_tilt [rad] and, from `vehicle` unless given, max_thrust [N], mass and gravity.
     """
 
     role = "reference"
@@ -44,15 +45,16 @@ class Waypoints(Part, Tabulated, SourceBlock):
         self,
         points: Any,
         *,
-        max_thrust: float = MAX_THRUST,
+        max_thrust: float | None = None,
         max_tilt: float = MAX_TILT,
-        mass: float = MASS,
-        gravity: float = GRAVITY,
+        mass: float | None = None,
+        gravity: float | None = None,
+        vehicle: Vehicle | None = None,
         **blockargs: Any,
     ) -> None:
         super().__init__(**blockargs)
         self.declare(_mission, points=points)
-        self.declare(positive, max_thrust=max_thrust, mass=mass, gravity=gravity)
+        self.declare_nominal(positive, vehicle, max_thrust=max_thrust, mass=mass, gravity=gravity)
         self.declare(acute, max_tilt=max_tilt)
         self.design()
 

@@ -18,7 +18,6 @@ from erocket.contracts import (
     Array,
     Conditions,
     Constrained,
-    Grouping,
     NoiseSource,
     SignalLog,
     Signals,
@@ -300,13 +299,9 @@ def _end_to_end(sizes: Mapping[Node, int]) -> dict[Node, range]:
 
 def _acts_at_each_step(block: Any) -> bool:
     """PRINT, and users' own sinks."""
-    if (
-        not isinstance(block, SinkBlock)
-        or block.isgraphics
-        or isinstance(block, SignalLog | Grouping)
-    ):
+    if not isinstance(block, SinkBlock) or block.isgraphics or isinstance(block, SignalLog):
         return False
-    idle = any(
+    idle = not block.nin or any(
         is_stock(block, kind, "step") and is_stock(block, kind, "record")
         for kind in (blocks.Null, blocks.Watch, blocks.Event)
     )

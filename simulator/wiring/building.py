@@ -1,23 +1,25 @@
 """Wires a diagram with a user's changes, checks it and compiles it."""
 
 import io
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
 from bdsim.block import Block
 from bdsim.exceptions import BlockRuntimeError
 
-from erocket.bdsim_internals import forget_clocks, parameter_value, port_names
+from erocket.bdsim_internals import forget_clocks, parameter_value, port_names, state_names
 from erocket.errors import UsageError, block_failure, describe, place_of, suggest
 from erocket.model.network import Network
 from erocket.runtime.subsystems import blocks_by_path
 from erocket.wiring.checked_diagram import CheckedDiagram, Fault
 from erocket.wiring.definition import Diagram
+from erocket.wiring.elements import element_of, split_element, with_elements
 from erocket.wiring.faults import connection_faults, signal_faults
 from erocket.wiring.loading import import_failure
 from erocket.wiring.subsystem_faults import subsystem_faults
-from erocket.wiring.values import convert
+from erocket.wiring.values import as_text, convert, number
 
 
 class Build:
@@ -27,13 +29,22 @@ class Build:
         self._diagram = diagram
         self.parameters = dict(diagram.parameters)
         """The diagram's parameters, and each changed `block:param`, as they are flown."""
+        self._changes: dict[str, dict[str, Any]] = defaultdict(dict)
+        """For each parameter, its change and those of its elements."""
         for name, value in changes.items():
+            self._changes[split_element(name)[0]][name] = value
+        self._elements: dict[str, float] = {}
+        for name in self._changes:
             if ":" not in name:
-                self.parameters[name] = convert(name, value, self.value_of(name))
+                self.parameters[name] = self._changed(name, self.value_of(name))
         self._faults: list[Fault] = []
+        self._set_early: dict[str, Any] = {}
         self.bd = self._wire(diagram)
         forget_clocks(self.bd)
-        self._set_blocks({name: value for name, value in changes.items() if ":" in name})
+        for address in self._changes:
+            if ":" in address and address not in self._set_early:
+                self.parameters[address] = self._set(address, self._block_named(address))
+        self.parameters |= self._set_early | self._elements
         self._faults += [*self.bd.faults, *connection_faults(self.bd), *subsystem_faults(self.bd)]
         if not self.bd.blocklist:
             self._faults.append(Fault(f"'{diagram.name}' has no blocks. Pass bd=bd to each one."))
@@ -41,8 +52,12 @@ class Build:
     def value_of(self, name: str) -> Any:
         """The value of a diagram's parameter or of `block:param`."""
         diagram = self._diagram
-        if ":" in name:
-            return self._block_parameter(name)[2]
+        parameter, element = split_element(name)
+        block = self._block_named(name) if ":" in name else None
+        if element:
+            return element_of(name, self.value_of(parameter), _labels(block, parameter))
+        if block is not None:
+            return _value_in(block, name)
         if name not in diagram.parameters:
             cure = suggest(name, diagram.parameters, "parameters")
             raise UsageError(
@@ -56,6 +71,7 @@ class Build:
         misspelt: set[tuple[str, str]] = set()
         while True:
             bd = CheckedDiagram(diagram.name, misspelt)
+            bd.set_at_once = self._set_at_once
             try:
                 diagram.wire(bd, **self.parameters)
                 return bd
@@ -83,29 +99,37 @@ class Build:
         blocks = blocks_by_path(self.bd)
         return {f"{path}:{name}" for path, b in blocks.items() for name in b.parameters()}
 
-    def _block_parameter(self, address: str) -> tuple[Block, str, Any]:
-        """The block, the name and the value that `block:param` stands for."""
-        block_name, _, name = address.rpartition(":")
+    def _block_named(self, address: str) -> Block:
+        block_name = address.rpartition(":")[0]
         known = blocks_by_path(self.bd)
         if block_name not in known:
             cure = suggest(block_name, [n for n, b in known.items() if b.parameters()], "blocks")
             raise UsageError(f"There is no block '{block_name}' for {address}. {cure}")
-        block = known[block_name]
-        if name not in block.parameters():
-            cure = suggest(name, block.parameters(), "parameters")
-            raise UsageError(f"'{block_name}' has no parameter '{name}' that can be set. {cure}")
-        return block, name, parameter_value(block, name)
+        return known[block_name]
 
-    def _set_blocks(self, changes: Mapping[str, Any]) -> None:
-        for address, given in changes.items():
-            block, name, current = self._block_parameter(address)
-            self.parameters[address] = value = convert(address, given, current)
-            try:
-                block.set_param(name, value)
-            except UsageError:
-                raise
-            except (TypeError, ValueError) as error:
-                raise UsageError(f"Cannot set {address} to {given}: {error}") from error
+    def _changed(self, name: str, value: Any, labels: Sequence[str] = ()) -> Any:
+        """The change of the whole comes first, and then those of elements."""
+        given = dict(self._changes[name])
+        if name in given:
+            value = convert(name, given.pop(name), value)
+        elements = {key: number(key, as_text(each)) for key, each in given.items()}
+        self._elements |= elements
+        return with_elements(value, elements, labels) if elements else value
+
+    def _set(self, address: str, block: Block) -> Any:
+        value = self._changed(address, _value_in(block, address), _labels(block, address))
+        try:
+            block.set_param(address.rpartition(":")[2], value)
+        except UsageError:
+            raise
+        except (TypeError, ValueError) as error:
+            raise UsageError(f"Cannot set {address} to {as_text(value)}: {error}") from error
+        return value
+
+    def _set_at_once(self, block: Block) -> None:
+        for address in self._changes:
+            if address.rpartition(":")[0] == block.name:
+                self._set_early[address] = self._set(address, block)
 
     @property
     def faults(self) -> list[Fault]:
@@ -135,6 +159,23 @@ class Build:
         return [*connection_faults(self.bd), *signal_faults(self.bd, self.network)]
 
 
+def _value_in(block: Block, address: str) -> Any:
+    block_name, _, name = address.rpartition(":")
+    if name not in block.parameters():
+        cure = suggest(name, block.parameters(), "parameters")
+        raise UsageError(f"'{block_name}' has no parameter '{name}' that can be set. {cure}")
+    return parameter_value(block, name)
+
+
+def _labels(block: Block | None, address: str) -> list[str]:
+    """The names of a parameter's elements. Only those of an initial state have any."""
+    if block is None or not address.endswith(":x0"):
+        return []
+    prefix = f"{block.name}."
+    names = [name.removeprefix(prefix) for name in state_names(block) if name.startswith(prefix)]
+    return [] if all(map(str.isdigit, names)) else names
+
+
 @contextmanager
 def explained() -> Iterator[None]:
     """Silence bdsim, and turn its errors into ours."""
@@ -161,11 +202,11 @@ def applicable(diagrams: list[Diagram], changes: Mapping[str, Any]) -> list[dict
         names = set(diagram.parameters)
         if any(":" in name for name in changes):
             with diagram.neighbours.importable():
-                own = {name: value for name, value in changes.items() if name in names}
+                own = {n: v for n, v in changes.items() if split_element(n)[0] in names}
                 names |= Build(diagram, own).addresses()
-        shares.append({name: value for name, value in changes.items() if name in names})
+        shares.append({n: v for n, v in changes.items() if split_element(n)[0] in names})
         known |= names
-    for name in changes.keys() - known:
+    for name in {split_element(name)[0] for name in changes} - known:
         cure = suggest(name, sorted(known), "parameters")
         raise UsageError(f"No diagram here has a parameter '{name}'. {cure}")
     return shares

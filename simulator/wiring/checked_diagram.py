@@ -56,6 +56,8 @@ class CheckedDiagram(NestingDiagram):
         self.faults: list[Fault] = []
         self.places: dict[Block | Wire, str] = {}
         self._misspelt = misspelt
+        self.set_at_once: Callable[[Block], None] | None = None
+        """Gives a block its changes as it is made. A Vehicle calls it, before others read it."""
         # bdsim's own factories would print a traceback and hide the cause.
         for kind, entry in self.runtime.block_library.items():
             setattr(self, kind, self._factory(entry["class"]))

@@ -24,7 +24,7 @@ def sketch(build: Build, scopes: bool) -> tuple[list[Box], list[Arrow]]:
         marks.update(dict.fromkeys(fault.wires, fault.mark))
     faulty = {*open_inputs, *(wire.end.block for wire in marks)}
     groups: list[Any] = [block for block in bd.blocklist if isinstance(block, Grouping)]
-    parts = [block for block in bd.blocklist if block not in groups]
+    parts = [block for block in bd.blocklist if block.nin or block.nout]
     shown = [b for b in parts if scopes or _role(b) != "scope" or b in faulty]
     number = {block: index for index, block in enumerate(shown)}
     logged = {
