@@ -2,18 +2,18 @@
 
 from bdsim import BlockDiagram
 
-from erocket import diagram, main
-from erocket.blocks import ArcsinGuidance, AttitudeLQR, DriftlessRocket, TimeScope
+from erocket import blocks, diagram, main
 
 
 @diagram(time=15, dt=1e-3)
 def inner_outer(
     bd: BlockDiagram, *, x_d: float = 2.0, climb_rate: float = 2.0, k_x: float = 0.5
 ) -> None:
+    vehicle = blocks.Vehicle(bd=bd, name="vehicle")
     reference = bd.CONSTANT(x_d, name="reference")
-    guidance = ArcsinGuidance(k_x, climb_rate, bd=bd, name="guidance")
-    attitude = AttitudeLQR(bd=bd, name="attitude")
-    rocket = DriftlessRocket(climb_rate, bd=bd, name="rocket")
+    guidance = blocks.ArcsinGuidance(k_x, climb_rate, bd=bd, name="guidance")
+    attitude = blocks.AttitudeLQR(vehicle=vehicle, bd=bd, name="attitude")
+    rocket = blocks.DriftlessRocket(climb_rate, vehicle=vehicle, bd=bd, name="rocket")
 
     # Outer loop
     bd.connect(reference, guidance.x_d)
@@ -25,13 +25,14 @@ def inner_outer(
     bd.connect(rocket.omega, attitude.omega)
     bd.connect(attitude.gamma, rocket.gamma)
 
-    scope = TimeScope(["x_d", "x"], ["theta_d", "theta"], "omega", "gamma", bd=bd, name="lateral")
-    bd.connect(reference, scope.x_d)
-    bd.connect(rocket.x, scope.x)
-    bd.connect(guidance.theta_d, scope.theta_d)
-    bd.connect(rocket.theta, scope.theta)
-    bd.connect(rocket.omega, scope.omega)
-    bd.connect(attitude.gamma, scope.gamma)
+    blocks.TimeScope(
+        [reference, rocket.x],
+        [guidance.theta_d, rocket.theta],
+        rocket.omega,
+        attitude.gamma,
+        x_d=reference,
+        name="lateral",
+    )
 
 
 if __name__ == "__main__":

@@ -2,19 +2,7 @@
 
 from bdsim import BlockDiagram
 
-from erocket import diagram, main
-from erocket.blocks import (
-    Accelerometer,
-    AltitudeFilter,
-    ArcsinGuidance,
-    AttitudeFilter,
-    AttitudeLQR,
-    BacksteppingThrust,
-    ClimbReference,
-    Rocket,
-    TimeScope,
-    WhiteNoise,
-)
+from erocket import blocks, diagram, main
 
 
 @diagram(time=60, dt=1e-3)
@@ -29,24 +17,27 @@ def navigation(
     r_altitude: float = 1.0,
     sample_time: float = 1e-3,
 ) -> None:
-    reference = ClimbReference(x_d, climb_rate, bd=bd, name="reference")
-    guidance = ArcsinGuidance(0.01, climb_rate, bd=bd, name="guidance")
-    attitude = AttitudeLQR(bd=bd, name="attitude")
-    throttle = BacksteppingThrust(bd=bd, name="throttle")
-    rocket = Rocket(bd=bd, name="rocket")
-    acceleration = Accelerometer(rocket, variance=0.0, bd=bd, name="acceleration")
+    vehicle = blocks.Vehicle(bd=bd, name="vehicle")
+    reference = blocks.ClimbReference(x_d, climb_rate, bd=bd, name="reference")
+    guidance = blocks.ArcsinGuidance(k_x=0.01, climb_rate=climb_rate, bd=bd, name="guidance")
+    attitude = blocks.AttitudeLQR(vehicle=vehicle, bd=bd, name="attitude")
+    throttle = blocks.BacksteppingThrust(vehicle=vehicle, bd=bd, name="throttle")
+    rocket = blocks.Rocket(vehicle=vehicle, bd=bd, name="rocket")
+    acceleration = blocks.Accelerometer(rocket, variance=0.0, bd=bd, name="acceleration")
 
     # As in Simulink, noise power = covariance × sample time.
-    gyro_noise = WhiteNoise(q_attitude * sample_time, sample_time, bd=bd, name="gyro_noise")
-    tilt_noise = WhiteNoise(r_attitude * sample_time, sample_time, bd=bd, name="tilt_noise")
-    accel_noise = WhiteNoise(q_altitude * sample_time, sample_time, bd=bd, name="accel_noise")
-    gps_noise = WhiteNoise(r_altitude * sample_time, sample_time, bd=bd, name="gps_noise")
+    gyro_noise = blocks.WhiteNoise(q_attitude * sample_time, sample_time, bd=bd, name="gyro_noise")
+    tilt_noise = blocks.WhiteNoise(r_attitude * sample_time, sample_time, bd=bd, name="tilt_noise")
+    accel_noise = blocks.WhiteNoise(
+        q_altitude * sample_time, sample_time, bd=bd, name="accel_noise"
+    )
+    gps_noise = blocks.WhiteNoise(r_altitude * sample_time, sample_time, bd=bd, name="gps_noise")
     omega_m = bd.SUM("++", name="omega_m")
     theta_m = bd.SUM("++", name="theta_m")
     a_m = bd.SUM("++", name="a_m")
     y_m = bd.SUM("++", name="y_m")
-    attitude_filter = AttitudeFilter(q_attitude, r_attitude, bd=bd, name="attitude_filter")
-    altitude_filter = AltitudeFilter(q_altitude, r_altitude, bd=bd, name="altitude_filter")
+    attitude_filter = blocks.AttitudeFilter(q_attitude, r_attitude, bd=bd, name="attitude_filter")
+    altitude_filter = blocks.AltitudeFilter(q_altitude, r_altitude, bd=bd, name="altitude_filter")
 
     # The flight
     bd.connect(reference.x_d, guidance.x_d)
@@ -82,20 +73,15 @@ def navigation(
     bd.connect(a_m, altitude_filter.a_m)
     bd.connect(y_m, altitude_filter.y_m)
 
-    pitch = TimeScope(["theta_m", "theta", "theta_hat"], ["omega_m", "omega"], bd=bd, name="pitch")
-    bd.connect(theta_m, pitch.theta_m)
-    bd.connect(rocket.theta, pitch.theta)
-    bd.connect(attitude_filter.theta_hat, pitch.theta_hat)
-    bd.connect(omega_m, pitch.omega_m)
-    bd.connect(rocket.omega, pitch.omega)
-
-    height = TimeScope(["y_m", "y", "y_hat"], ["vy", "vy_hat"], "a_m", bd=bd, name="altitude")
-    bd.connect(y_m, height.y_m)
-    bd.connect(rocket.y, height.y)
-    bd.connect(altitude_filter.y_hat, height.y_hat)
-    bd.connect(rocket.vy, height.vy)
-    bd.connect(altitude_filter.vy_hat, height.vy_hat)
-    bd.connect(a_m, height.a_m)
+    blocks.TimeScope(
+        [theta_m, rocket.theta, attitude_filter.theta_hat], [omega_m, rocket.omega], name="pitch"
+    )
+    blocks.TimeScope(
+        [y_m, rocket.y, altitude_filter.y_hat],
+        [rocket.vy, altitude_filter.vy_hat],
+        a_m,
+        name="altitude",
+    )
 
 
 if __name__ == "__main__":

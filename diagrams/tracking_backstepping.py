@@ -2,23 +2,7 @@
 
 from bdsim import BlockDiagram
 
-from erocket import diagram, main
-from erocket.blocks import (
-    GPS,
-    Accelerometer,
-    AltitudeFilter,
-    AttitudeFilter,
-    AttitudeLQR,
-    BacksteppingGuidance,
-    BacksteppingThrust,
-    ClimbReference,
-    Inclinometer,
-    Log,
-    PathScope,
-    RateGyro,
-    Rocket,
-    TimeScope,
-)
+from erocket import blocks, diagram, main
 
 
 @diagram(time=60, dt=1e-3)
@@ -32,17 +16,18 @@ def tracking_backstepping(
     k_1: float = 2.0,
     k_2: float = 1.0,
 ) -> None:
-    reference = ClimbReference(x_d, climb_rate, bd=bd, name="reference")
-    guidance = BacksteppingGuidance(k_x, k_v, bd=bd, name="guidance")
-    attitude = AttitudeLQR(bd=bd, name="attitude")
-    throttle = BacksteppingThrust(k_1, k_2, bd=bd, name="throttle")
-    rocket = Rocket(bd=bd, name="rocket")
-    gyro = RateGyro(bd=bd, name="gyro")
-    inclinometer = Inclinometer(bd=bd, name="inclinometer")
-    gps = GPS(bd=bd, name="gps")
-    accelerometer = Accelerometer(rocket, bd=bd, name="accelerometer")
-    attitude_filter = AttitudeFilter(bd=bd, name="attitude_filter")
-    altitude_filter = AltitudeFilter(bd=bd, name="altitude_filter")
+    vehicle = blocks.Vehicle(bd=bd, name="vehicle")
+    reference = blocks.ClimbReference(x_d, climb_rate, bd=bd, name="reference")
+    guidance = blocks.BacksteppingGuidance(k_x, k_v, vehicle=vehicle, bd=bd, name="guidance")
+    attitude = blocks.AttitudeLQR(vehicle=vehicle, bd=bd, name="attitude")
+    throttle = blocks.BacksteppingThrust(k_1, k_2, vehicle=vehicle, bd=bd, name="throttle")
+    rocket = blocks.Rocket(vehicle=vehicle, bd=bd, name="rocket")
+    gyro = blocks.RateGyro(bd=bd, name="gyro")
+    inclinometer = blocks.Inclinometer(bd=bd, name="inclinometer")
+    gps = blocks.GPS(bd=bd, name="gps")
+    accelerometer = blocks.Accelerometer(rocket, bd=bd, name="accelerometer")
+    attitude_filter = blocks.AttitudeFilter(bd=bd, name="attitude_filter")
+    altitude_filter = blocks.AltitudeFilter(bd=bd, name="altitude_filter")
 
     # Lateral guidance
     bd.connect(reference.x_d, guidance.x_d)
@@ -81,41 +66,29 @@ def tracking_backstepping(
     bd.connect(gps.y_m, altitude_filter.y_m)
 
     # Scopes
-    flight = TimeScope(
-        ["x_d", "x"], ["y_d", "y"], ["theta_d", "theta"], "gamma", "thrust", bd=bd, name="flight"
+    blocks.TimeScope(
+        [reference.x_d, rocket.x],
+        [reference.y_d, rocket.y],
+        [guidance.theta_d, rocket.theta],
+        attitude.gamma,
+        throttle.thrust,
+        name="flight",
     )
-    bd.connect(reference.x_d, flight.x_d)
-    bd.connect(rocket.x, flight.x)
-    bd.connect(reference.y_d, flight.y_d)
-    bd.connect(rocket.y, flight.y)
-    bd.connect(guidance.theta_d, flight.theta_d)
-    bd.connect(rocket.theta, flight.theta)
-    bd.connect(attitude.gamma, flight.gamma)
-    bd.connect(throttle.thrust, flight.thrust)
-
-    estimates = TimeScope(
-        ["theta_m", "theta", "theta_hat"], ["y_m", "y", "y_hat"], bd=bd, name="estimates"
+    blocks.TimeScope(
+        [inclinometer.theta_m, rocket.theta, attitude_filter.theta_hat],
+        [gps.y_m, rocket.y, altitude_filter.y_hat],
+        name="estimates",
     )
-    bd.connect(inclinometer.theta_m, estimates.theta_m)
-    bd.connect(rocket.theta, estimates.theta)
-    bd.connect(attitude_filter.theta_hat, estimates.theta_hat)
-    bd.connect(gps.y_m, estimates.y_m)
-    bd.connect(rocket.y, estimates.y)
-    bd.connect(altitude_filter.y_hat, estimates.y_hat)
-
-    path = PathScope(("x_d", "y_d"), ("x", "y"), bd=bd, name="path")
-    bd.connect(reference.x_d, path.x_d)
-    bd.connect(reference.y_d, path.y_d)
-    bd.connect(rocket.x, path.x)
-    bd.connect(rocket.y, path.y)
-
-    log = Log("u", "v", "omega", "omega_m", "a_m", "vy_hat", bd=bd, name="log")
-    bd.connect(rocket.u, log.u)
-    bd.connect(rocket.v, log.v)
-    bd.connect(rocket.omega, log.omega)
-    bd.connect(gyro.omega_m, log.omega_m)
-    bd.connect(accelerometer.a_m, log.a_m)
-    bd.connect(altitude_filter.vy_hat, log.vy_hat)
+    blocks.PathScope((reference.x_d, reference.y_d), (rocket.x, rocket.y), name="path")
+    blocks.Log(
+        rocket.u,
+        rocket.v,
+        rocket.omega,
+        gyro.omega_m,
+        accelerometer.a_m,
+        altitude_filter.vy_hat,
+        name="log",
+    )
 
 
 if __name__ == "__main__":

@@ -3,28 +3,7 @@
 import numpy as np
 from bdsim import BlockDiagram
 
-from erocket import diagram, main
-from erocket.blocks import (
-    GPS,
-    Accelerometer,
-    AltitudeFilter,
-    BiasAttitudeFilter,
-    ClimbReference,
-    DisturbedRocket,
-    Drag,
-    FlatController,
-    Gimbal,
-    HorizontalFilter,
-    Inclinometer,
-    IntegralAction,
-    Log,
-    Motor,
-    PathScope,
-    RateGyro,
-    TimeScope,
-    WhiteNoise,
-    Wind,
-)
+from erocket import blocks, diagram, main
 
 IMU_RATE = 200.0  # Hz
 GPS_RATE = 10.0  # Hz
@@ -42,32 +21,36 @@ def tracking_realistic(
     wind: float = 3.0,
     gust: float = 1.0,
 ) -> None:
-    reference = ClimbReference(x_d, climb_rate, bd=bd, name="reference")
-    x_integral = IntegralAction(k_i, bd=bd, name="x_integral")
-    y_integral = IntegralAction(k_i, bd=bd, name="y_integral")
+    vehicle = blocks.Vehicle(bd=bd, name="vehicle")
+    reference = blocks.ClimbReference(x_d, climb_rate, bd=bd, name="reference")
+    x_integral = blocks.IntegralAction(k_i, bd=bd, name="x_integral")
+    y_integral = blocks.IntegralAction(k_i, bd=bd, name="y_integral")
     # Stiffer than the default, against gusts. Much more, and the gimbal's rate limit topples it.
-    controller = FlatController((100, 20, 1, 0.05), 0.01, k_1, k_2, bd=bd, name="controller")
-    motor = Motor(bd=bd, name="motor")
-    gimbal = Gimbal(bd=bd, name="gimbal")
-    rocket = DisturbedRocket(mass=2.2, bd=bd, name="rocket")  # the controller assumes 2 kg
-    turbulence = WhiteNoise(1.0, 0.01, bd=bd, name="turbulence")
-    air = Wind(wind, gust, bd=bd, name="air")
-    drag = Drag(bd=bd, name="drag")
+    controller = blocks.FlatController(
+        Q=(100, 20, 1, 0.05), R=0.01, k_1=k_1, k_2=k_2, vehicle=vehicle, bd=bd, name="controller"
+    )
+    motor = blocks.Motor(vehicle=vehicle, bd=bd, name="motor")
+    gimbal = blocks.Gimbal(vehicle=vehicle, bd=bd, name="gimbal")
+    true_mass = 1.1 * vehicle.mass  # the controller does not know
+    rocket = blocks.DisturbedRocket(mass=true_mass, vehicle=vehicle, bd=bd, name="rocket")
+    turbulence = blocks.WhiteNoise(power=1.0, sample_time=0.01, bd=bd, name="turbulence")
+    air = blocks.Wind(wind, gust, bd=bd, name="air")
+    drag = blocks.Drag(bd=bd, name="drag")
 
-    gyro = RateGyro(rate=IMU_RATE, bias=np.radians(0.5), bd=bd, name="gyro")
-    inclinometer = Inclinometer(rate=IMU_RATE, bd=bd, name="inclinometer")
-    accel_x = Accelerometer(rocket, rate=IMU_RATE, axis="x", bd=bd, name="accel_x")
-    accel_y = Accelerometer(rocket, rate=IMU_RATE, bd=bd, name="accel_y")
-    gps_x = GPS(rate=GPS_RATE, axis="x", bd=bd, name="gps_x")
-    gps_y = GPS(rate=GPS_RATE, bd=bd, name="gps_y")
+    gyro = blocks.RateGyro(rate=IMU_RATE, bias=np.radians(0.5), bd=bd, name="gyro")
+    inclinometer = blocks.Inclinometer(rate=IMU_RATE, bd=bd, name="inclinometer")
+    accel_x = blocks.Accelerometer(rocket, rate=IMU_RATE, axis="x", bd=bd, name="accel_x")
+    accel_y = blocks.Accelerometer(rocket, rate=IMU_RATE, bd=bd, name="accel_y")
+    gps_x = blocks.GPS(rate=GPS_RATE, axis="x", bd=bd, name="gps_x")
+    gps_y = blocks.GPS(rate=GPS_RATE, bd=bd, name="gps_y")
 
     # A filter is tuned on spectral densities: each sensor's variance over its rate.
     q, r = gyro.variance / IMU_RATE, inclinometer.variance / IMU_RATE
-    attitude_filter = BiasAttitudeFilter(q, r, bd=bd, name="attitude_filter")
+    attitude_filter = blocks.BiasAttitudeFilter(q, r, bd=bd, name="attitude_filter")
     unbiased = bd.SUM("+-", name="unbiased")
     q, r, age = accel_y.variance / IMU_RATE, gps_y.variance / GPS_RATE, 0.5 / GPS_RATE
-    horizontal_filter = HorizontalFilter(q, r, age, bd=bd, name="horizontal_filter")
-    altitude_filter = AltitudeFilter(q, r, age, bd=bd, name="altitude_filter")
+    horizontal_filter = blocks.HorizontalFilter(q, r, age, bd=bd, name="horizontal_filter")
+    altitude_filter = blocks.AltitudeFilter(q, r, age, bd=bd, name="altitude_filter")
 
     # Control, on estimates alone
     bd.connect(reference.x_d, x_integral.reference)
@@ -126,44 +109,32 @@ def tracking_realistic(
     bd.connect(gps_y.y_m, altitude_filter.y_m)
 
     # Scopes
-    flight = TimeScope(
-        ["x_d", "x"], ["y_d", "y"], ["theta_d", "theta"], "gamma", "thrust", bd=bd, name="flight"
+    blocks.TimeScope(
+        [reference.x_d, rocket.x],
+        [reference.y_d, rocket.y],
+        [controller.theta_d, rocket.theta],
+        gimbal.gamma,
+        motor.thrust,
+        name="flight",
     )
-    bd.connect(reference.x_d, flight.x_d)
-    bd.connect(rocket.x, flight.x)
-    bd.connect(reference.y_d, flight.y_d)
-    bd.connect(rocket.y, flight.y)
-    bd.connect(controller.theta_d, flight.theta_d)
-    bd.connect(rocket.theta, flight.theta)
-    bd.connect(gimbal.gamma, flight.gamma)
-    bd.connect(motor.thrust, flight.thrust)
-
-    estimates = TimeScope(["x_m", "x", "x_hat"], "bias_hat", "wind", bd=bd, name="estimates")
-    bd.connect(gps_x.x_m, estimates.x_m)
-    bd.connect(rocket.x, estimates.x)
-    bd.connect(horizontal_filter.x_hat, estimates.x_hat)
-    bd.connect(attitude_filter.bias_hat, estimates.bias_hat)
-    bd.connect(air.wind, estimates.wind)
-
-    path = PathScope(("x_d", "y_d"), ("x", "y"), bd=bd, name="path")
-    bd.connect(reference.x_d, path.x_d)
-    bd.connect(reference.y_d, path.y_d)
-    bd.connect(rocket.x, path.x)
-    bd.connect(rocket.y, path.y)
-
-    motion = Log("u", "v", "omega", bd=bd, name="motion")
-    bd.connect(rocket.u, motion.u)
-    bd.connect(rocket.v, motion.v)
-    bd.connect(rocket.omega, motion.omega)
-
-    log = Log("theta_m", "omega_m", "y_m", "a_m", "theta_hat", "y_hat", "vy_hat", bd=bd, name="log")
-    bd.connect(inclinometer.theta_m, log.theta_m)
-    bd.connect(gyro.omega_m, log.omega_m)
-    bd.connect(gps_y.y_m, log.y_m)
-    bd.connect(accel_y.a_m, log.a_m)
-    bd.connect(attitude_filter.theta_hat, log.theta_hat)
-    bd.connect(altitude_filter.y_hat, log.y_hat)
-    bd.connect(altitude_filter.vy_hat, log.vy_hat)
+    blocks.TimeScope(
+        [gps_x.x_m, rocket.x, horizontal_filter.x_hat],
+        attitude_filter.bias_hat,
+        air.wind,
+        name="estimates",
+    )
+    blocks.PathScope((reference.x_d, reference.y_d), (rocket.x, rocket.y), name="path")
+    blocks.Log(rocket.u, rocket.v, rocket.omega, name="motion")
+    blocks.Log(
+        inclinometer.theta_m,
+        gyro.omega_m,
+        gps_y.y_m,
+        accel_y.a_m,
+        attitude_filter.theta_hat,
+        altitude_filter.y_hat,
+        altitude_filter.vy_hat,
+        name="log",
+    )
 
 
 if __name__ == "__main__":

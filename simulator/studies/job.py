@@ -18,6 +18,7 @@ from erocket.runs.flight import Options, check_flight
 from erocket.runs.rockets import POSE_AND_CONTROLS
 from erocket.runs.storage import plain
 from erocket.studies.design import Design
+from erocket.studies.revisions import hashes_of
 from erocket.wiring.building import Build
 from erocket.wiring.definition import Diagram
 from erocket.wiring.dependencies import files_read
@@ -46,6 +47,8 @@ class Job:
     notes: list[str]
     identity: dict[str, Any]
     """All that the rows depend on. A folder is resumed only by a job with the same."""
+    hashes: list[set[str]]
+    """For each of its files, the hashes under which a stored study may know it."""
 
     version: str = field(default_factory=lambda: version("erocket"))
 
@@ -92,9 +95,8 @@ def make_job(source: Source, options: Options, design: Design, out: Path) -> Job
         sent: str | bytes = _pickled(source)
     else:
         sent = file.stem if file == shipped().get(file.stem) else str(file)
-    return Job(
-        diagram.name, sent, files, str(Path.cwd()), options, design, banded, notes, plain(identity)
-    )
+    about = banded, notes, plain(identity), list(map(hashes_of, contents))
+    return Job(diagram.name, sent, files, str(Path.cwd()), options, design, *about)
 
 
 def _probe(diagram: Diagram, options: Options, design: Design) -> tuple[list[str], dict[str, str]]:

@@ -17,6 +17,7 @@ from erocket.errors import UsageError
 from erocket.runs.folders import spreadsheet_text, unguarded, write_whole, writing
 from erocket.runs.rockets import METRICS
 from erocket.studies.job import Job
+from erocket.studies.revisions import are_same_files
 from erocket.studies.worker import BAND_POINTS, Result
 
 FORMAT = 1
@@ -87,7 +88,8 @@ class Journal:
         if later:
             raise self._refusal("holds a study in a later format; upgrade erocket")
         for key, value in self._job.identity.items():
-            if stored.get(key) != value:
+            is_revised = key == "files" and are_same_files(stored.get(key), self._job.hashes)
+            if stored.get(key) != value and not is_revised:
                 difference = _DIFFERENCES.get(key, f"has {key} = {stored.get(key)}")
                 raise self._refusal(f"holds another study, which {difference}")
 
