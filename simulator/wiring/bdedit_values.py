@@ -1,0 +1,145 @@
+"""The parameters of a block in a .bd file, read without running any of their text."""
+
+import ast
+import inspect
+import math
+import operator
+import re
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from bdsim.literals import NOT_A_LITERAL, parse_literal
+
+from erocket.errors import UsageError
+
+_CONSTANTS = {"pi": math.pi, "inf": math.inf, "e": math.e}
+_OPERATORS: dict[type, Any] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.Pow: math.pow,
+    ast.USub: operator.neg,
+    ast.UAdd: operator.pos,
+}
+_FUNCTIONS: dict[str, Any] = {
+    "sqrt": math.sqrt,
+    "exp": math.exp,
+    "log": math.log,
+    "sin": math.sin,
+    "cos": math.cos,
+    "tan": math.tan,
+    "radians": math.radians,
+    "degrees": math.degrees,
+    "array": lambda elements: np.array(elements, dtype=float),
+}
+_UNREADABLE = (SyntaxError, ValueError, KeyError, TypeError, ArithmeticError, RecursionError)
+
+
+def declared_by(kind: type) -> dict[str, inspect.Parameter]:
+    """The parameters of a block's class, with those that it passes on to its bases."""
+    return {
+        name: parameter
+        for base in reversed(kind.__mro__[:-1])
+        if "__init__" in vars(base)
+        for name, parameter in inspect.signature(vars(base)["__init__"]).parameters.items()
+    }
+
+
+def value_of(saved: Any, parameter: inspect.Parameter | None, what: str) -> Any:
+    """Only the block can tell whether "e" is a word or a number, so its `parameter` decides."""
+    hint = str(parameter.annotation) if parameter else ""
+    if re.fullmatch(r"<class 'str'>|str( \| None)?", hint):
+        if isinstance(saved, str) and saved != "None" and not saved.startswith(("=", "'", '"')):
+            return saved
+    elif not (re.search(r"\b(str|Literal)\b", hint) or _may_be_text(parameter)):
+        value = numbers(saved, what)
+        is_matrix = re.fullmatch(r"np\.ndarray( \| None)?|<class 'numpy\.ndarray'>", hint)
+        return _array(value, what) if is_matrix and isinstance(value, list) else value
+    if not isinstance(saved, str):
+        return saved
+    if saved.startswith(("=", "lambda ", "lambda:", "np.", "math.")):
+        return worked_out(saved, what)
+    if saved.isidentifier() and saved not in ("None", "True", "False"):
+        return saved
+    with suppress(UsageError):
+        return worked_out(saved, what)
+    return saved
+
+
+def _array(elements: list[Any], what: str) -> Any:
+    try:
+        return np.array(elements, dtype=float)
+    except (ValueError, TypeError):
+        raise UsageError(f"{what} is not a matrix. Give it rows of equal length.") from None
+
+
+class _Factors(list[Any]):
+    """A whole number times a list would repeat it. As an array, GAIN would sum the products."""
+
+    def __rmul__(self, signal: Any) -> Any:
+        return signal * np.array(self, dtype=float)
+
+
+def gain_from(elements: list[Any], what: str) -> list[Any]:
+    """GAIN multiplies by a list element by element, which is not what a matrix means."""
+    if any(isinstance(element, list) for element in elements):
+        raise UsageError(f"{what} is a list of lists. For a matrix, write np.array({elements}).")
+    return _Factors(elements)
+
+
+def _may_be_text(parameter: inspect.Parameter | None) -> bool:
+    """For those whose annotation does not say: ITEM's key, and add-ons that have none."""
+    if parameter is None:
+        return False
+    is_bare = parameter.annotation is parameter.empty
+    return parameter.name == "item" or (is_bare and not isinstance(parameter.default, (int, float)))
+
+
+def numbers(saved: Any, what: str) -> Any:
+    """A value with no text left in it, at any depth."""
+    if isinstance(saved, str):
+        return numbers(worked_out(saved, what), what) if saved.strip() else None
+    if isinstance(saved, list):
+        return [numbers(element, what) for element in saved]
+    if isinstance(saved, dict):
+        return {key: numbers(element, what) for key, element in saved.items()}
+    return saved
+
+
+def worked_out(text: str, what: str) -> Any:
+    """The value of a literal, or of arithmetic."""
+    try:
+        if (literal := parse_literal(text)) is not NOT_A_LITERAL:
+            return literal
+        with np.errstate(all="raise"):
+            return _arithmetic(ast.parse(text.strip().removeprefix("=").strip(), mode="eval").body)
+    except _UNREADABLE as error:
+        if isinstance(error, (ArithmeticError, ValueError)) and "malformed" not in str(error):
+            raise UsageError(
+                f"{what} is {text!r}, which has no value ({error}). Mend it."
+            ) from None
+        raise UsageError(
+            f"{what} is the expression {text!r}, and erocket runs no code from a .bd file. "
+            "Type its value, or load the file with bdsim.bdload in a diagram file."
+        ) from None
+
+
+def _arithmetic(node: ast.expr) -> Any:
+    if isinstance(node, (ast.List, ast.Tuple)):
+        return [_arithmetic(element) for element in node.elts]
+    if isinstance(node, ast.BinOp):
+        # The + refuses a list or a word, which * would repeat.
+        return _OPERATORS[type(node.op)](+_arithmetic(node.left), +_arithmetic(node.right))
+    if isinstance(node, ast.UnaryOp):
+        return _OPERATORS[type(node.op)](_arithmetic(node.operand))
+    if isinstance(node, (ast.Name, ast.Attribute)):
+        return _CONSTANTS[_name(node)]
+    if isinstance(node, ast.Call) and len(node.args) == 1 and not node.keywords:
+        return _FUNCTIONS[_name(node.func)](_arithmetic(node.args[0]))
+    return ast.literal_eval(node)
+
+
+def _name(node: ast.expr) -> str:
+    return re.sub(r"^(np|numpy|math)\.", "", ast.unparse(node))
