@@ -13,6 +13,8 @@ from erocket.contracts import Array, SignalLog, Signals
 from erocket.errors import UsageError, suggest
 from erocket.signals import UNITS, Layout, flatten
 
+_Panel = str | Output | Sequence[str | Output]
+
 
 class Log(SignalLog, SinkBlock):
     """Logs outputs without plotting them: `Log(rocket.u, rocket.v, height=rocket.y)`.
@@ -27,7 +29,7 @@ class Log(SignalLog, SinkBlock):
     layout: Layout | None = None
 
     def __init__(
-        self, *signals: Any, units: Mapping[str, str] | None = None, **blockargs: Any
+        self, *signals: str | Output, units: Mapping[str, str] | None = None, **blockargs: Any
     ) -> None:
         if any(isinstance(signal, list | tuple) for signal in signals):
             raise UsageError("Log has no panels. Give it the signals one by one, as Log(a.x, a.y).")
@@ -154,7 +156,7 @@ class TimeScope(_ScopeBlock):
     Parameters: the panels; units, as for Log.
     """
 
-    def __init__(self, *panels: Any, **blockargs: Any) -> None:
+    def __init__(self, *panels: _Panel, **blockargs: Any) -> None:
         super().__init__("time", panels, **blockargs)
 
 
@@ -164,9 +166,9 @@ class PathScope(_ScopeBlock):
     Parameters: a pair of signals for each curve, as for Log, or two keywords for one; units.
     """
 
-    def __init__(self, *curves: Any, **blockargs: Any) -> None:
+    def __init__(self, *curves: _Panel, **blockargs: Any) -> None:
         named = tuple(_take_outputs(dict(blockargs)).values())
-        super().__init__("path", curves or [named or ("x", "y")], **blockargs)
+        super().__init__("path", list[Any](curves) or [named or ("x", "y")], **blockargs)
 
 
 def _take_outputs(blockargs: dict[str, Any]) -> dict[str, Output]:

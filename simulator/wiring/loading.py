@@ -13,6 +13,7 @@ from importlib.util import decode_source
 from pathlib import Path
 from types import CodeType, ModuleType
 
+from erocket import blocks
 from erocket.errors import UsageError, describe, place_of, suggest
 from erocket.wiring.bdedit import diagram_from
 from erocket.wiring.definition import Diagram
@@ -94,15 +95,20 @@ def import_failure(error: BaseException) -> UsageError:
     cure = ""
     if isinstance(error, ModuleNotFoundError):
         cure = f"\nInstall it, or put {error.name}.py beside the diagram."
-    elif isinstance(error, ImportError) and error.name == "erocket.blocks":
-        wanted = str(error).split("'")[1]
-        cure = suggest(wanted, sys.modules[error.name].__all__, "blocks")
+    elif wanted := _missing_block(error):
+        cure = suggest(wanted, blocks.__all__, "blocks")
         return UsageError(f"{place_of(error)}erocket has no block '{wanted}'. {cure}")
     elif "non-causal" in str(error):
         cure = "\nAdd a fast pole for each extra zero, as in 1/(0.01 s + 1), or use erocket's PID."
     elif isinstance(error, NameError):
         cure = "\nCheck its spelling, and that it is imported or made before this line."
     return UsageError(f"{place_of(error)}{describe(error)}{cure}")
+
+
+def _missing_block(error: BaseException) -> str | None:
+    if isinstance(error, ImportError) and error.name == blocks.__name__:
+        return str(error).split("'")[1]
+    return error.name if isinstance(error, AttributeError) and error.obj is blocks else None
 
 
 def _refuse_plain_script(tree: ast.Module, path: Path) -> None:

@@ -72,13 +72,11 @@ def test_the_delay_margin_is_where_a_flight_turns_unstable(here, delay, grows):
     assert analyze("attitude_step", cut="gamma").margins.delay.value == pytest.approx(
         0.101, abs=5e-4
     )
-    late = f"attitude.gamma >> TransportDelay({delay}, bd=bd, name='late') >> rocket.gamma"
+    late = f"attitude.gamma >> blocks.TransportDelay({delay}, bd=bd, name='late') >> rocket.gamma"
     file = edited(
         "attitude_step",
         "bd.connect(attitude.gamma, rocket.gamma)",
         late,
-        "TimeScope\n",
-        "TimeScope, TransportDelay\n",
     )
     assert (erocket.run(file, solver="rk4", time=30).metrics["settling_time"] == np.inf) == grows
     assert analyze(file).stable != grows

@@ -59,13 +59,13 @@ WIRING = {
     "one name": (
         'name="attitude"',
         'name="guidance"',
-        "AttitudeLQR(bd",
+        "AttitudeLQR(",
         "two blocks are named 'guidance'",
     ),
     "one signal": (
         OMEGA,
-        f"{OMEGA}\n    rocket.theta >> TimeScope('x', bd=bd)",
-        "rocket.x, scope.x",
+        f"{OMEGA}\n    rocket.theta >> blocks.TimeScope('x', bd=bd)",
+        "    blocks.TimeScope(",
         "two signals are logged as 'x'",
     ),
     "loop": (
@@ -87,17 +87,18 @@ WIRING = {
         "(x, theta, omega)",
     ),
     "stock block": ("bd.CONSTANT", "bd.CONSTNAT", "CONSTNAT", "Did you mean 'CONSTANT'?"),
-    "keyword": ("AttitudeLQR(bd=bd", "AttitudeLQR(r=1, bd=bd", "r=1", "unexpected keyword"),
+    "keyword": ("AttitudeLQR(", "AttitudeLQR(r=1, ", "r=1", "unexpected keyword"),
     "negative mass": (
-        "(climb_rate, bd",
-        "(climb_rate, mass=-2, bd",
+        "(climb_rate, vehicle",
+        "(climb_rate, mass=-2, vehicle",
         "mass=-2",
         "rocket:mass must be above zero",
     ),
     "syntax": (OMEGA, "bd.connect(rocket.omega attitude.omega)", "omega attitude", "syntax error"),
+    "our block": ("blocks.Arcsin", "blocks.Arcsine", "Arcsine", "Did you mean 'ArcsinGuidance'?"),
     "import": (
-        "import ArcsinGuidance",
-        "import ArcsinGuidence",
+        "from bdsim import",
+        "from erocket.blocks import ArcsinGuidence\nfrom bdsim import",
         "Guidence",
         "Did you mean 'ArcsinGuidance'?",
     ),
@@ -145,7 +146,7 @@ def test_check_reports_all_faults_at_once(cli):
     chosen = ["misspelt", "output to output", "loop"]
     pairs = [text for name in chosen for text in WIRING[name][:2]]
     pairs += ["rocket.theta, attitude.theta", "bd.CONSTANT([1.0, 2]), attitude.theta"]
-    pairs += ["scope.gamma", "scope.gama"]
+    pairs += ["        attitude.gamma,", "        attitude.gama,"]
     outcome = cli("check", edited("inner_outer", *pairs))
     assert outcome.status == 2
     for phrase in (*(WIRING[name][3] for name in chosen), "is a vector", "no port 'gama'"):
