@@ -10,6 +10,7 @@ import typer
 
 import erocket
 from erocket.errors import UsageError, describe, place_of
+from erocket.runs.names import expanded
 
 if TYPE_CHECKING:
     from erocket.runs.flight import Options
@@ -30,6 +31,10 @@ def _option(name: str, about: str, value: str | None = None) -> Any:
     return typer.Option(name, help=about, metavar=value, show_default=False)
 
 
+def _path(name: str, about: str, value: str) -> Any:
+    return typer.Option(name, help=about, metavar=value, show_default=False, parser=expanded)
+
+
 DiagramName = Annotated[str, typer.Argument(metavar="DIAGRAM", help="A path or a shipped name.")]
 Time = Annotated[str | None, _option("--time", "End time.", "S")]
 Step = Annotated[str | None, _option("--dt", "Step.", "S")]
@@ -41,8 +46,8 @@ Changes = Annotated[
     list[str] | None, _option("--set", "Set a diagram's parameter or block:param.", "NAME=VALUE")
 ]
 LogEvery = Annotated[int, _option("--log-every", "Log every Nth step.", "N")]
-Out = Annotated[Path | None, _option("--out", "Save the results here.", "DIR")]
-NeededOut = Annotated[Path, _option("--out", "Save the results here.", "DIR")]
+Out = Annotated[Path | None, _path("--out", "Save the results here.", "DIR")]
+NeededOut = Annotated[Path, _path("--out", "Save the results here.", "DIR")]
 NoShow = Annotated[bool, _option("--no-show", "Open no window.")]
 
 _script_diagram: list["Diagram"] = []
@@ -135,7 +140,9 @@ def run(
 
 
 @app.command()
-def show(folder: Annotated[Path, typer.Argument(metavar="DIR")], no_show: NoShow = False) -> None:
+def show(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", parser=expanded)], no_show: NoShow = False
+) -> None:
     """Open the scopes of a saved run."""
     from erocket.cli.flying import show_saved
 
@@ -152,7 +159,7 @@ def list_diagrams() -> None:
 
 @app.command()
 def new(
-    file: Annotated[Path, typer.Argument(metavar="FILE")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", parser=expanded)],
     source: Annotated[str, _option("--from", "The diagram to copy.", "DIAGRAM")] = "tracking_2d",
 ) -> None:
     """Copy a diagram, to edit it."""
@@ -179,7 +186,7 @@ def check(
 @app.command()
 def draw(
     diagram: DiagramName,
-    out: Annotated[Path | None, _option("--out", "An .svg, .png or .pdf file.", "FILE")] = None,
+    out: Annotated[Path | None, _path("--out", "An .svg, .png or .pdf file.", "FILE")] = None,
     scopes: Annotated[bool, _option("--scopes", "Draw scopes and logs too.")] = False,
     changes: Changes = None,
 ) -> None:
@@ -222,6 +229,7 @@ def compare(
     options = _options(locals())
     from erocket.cli.comparing import compare_runs
 
+    sources = [str(expanded(s)) if s.startswith("~") else s for s in sources]
     raise typer.Exit(compare_runs(sources, options, seed is not None, out, not no_show))
 
 

@@ -4,10 +4,12 @@ import re
 from keyword import iskeyword
 from pathlib import Path
 
+from erocket.cli.shell import command_line
 from erocket.cli.terminal import warn
 from erocket.errors import UsageError
 from erocket.runs.flight import Options, check_flight
 from erocket.runs.folders import write_whole
+from erocket.runs.names import portable
 from erocket.wiring.building import Build
 from erocket.wiring.loading import load_diagram, locate, read_source, shipped
 from erocket.wiring.values import as_text
@@ -30,7 +32,8 @@ def copy_diagram(source: str, file: Path) -> None:
     if name.isidentifier() and not iskeyword(name) and not re.search(rf"\b{name}\b", text):
         text = text.replace(f"def {old}(", f"def {name}(").replace(f"main({old})", f"main({name})")
     write_whole(file, text.encode())
-    print(f"Wrote {file}. Edit it while `erocket run {file} --watch` flies each save.")
+    command = command_line(["erocket", "run", str(file), "--watch"])
+    print(f"Wrote {file}. Edit it while `{command}` flies each save.")
 
 
 def check_diagram(source: str, options: Options) -> None:
@@ -46,7 +49,7 @@ def draw_diagram(source: str, changes: dict[str, str], out: Path | None, scopes:
     from erocket.wiring.sketch import sketch
 
     diagram = load_diagram(source)
-    out = out or Path(f"{locate(source).stem}.svg")
+    out = out or Path(f"{portable(locate(source).stem)}.svg")
     file_format = out.suffix.lower().lstrip(".")
     if file_format not in FORMATS:
         raise UsageError(f"Cannot draw into '{out}'. End its name in .svg, .png or .pdf.")

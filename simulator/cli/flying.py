@@ -10,8 +10,9 @@ from erocket.errors import Diverged, UsageError
 from erocket.plotting.style import can_open_windows, shown_unit
 from erocket.runs import storage
 from erocket.runs.flight import Options, fly
-from erocket.runs.folders import OutputFolder, file_stems, write_whole
+from erocket.runs.folders import OutputFolder, write_whole
 from erocket.runs.metrics import differences, rms
+from erocket.runs.names import expanded, file_stems
 from erocket.runs.record import Run, Status
 from erocket.runs.rockets import fall_of, motion_of
 from erocket.wiring.loading import Source, load_diagram
@@ -54,7 +55,7 @@ def run_once(source: Source, options: Options, output: Output, animate: str | No
     if animate and not animate.lower().endswith(".gif"):
         raise UsageError(f"--animate writes a GIF, and '{animate}' does not end in .gif.")
     if animate:
-        OutputFolder(Path(animate).parent, "run").check()
+        OutputFolder(expanded(animate).parent, "run").check()
     elif animate is not None and not (output.show and can_open_windows()):
         raise UsageError("--animate needs a display. To save a film, use --animate FILE.gif.")
     run = fly_and_report(source, options)
@@ -123,6 +124,6 @@ def _animate(run: Run, file: str) -> Any:
     if not file:
         return film.play()
     with progress("animation") as on_progress:
-        write_whole(Path(file), film.gif(on_progress))
+        write_whole(expanded(file), film.gif(on_progress))
     print(f"Saved {file}")
     return None

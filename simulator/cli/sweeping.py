@@ -1,11 +1,11 @@
 """`erocket sweep`."""
 
-import shlex
 from collections import Counter
 from pathlib import Path
 
 import numpy as np
 
+from erocket.cli.shell import command_line, set_options
 from erocket.cli.terminal import print_table, progress, warn
 from erocket.runs.flight import Options
 from erocket.runs.metrics import metric_text
@@ -13,7 +13,7 @@ from erocket.runs.rockets import METRICS
 from erocket.studies.design import design_of
 from erocket.studies.job import Job, make_job
 from erocket.studies.sweep import Study, carry_out, sound_flights
-from erocket.wiring.values import set_options, split_assignments
+from erocket.wiring.values import split_assignments
 
 
 def run_study(
@@ -66,9 +66,9 @@ def _summarise(study: Study, job: Job) -> None:
 def _command(source: str, job: Job, index: int) -> str:
     seed, varied = job.design.flight(index)
     options, defaults = job.options, Options()
-    words = ["erocket run", shlex.quote(source), f"--seed {seed}"]
+    words = ["erocket", "run", source, "--seed", str(seed)]
     for name in ("time", "dt", "solver", "engine", "log_every"):
         if getattr(options, name) != getattr(defaults, name):
-            words.append(f"--{name.replace('_', '-')} {getattr(options, name)}")
+            words += [f"--{name.replace('_', '-')}", str(getattr(options, name))]
     words += [] if options.noise else ["--no-noise"]
-    return " ".join([*words, *set_options({**options.changes, **varied})])
+    return command_line([*words, *set_options({**options.changes, **varied})])

@@ -10,6 +10,7 @@ from matplotlib.widgets import Slider
 
 from erocket.cli.flying import Output, fly_and_report, summarise
 from erocket.cli.live import LiveScopes
+from erocket.cli.shell import command_line, set_options
 from erocket.errors import UsageError
 from erocket.plotting import style
 from erocket.plotting.repainting import Repainter
@@ -18,7 +19,7 @@ from erocket.solvers import native
 from erocket.wiring.building import Build
 from erocket.wiring.definition import Diagram
 from erocket.wiring.loading import Source, load_diagram
-from erocket.wiring.values import is_number, number, set_options
+from erocket.wiring.values import is_number, number
 
 Spans = dict[str, tuple[Any, float, float]]
 
@@ -34,10 +35,14 @@ def tune_diagram(source: Source, options: Options, output: Output, asked: list[s
             time.sleep(0.005)
     plt.close("all")
     summarise(tuner.run)
-    output.save(tuner.run)
     flown = tuner.run.parameters
     values = {name: flown.get(name, span[0]) for name, span in spans.items()}
-    print("To fly what was on screen:", *set_options({**options.changes, **values}))
+    try:
+        output.save(tuner.run)
+    finally:  # a failed save must not lose the tuning
+        print(
+            "To fly what was on screen:", command_line(set_options({**options.changes, **values}))
+        )
 
 
 class Tuner:

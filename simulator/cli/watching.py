@@ -1,13 +1,11 @@
 """`erocket run --watch`."""
 
+import os
 import tempfile
-from collections.abc import Iterator
+import time
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
-
-import watchfiles
 
 from erocket.cli.flying import Output, fly_and_report
 from erocket.cli.live import LiveScopes
@@ -19,6 +17,8 @@ from erocket.runs.folders import digest
 from erocket.wiring.dependencies import files_read
 from erocket.wiring.loading import locate
 
+_PAUSE = 0.015  # s between looks at the files
+
 
 def watch_diagram(source: str, options: Options, output: Output) -> None:
     """Fly whenever the diagram, or a file that it reads, changes. Ends with the last window."""
@@ -26,19 +26,23 @@ def watch_diagram(source: str, options: Options, output: Output) -> None:
     scopes = LiveScopes() if output.show and can_open_windows() else None
     if scopes is None and output.show and output.folder is None:
         output = replace(output, folder=Path(tempfile.mkdtemp(prefix="erocket-")))
-    files, seen = {path}, None
+    files, working_folder = {path}, Path.cwd()
+    last = handled = flown = None
     with suppress(KeyboardInterrupt):
-        while True:
-            folders = _folders(files)
-            for changed in _events(folders):
-                if scopes is not None and not scopes.serve():
-                    return
-                if changed and path.is_file() and (now := _digests(files)) != seen:
+        while scopes is None or scopes.serve():
+            stamps = _stamps(files)
+            if stamps == last and stamps != handled:  # changed, and the save is over
+                handled = stamps
+                if path not in stamps:
+                    flown = None
+                elif (now := _digests(files)) != flown:
+                    with suppress(OSError):  # it may be another folder of the same name by now
+                        os.chdir(working_folder)
                     files |= _fly(path, options, output, scopes)
-                    seen = {**_digests(files), **now}
+                    flown = {**_digests(files), **now}
                     print(f"Watching {path.name}. Save it to fly again; Ctrl-C ends.", flush=True)
-                    if _folders(files) != folders:
-                        break
+            last = stamps
+            time.sleep(_PAUSE)
 
 
 def _fly(path: Path, options: Options, output: Output, scopes: LiveScopes | None) -> set[Path]:
@@ -55,17 +59,14 @@ def _fly(path: Path, options: Options, output: Output, scopes: LiveScopes | None
     return files
 
 
-def _folders(files: set[Path]) -> set[Path]:
-    """Folders are watched, not files, since many editors save by renaming a new file."""
-    return {file.resolve().parent for file in files if file.parent.is_dir()}
-
-
-def _events(folders: set[Path]) -> Iterator[bool]:
-    """Yields often: True at first and after a change, and False otherwise."""
-    timing: Any = {"debounce": 200, "step": 15, "rust_timeout": 15, "yield_on_timeout": True}
-    watcher = watchfiles.watch(*folders, watch_filter=None, recursive=False, **timing)
-    for count, changes in enumerate(watcher):
-        yield count == 0 or bool(changes)
+def _stamps(files: set[Path]) -> dict[Path, tuple[int, ...]]:
+    """Files are looked up by name each time, since a system's watch ends with its folder."""
+    stamps: dict[Path, tuple[int, ...]] = {}
+    for file in files:
+        with suppress(OSError):
+            about = file.stat()
+            stamps[file] = (about.st_ino, about.st_size, about.st_mtime_ns, about.st_ctime_ns)
+    return stamps
 
 
 def _digests(files: set[Path]) -> dict[Path, str]:

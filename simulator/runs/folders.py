@@ -14,6 +14,8 @@ from pathlib import Path
 from filelock import FileLock
 
 from erocket.errors import UsageError
+from erocket.runs.names import expanded
+from erocket.runs.recognition import recognised
 
 _LEDGER = ".erocket/files.json"
 _LEDGER_FORMAT = 1
@@ -22,11 +24,12 @@ _READY = ".erocket/ready"
 
 class OutputFolder:
     """New files are staged in `.erocket`. Renaming the stage to `ready` is the moment that they
-    count; moving them into place can then be finished by anyone, after any crash."""
+    count; moving them into place can then be finished by anyone, after any crash. If a file
+    will not give way, the moves are undone."""
 
     def __init__(self, path: str | os.PathLike[str], kind: str) -> None:
         """`kind` names the command, so that several can share a folder."""
-        self.path = Path(path).expanduser()
+        self.path = expanded(path)
         self._kind = kind
 
     def current(self, name: str) -> Path:
@@ -39,36 +42,78 @@ class OutputFolder:
         with writing(self.path):
             nearest = next(p for p in (self.path, *self.path.absolute().parents) if p.exists())
             tempfile.TemporaryFile(dir=nearest).close()
-            ours = self._ledger().get(self._kind, {})
-            for name in names:
-                pending = (self.path / _READY / name).exists()
-                if os.path.lexists(self.path / name) and name not in ours and not pending:
-                    raise UsageError(
-                        f"{self.path / name} is not from an earlier `erocket {self._kind}`, and "
-                        "would be overwritten. Move it, or choose another folder."
-                    )
+            self._ours(set(names))
 
     @contextmanager
     def replacing(self) -> Iterator[Path]:
         """A scratch folder, whose files go into place if the block ends well."""
+        home = self.path / ".erocket"
         with writing(self.path):
-            home = self.path / ".erocket"
             home.mkdir(parents=True, exist_ok=True)
             with FileLock(home / "lock"):
                 self._finish()
-                stage = home / "stage"
-                shutil.rmtree(stage, ignore_errors=True)
-                stage.mkdir()
+                stage, earlier = home / "stage", home / "earlier"
                 try:
+                    for scratch in (stage, earlier):
+                        shutil.rmtree(scratch, ignore_errors=True)
+                        scratch.mkdir()
                     yield stage
-                    self.check(path.name for path in stage.iterdir())
-                    ledger = {**self._ledger(), self._kind: _sealed(stage)}
-                    content = {"format": _LEDGER_FORMAT, "files": ledger}
-                    (stage / ".ledger").write_text(json.dumps(content), encoding="utf-8")
-                    stage.rename(self.path / _READY)
+                    self._commit(stage, earlier)
                 finally:
-                    shutil.rmtree(stage, ignore_errors=True)
-                self._finish()
+                    for scratch in (stage, earlier):
+                        shutil.rmtree(scratch, ignore_errors=True)
+
+    def _commit(self, stage: Path, earlier: Path) -> None:
+        new, ledger, ready = _sealed(stage), self._ledger(), self.path / _READY
+        ours = self._ours(set(new))
+        kept = "The earlier result is whole, and the new one was not saved." if ours else ""
+        with writing(self.path, kept):
+            if ours != ledger.get(self._kind, {}):
+                write_whole(self.path / _LEDGER, _ledger_text({**ledger, self._kind: ours}))
+            for name in ours:
+                with suppress(FileNotFoundError):
+                    shutil.copy2(self.path / Path(name).name, earlier)
+            (stage / ".ledger").write_bytes(_ledger_text({**ledger, self._kind: new}))
+            stage.rename(ready)
+        try:
+            self._finish()
+        except OSError:
+            # Until the last of these steps, a crash still leaves the new result whole.
+            for name in new:
+                if not (ready / name).exists():
+                    (self.path / name).replace(ready / name)
+            for copy in list(earlier.iterdir()):
+                if not (self.path / copy.name).exists():
+                    copy.replace(self.path / copy.name)
+            ready.rename(stage)
+            with writing(self.path, kept):
+                raise
+
+    def _ours(self, wanted: set[str]) -> dict[str, str]:
+        """The digests of this command's earlier files. Refuses if another has a wanted name."""
+        ledger = self._ledger()
+        listed = {name for files in ledger.values() for name in files}
+        ours = ledger.get(self._kind, {})
+        if self.path.is_dir() and (wanted - listed or not ours):
+            found = recognised(self.path, self._kind, wanted) - listed
+            ours |= {name: digest(self.path / name) for name in sorted(found)}
+        for name in sorted(wanted):
+            pending = (self.path / _READY / name).exists()
+            if os.path.lexists(self.path / name) and not pending and not self._among(name, ours):
+                raise UsageError(
+                    f"{self.path / name} is not from an earlier `erocket {self._kind}`, and "
+                    "would be overwritten. Move it, or choose another folder."
+                )
+        return ours
+
+    def _among(self, name: str, names: Iterable[str]) -> bool:
+        """On a disk that ignores case, Pitch.png is pitch.png."""
+        for other in names:
+            with suppress(OSError):
+                alike = other.lower() == name.lower()
+                if other == name or (alike and (self.path / other).samefile(self.path / name)):
+                    return True
+        return False
 
     def _ledger(self, path: Path | None = None) -> dict[str, dict[str, str]]:
         """For each kind, the digest of each file that erocket wrote."""
@@ -83,32 +128,37 @@ class OutputFolder:
         ready = self.path / _READY
         if (ready / ".ledger").exists():
             kept = {name for files in self._ledger().values() for name in files}
-            for name in kept:
+            for name in sorted(kept):
                 if (ready / Path(name).name).is_file():
                     (ready / Path(name).name).replace(self.path / Path(name).name)
             for files in self._ledger(self.path / _LEDGER).values():
                 for name in files.keys() - kept:
                     stale = self.path / Path(name).name
-                    if stale.is_file() and digest(stale) == files[name]:
+                    unedited = stale.is_file() and digest(stale) == files[name]
+                    if unedited and not self._among(name, kept):
                         stale.unlink()
             (ready / ".ledger").replace(self.path / _LEDGER)
         shutil.rmtree(ready, ignore_errors=True)
 
 
 @contextmanager
-def writing(path: Path) -> Iterator[None]:
-    """Turn a failure to write into a message."""
+def writing(path: Path, kept: str = "") -> Iterator[None]:
+    """Turn a failure to write into a message. `kept` says what was not lost."""
     try:
         yield
     except OSError as error:
-        raise UsageError(
-            f"Cannot write to {path}: {error.strerror or error}. Make room, or write elsewhere."
-        ) from error
+        cure = "Make room, or write elsewhere."
+        if isinstance(error, PermissionError):  # how Windows tells of a file that is open
+            named = (Path(str(name)) for name in (error.filename2, error.filename) if name)
+            path = next((file for file in named if file.parent == path and file.is_file()), path)
+            cure = "Close any spreadsheet or viewer that has it open, or write elsewhere."
+        message = f"Cannot write to {path}: {error.strerror or error}. {cure} {kept}"
+        raise UsageError(message.strip()) from error
 
 
 def write_whole(path: Path, content: bytes) -> None:
     """Write one file so that it is never seen half written."""
-    with writing(path):
+    with writing(path, "The earlier file is whole." if os.path.lexists(path) else ""):
         path.parent.mkdir(parents=True, exist_ok=True)
         part = path.with_name(f".{path.name}.{os.getpid()}.part")
         try:
@@ -126,17 +176,6 @@ def digest(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def file_stems(titles: Iterable[str]) -> list[str]:
-    """Safe and distinct file names for users' titles."""
-    stems: list[str] = []
-    for title in titles:
-        stem = re.sub(r"[^\w.-]+", "_", title).strip("._")[:80] or "scope"
-        while stem.lower() in map(str.lower, stems):
-            stem += "_"
-        stems.append(stem)
-    return stems
-
-
 def spreadsheet_text(text: str) -> str:
     """Text for one CSV cell, which a spreadsheet will not take for a formula."""
     line = " ".join(text.splitlines())
@@ -146,6 +185,10 @@ def spreadsheet_text(text: str) -> str:
 def unguarded(cell: str) -> str:
     """A cell without the apostrophe that `spreadsheet_text` put before it."""
     return re.sub(r"^'(?=[=+@-])", "", cell)
+
+
+def _ledger_text(files: dict[str, dict[str, str]]) -> bytes:
+    return json.dumps({"format": _LEDGER_FORMAT, "files": files}).encode()
 
 
 def _sealed(stage: Path) -> dict[str, str]:

@@ -15,7 +15,9 @@ from typing import Any
 import numpy as np
 
 from erocket.errors import UsageError, describe
-from erocket.runs.folders import OutputFolder, digest, file_stems, spreadsheet_text
+from erocket.runs.folders import OutputFolder, digest, spreadsheet_text
+from erocket.runs.names import file_stems
+from erocket.runs.recognition import DPI, text_digest
 from erocket.runs.record import Run, Status
 from erocket.signals import Layout
 
@@ -63,7 +65,7 @@ def load(folder: str | os.PathLike[str]) -> Run:
         described["scopes"] = [Layout(**layout) for layout in described["scopes"]]
         described["status"] = Status(described["status"])
         described["blow_up"] = described["blow_up"] and tuple(described["blow_up"])
-        if digest(table) != document["signals_sha256"]:
+        if digest(table) != (saved := document["signals_sha256"]) and text_digest(table) != saved:
             raise ValueError("signals.csv was changed or cut short")
         names = list(described["units"])
         with warnings.catch_warnings(action="ignore"):  # a run may have no rows
@@ -90,7 +92,7 @@ def save_figures(figures: Mapping[str, Any], folder: Path, suffix: str = "png") 
     for stem, figure in zip(file_stems(figures), figures.values(), strict=True):
         # Without a date, the same figure gives the same bytes.
         metadata = {"CreationDate": None} if suffix == "pdf" else {}
-        figure.savefig(folder / f"{stem}.{suffix}", dpi=130, metadata=metadata)
+        figure.savefig(folder / f"{stem}.{suffix}", dpi=DPI, metadata=metadata)
 
 
 def write_csv(path: Path, columns: Mapping[str, Any]) -> None:

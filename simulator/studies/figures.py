@@ -11,11 +11,17 @@ from erocket.plotting import style
 from erocket.runs.rockets import METRICS
 from erocket.studies.job import Job
 
-NAMES = ("bands", "histograms", "trends", "map")
 _MOST_DOTS = 3000
 _MOST_LEVELS = 40
 _BINS = 10
 Table = dict[str, Array]
+
+
+def names_of(job: Job) -> list[str]:
+    """The pictures that a study may have."""
+    count = len(job.design.names)
+    drawn = {"bands": job.banded, "histograms": True, "trends": count, "map": count > 1}
+    return [name for name in drawn if drawn[name]]
 
 
 def figures_of(

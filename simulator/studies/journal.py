@@ -6,8 +6,8 @@ import json
 import math
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from contextlib import closing, contextmanager
+from itertools import islice
 
 import numpy as np
 from filelock import FileLock, Timeout
@@ -15,6 +15,8 @@ from filelock import FileLock, Timeout
 from erocket.contracts import Array
 from erocket.errors import UsageError
 from erocket.runs.folders import spreadsheet_text, unguarded, write_whole, writing
+from erocket.runs.names import expanded
+from erocket.runs.recognition import plain_lines
 from erocket.runs.rockets import METRICS
 from erocket.studies.job import Job
 from erocket.studies.revisions import are_same_files
@@ -24,6 +26,7 @@ FORMAT = 1
 _MOST_TRACES = 1000
 _RESERVED = ("index", "seed", "status", "reason", *METRICS)
 _EDITED = "has a runs.csv that was edited; delete it to fly all again"
+_KEPT = "The flights so far are whole, and the same command goes on from them."
 _DIFFERENCES = {
     "diagram": "is of another diagram",
     "files": "was flown before the diagram, or a file that it reads, was edited",
@@ -35,7 +38,7 @@ _DIFFERENCES = {
 
 class Journal:
     def __init__(self, folder: str | os.PathLike[str], job: Job) -> None:
-        self.folder = Path(folder).expanduser()
+        self.folder = expanded(folder)
         self._job = job
         self._table = self.folder / "runs.csv"
         self._traces = self.folder / "traces.f32"
@@ -61,6 +64,7 @@ class Journal:
         try:
             with writing(self.folder):
                 self._claim()
+            with writing(self.folder, _KEPT):
                 self._recover()
             yield
         finally:
@@ -101,21 +105,34 @@ class Journal:
         header = _line(list(map(spreadsheet_text, self.columns)))
         if not self._table.exists():
             write_whole(self._table, header)
-        self._traces.touch()
+        if not self._traces.exists():
+            self._traces.touch()
         total, traces = len(self._job.design), self._traces.stat().st_size
         backed = traces // self._trace_bytes * self._trace_every if self._trace_bytes else total
-        with self._table.open("rb") as file:
-            end = len(header)
-            if file.readline() != header:
+        with closing(plain_lines(self._table)) as lines:
+            end, surplus = len(header), False
+            if next(lines, b"") != header:
                 raise self._refusal(_EDITED)
-            for line in file:
-                if self.done == min(backed, total) or not line.endswith(b"\n"):
+            for line in lines:
+                if surplus := self.done == min(backed, total) or not line.endswith(b"\n"):
                     break
                 if not line.startswith(b"%d," % self.done):
                     raise self._refusal(_EDITED)
                 self.done, end = self.done + 1, end + len(line)
-        os.truncate(self._table, end)
-        os.truncate(self._traces, math.ceil(self.done / self._trace_every) * self._trace_bytes)
+        # A finished table is left alone, since git may track it or a spreadsheet have it open.
+        if surplus or (self.done < total and self._table.stat().st_size != end):
+            self._cut_table(end)
+        if traces != (needed := math.ceil(self.done / self._trace_every) * self._trace_bytes):
+            os.truncate(self._traces, needed)
+
+    def _cut_table(self, end: int) -> None:
+        """Keep the rows that are done, with the line ends that the next ones will have."""
+        if sum(map(len, plain_lines(self._table))) == self._table.stat().st_size:
+            os.truncate(self._table, end)  # which needs no room on a full disk
+        else:
+            with closing(plain_lines(self._table)) as lines:
+                content = b"".join(islice(lines, self.done + 1))
+            write_whole(self._table, content)
 
     def append(self, results: list[Result]) -> None:
         """Add the next flights."""
@@ -128,7 +145,7 @@ class Journal:
             if index % self._trace_every == 0:
                 blank = np.full(self._trace_bytes // 4, np.nan)
                 traces.append((blank if result.traces is None else result.traces).astype("<f4"))
-        with writing(self.folder):
+        with writing(self.folder, _KEPT):
             for path, content in ((self._traces, map(bytes, traces)), (self._table, lines)):
                 with path.open("ab") as file:
                     file.writelines(content)

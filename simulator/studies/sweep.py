@@ -15,6 +15,7 @@ from erocket.contracts import Array
 from erocket.errors import UsageError
 from erocket.runs.flight import Options
 from erocket.runs.folders import OutputFolder
+from erocket.runs.names import expanded
 from erocket.runs.record import Status
 from erocket.runs.rockets import badness
 from erocket.runs.storage import save_figures
@@ -69,7 +70,7 @@ def sweep(
     `vary` maps each name to a list of values, or to text such as "normal(2,0.1)".
     """
     options = Options(time, dt, solver, engine, seed, noise, log_every, set or {})
-    job = make_job(diagram, options, design_of(vary or {}, runs, seed), Path(out))
+    job = make_job(diagram, options, design_of(vary or {}, runs, seed), expanded(out))
     return carry_out(job, out, jobs, scheduler, lambda done, total: None)
 
 
@@ -84,7 +85,7 @@ def carry_out(
         raise UsageError("--jobs takes 1 or more, and is for this machine alone, not --scheduler.")
     journal = Journal(out, job)
     pictures = OutputFolder(out, "sweep")
-    pictures.check(f"{name}.png" for name in figures.NAMES)
+    pictures.check(f"{name}.png" for name in figures.names_of(job))
     with journal.opened():
         total = len(job.design)
         on_progress(journal.done, total)

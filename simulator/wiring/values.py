@@ -3,8 +3,7 @@
 import ast
 import numbers
 import re
-import shlex
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -69,11 +68,6 @@ def as_text(value: Any) -> str:
     """Text that `convert` reads back to the very same value."""
     plain = value.tolist() if isinstance(value, (np.ndarray, np.generic)) else value
     return repr(plain).replace(" ", "") if isinstance(plain, (list, tuple)) else str(plain)
-
-
-def set_options(changes: Mapping[str, Any]) -> list[str]:
-    """The command-line options for these changes, quoted for a shell."""
-    return [f"--set {shlex.quote(f'{name}={as_text(v)}')}" for name, v in changes.items()]
 
 
 def _literal(text: str) -> Any:

@@ -1,13 +1,15 @@
 """Real windows, on a virtual screen."""
 
 import shlex
+import shutil
 import signal
 import subprocess
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import EROCKET, edited, wait_for
+from helpers import EROCKET, edited, wait_for, write_diagram
 from PIL import ImageGrab
 
 import erocket
@@ -16,11 +18,11 @@ BLUE = (0, 114, 178)
 
 
 class Program:
-    def __init__(self, environment, *words):
+    def __init__(self, environment, *words, cwd=None):
         self.environment = environment
         with Path("said.txt").open("w") as said:
             self.process = subprocess.Popen(
-                [*EROCKET, *words], env=environment, stdout=said, stderr=said
+                [*EROCKET, *words], env=environment, cwd=cwd, stdout=said, stderr=said
             )
 
     @property
@@ -64,7 +66,7 @@ class Program:
 @pytest.fixture
 def start(display, here):
     programs = []
-    yield lambda *words: programs.append(Program(display, *words)) or programs[-1]
+    yield lambda *words, **how: programs.append(Program(display, *words, **how)) or programs[-1]
     for program in programs:
         program.process.kill()
         program.process.wait()
@@ -103,6 +105,26 @@ def test_watch_follows_saves_in_the_same_window(start, here):
     wait_for(lambda: program.said.count("flown by") == 3)
     assert program.window("lateral") == window
     assert program.close(window) == 0
+
+
+def test_watch_outlives_the_folder_that_it_runs_in(start, here):
+    def make(value):
+        body = "bd.CONSTANT(gains.K) >> TimeScope('x', bd=bd)"
+        write_diagram(body, "work/mine.py", "import gains")
+        (here / "work/gains.py").write_text(f"K = {value}")
+
+    def saved(value):
+        with suppress(erocket.UsageError):
+            return erocket.load("work/out")["x"][0] == value
+
+    make(1)
+    program = start("run", "mine.py", "--watch", "--out", "out", cwd="work")
+    wait_for(lambda: "Watching" in program.said)
+    shutil.rmtree("work")
+    make(2)
+    wait_for(lambda: saved(2))
+    (here / "work/gains.py").write_text("K = 3")
+    wait_for(lambda: saved(3))
 
 
 def test_a_slider_flies_again_and_closing_prints_the_options(start, cli):

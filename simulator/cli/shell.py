@@ -1,0 +1,46 @@
+"""Commands for the user to paste, quoted for the shell that started erocket."""
+
+import os
+import re
+import shlex
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import shellingham  # type: ignore[import-untyped]
+
+from erocket.wiring.values import as_text
+
+
+def set_options(changes: Mapping[str, Any]) -> list[str]:
+    """The words of a command that make these changes."""
+    return [word for name, v in changes.items() for word in ("--set", f"{name}={as_text(v)}")]
+
+
+def command_line(words: Iterable[str]) -> str:
+    try:
+        shell = shellingham.detect_shell()[0]
+    except (OSError, RuntimeError):
+        shell = "cmd" if os.name == "nt" else "sh"
+    quoters = {"cmd": _for_cmd, "pwsh": _for_powershell, "powershell": _for_powershell_5}
+    return " ".join(map(quoters.get(shell, shlex.quote), words))
+
+
+def _is_plain(word: str) -> bool:
+    return bool(re.fullmatch(r"[\w./\\:=+-]+", word))
+
+
+def _for_cmd(word: str) -> str:
+    """Quotes do not stop cmd from expanding %NAME%, so each % goes outside them, escaped."""
+    if _is_plain(word):
+        return word
+    parts = (re.sub(r'(\\+)(?="|$)', r"\1\1", part).replace('"', '""') for part in word.split("%"))
+    return "^%".join(f'"{part}"' if part else "" for part in parts) or '""'
+
+
+def _for_powershell(word: str) -> str:
+    return word if _is_plain(word) else "'" + re.sub("(['‘’‚‛])", r"\1\1", word) + "'"
+
+
+def _for_powershell_5(word: str) -> str:
+    """It hands double quotes on to a program without escaping them."""
+    return _for_powershell(re.sub(r'(\\*)"', r'\1\1\\"', word))
