@@ -15,6 +15,7 @@ from bdsim.block import Block
 from scipy.interpolate import make_interp_spline
 
 from erocket.contracts import Array, Signals
+from erocket.errors import UsageError
 
 Function = Callable[[Any, Signals, Any], Any]
 """An equation of a block, as a function of t, its inputs and its state."""
@@ -129,6 +130,18 @@ def _accumulate(block: Any, t: Any, u: Signals, x: Array) -> Array:
 
 def in_table(block: Any, query: Any) -> Any:
     return np.clip(query, np.min(block.x), np.max(block.x))
+
+
+def check_table(name: str, table: Any) -> None:
+    """A gap in an INTERPOLATE block's table would pass for a flight that blows up."""
+    x, y = np.asarray(table.x, dtype=float), np.reshape(table.y, (len(table.x), -1))
+    gaps = np.isnan(x) | ~np.isfinite(y.astype(complex)).all(axis=1)
+    if gaps.any():
+        row = gaps.argmax()
+        raise UsageError(
+            f"The table of INTERPOLATE '{name}' holds a NaN or an infinity at index {row}, "
+            f"t = {x[row]:.10g} s. Fill it in, or leave that row out."
+        )
 
 
 def _interpolate(block: Any, t: Any, u: Signals, x: Array) -> Signals:

@@ -1,0 +1,22 @@
+import numpy as np
+import pytest
+from helpers import compiled, fly
+
+from erocket import UsageError
+from erocket.model.network import Network
+
+
+def table(bd, y):
+    return bd.INTERPOLATE([0, 0.5, 2], y, time=True, name="log_in")
+
+
+def test_a_gap_is_named_and_not_taken_for_a_blow_up():
+    with pytest.raises(UsageError, match=r"'log_in' holds a NaN .* t = 0\.5 s"):
+        fly(lambda bd: {"x": table(bd, [0, np.nan, 0])})
+
+
+def test_a_table_that_ends_early_gives_both_times():
+    network = Network(compiled(lambda bd: table(bd, [0, 1, 0]))[1])
+    network.check_tables_last(2.0)
+    with pytest.raises(UsageError, match="'log_in' ends at t = 2 s, and the run at 3 s"):
+        network.check_tables_last(3.0)
