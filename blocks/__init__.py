@@ -23,6 +23,7 @@ from erocket.blocks.plants import (
     Rocket,
     VerticalRocket,
 )
+from erocket.blocks.recording import Recording
 from erocket.blocks.references import ClimbReference
 from erocket.blocks.scopes import Log, PathScope, TimeScope
 from erocket.blocks.sensors import GPS, Accelerometer, Inclinometer, RateGyro
@@ -59,6 +60,7 @@ __all__ = [
     "Quantizer",
     "RateGyro",
     "RateLimiter",
+    "Recording",
     "Rocket",
     "TimeScope",
     "TransportDelay",

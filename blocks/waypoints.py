@@ -4,22 +4,22 @@ import math
 import os
 import warnings
 from itertools import groupby
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from bdsim.block import SourceBlock
 from scipy.interpolate import PPoly, make_interp_spline
 
-from erocket.blocks._mission_file import read_mission
 from erocket.blocks._part import Part, acute, positive
 from erocket.blocks._vehicle import MAX_TILT
 from erocket.blocks.vehicle import Vehicle
 from erocket.contracts import Array, Signals, Tabulated
 from erocket.errors import FlightWarning, UsageError
+from erocket.tables.reading import disorder, read_table
 
 _DEGREE = 7  # the least that can start and end with no velocity, acceleration or jerk
 _AT_REST = [(1, 0.0), (2, 0.0), (3, 0.0)]
+_STRETCHES_AT_ONCE = 1000
 
 
 class Waypoints(Part, Tabulated, SourceBlock):
@@ -75,22 +75,28 @@ class Waypoints(Part, Tabulated, SourceBlock):
 
     def start(self, simstate: Any) -> None:
         t = self.points[:, 0]
-        times = np.linspace(t[:-1], t[1:], 101).T.ravel()
-        ax, ay = self._motion(times)[:, 2].T
-        thrust = self.mass * np.hypot(ax, self.gravity + ay)
-        tilt = np.degrees(np.abs(np.arctan2(ax, self.gravity + ay)))
-        for what, asked, most in (
-            ("N of thrust", thrust, self.max_thrust),
-            ("degrees of tilt", tilt, math.degrees(self.max_tilt)),
-        ):
-            if asked.max() > most:
+        firsts = range(0, len(t) - 1, _STRETCHES_AT_ONCE)
+        peaks = [self._peaks(t[first : first + _STRETCHES_AT_ONCE + 1]) for first in firsts]
+        limits = {"N of thrust": self.max_thrust, "degrees of tilt": math.degrees(self.max_tilt)}
+        for (what, most), found in zip(limits.items(), zip(*peaks, strict=True), strict=True):
+            asked, when = max(found, key=lambda peak: peak[0])
+            if asked > most:
                 _warn(
-                    f"The mission asks for {asked.max():.3g} {what} at t = "
-                    f"{times[asked.argmax()]:.3g} s, and the vehicle has {most:.3g}. "
-                    "Allow more time between those waypoints."
+                    f"The mission asks for {asked:.3g} {what} at t = {when:.3g} s, and the "
+                    f"vehicle has {most:.3g}. Allow more time between those waypoints."
                 )
         if t[-1] > simstate.tf:
             _warn(f"The run ends before the mission does. Use --time {math.ceil(t[-1])}.")
+
+    def _peaks(self, t: Array) -> list[tuple[float, float]]:
+        """The most thrust and the most tilt between these waypoints, each with its time."""
+        times = np.linspace(t[:-1], t[1:], 101).T.ravel()
+        first = np.searchsorted(self._motion.x, t[0])
+        pieces = self._motion.c[:, first : first + len(t) - 1, 2]
+        ax, ay = PPoly(pieces, t)(times).T
+        thrust = self.mass * np.hypot(ax, self.gravity + ay)
+        tilt = np.degrees(np.abs(np.arctan2(ax, self.gravity + ay)))
+        return [(asked.max(), times[asked.argmax()]) for asked in (thrust, tilt)]
 
 
 def _warn(message: str) -> None:
@@ -99,7 +105,9 @@ def _warn(message: str) -> None:
 
 def _mission(name: str, points: Any) -> Array:
     if isinstance(points, (str, os.PathLike)):
-        name, rows = Path(points).name, read_mission(Path(points).expanduser())
+        file = read_table(points, wanted=("t", "x", "y"))
+        table = np.column_stack([file.whole(column) for column in "txy"])
+        name, counted, numbers = file.name, "line", file.lines
     else:
         try:
             table = np.array(points, dtype=float).reshape(len(points), 3)
@@ -107,20 +115,16 @@ def _mission(name: str, points: Any) -> Array:
             raise UsageError(
                 f"{name} takes rows of (t, x, y), or the path of a CSV file."
             ) from None
-        rows = [(f"{name}, row {number}", row) for number, row in enumerate(table.tolist(), 1)]
-    if len(rows) < 2:
-        raise UsageError(f"{name} holds {len(rows)} waypoint(s). A mission needs at least two.")
-    before = -math.inf
-    for where, (t, x, y) in rows:
-        if not np.isfinite([t, x, y]).all() or t < 0:
-            raise UsageError(f"{where}: t, x and y must be finite, and t zero or more.")
-        if t <= before:
-            trouble = "goes backwards" if t < before else "stands still"
-            raise UsageError(
-                f"{where}: time {trouble}, from {before:g} s to {t:g} s. Each must be later."
-            )
-        before = t
-    return np.array([row for _, row in rows])
+        counted, numbers = "row", np.arange(1, len(table) + 1)
+    if len(table) < 2:
+        raise UsageError(f"{name} holds {len(table)} waypoint(s). A mission needs at least two.")
+    wrong = ~np.isfinite(table).all(axis=1) | (table[:, 0] < 0)
+    if wrong.any():
+        where = f"{name}, {counted} {numbers[wrong.argmax()]}"
+        raise UsageError(f"{where}: t, x and y must be finite, and t zero or more.")
+    if fault := disorder(table[:, 0]):
+        raise UsageError(f"{name}, {counted} {numbers[fault[0]]}: {fault[1]}")
+    return table
 
 
 def _pieces(t: Array, values: Array) -> Array:

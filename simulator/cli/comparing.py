@@ -1,5 +1,6 @@
 """`erocket compare`."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -9,26 +10,35 @@ import numpy as np
 
 from erocket.cli.flying import EXIT_STATUS
 from erocket.cli.terminal import present, print_table, progress, warn, write_table
+from erocket.contracts import Array
 from erocket.errors import UsageError
 from erocket.plotting.overlay import overlay
+from erocket.plotting.style import axis_label, shown_unit
 from erocket.runs import storage
 from erocket.runs.flight import Options, fly
 from erocket.runs.folders import OutputFolder
 from erocket.runs.metrics import metric_text
 from erocket.runs.record import Run
 from erocket.runs.rockets import METRICS, POSE_AND_CONTROLS, fall_of, measure
+from erocket.tables.reading import Table, read_log
 from erocket.wiring.building import applicable
-from erocket.wiring.loading import load_diagram, shipped
+from erocket.wiring.loading import is_data_file, load_diagram, shipped
 
 
 def compare_runs(
     sources: list[str], options: Options, seed_given: bool, out: Path | None, show: bool
 ) -> int:
     if len(sources) < 2:
-        raise UsageError("compare needs at least two diagrams or saved runs.")
+        raise UsageError("compare needs at least two diagrams, saved runs or logs.")
     if out is not None:
         OutputFolder(out, "compare").check()
-    runs = dict(zip(_labels(sources), _runs(sources, options, seed_given), strict=True))
+    named = dict(zip(_labels(sources), sources, strict=True))
+    files = {k: s for k, s in named.items() if s not in shipped() and is_data_file(s)}
+    flown = {label: source for label, source in named.items() if label not in files}
+    if not flown:
+        raise UsageError("compare needs a diagram or a saved run to hold these logs against.")
+    logs = {label: read_log(source) for label, source in files.items()}
+    runs = dict(zip(flown, _runs(list(flown.values()), options, seed_given), strict=True))
     if len({(run.seed if run.noise else None) for run in runs.values()}) > 1:
         warn("Note: these runs do not all have the same noise.")
     upright = {}
@@ -50,21 +60,106 @@ def compare_runs(
         values = [metrics.get(label, {}).get(name) for label in runs]
         if any(value is not None for value in values):
             table.append([heading, *map(metric_text, values)])
-    print_table(table, range(1, len(runs) + 1))
+    differences = _Differences(logs, runs, end)
+    for note in differences.notes:
+        warn(f"Note: {note}")
+    if len(table) > 1 or not logs:
+        print_table(table, range(1, len(runs) + 1))
+    for rms in differences.tables:
+        print()
+        print_table(rms, range(1, len(rms[0])))
 
     units = {name: unit for run in runs.values() for name, unit in run.units.items()}
-    figures = partial(overlay, upright, units, POSE_AND_CONTROLS, table)
+    curves = upright | differences.curves
+    figures = partial(overlay, curves, units, POSE_AND_CONTROLS, table, differences.captions)
     if out is not None:
         with OutputFolder(out, "compare").replacing() as stage:
             rows: list[Any] = [["run", "status", *METRICS]]
             for label, run in runs.items():
                 rows.append([label, run.status, *map(metrics.get(label, {}).get, METRICS)])
             write_table(stage / "metrics.csv", rows)
+            if logs:
+                write_table(stage / "differences.csv", differences.rows)
             storage.save_figures(figures(windows=False), stage)
         print(f"Saved in {out}")
     if show:
         present(figures, out)
     return max(EXIT_STATUS[run.status] for run in runs.values())
+
+
+class _Differences:
+    """How far the sound runs are from recorded flights, at the logs' own times up to `end`."""
+
+    def __init__(self, logs: Mapping[str, Table], runs: Mapping[str, Run], end: float) -> None:
+        self._runs = {label: run for label, run in runs.items() if run.status.sound}
+        self._units = {n: unit for run in runs.values() for n, unit in run.units.items()}
+        self._end = end if self._runs else np.inf
+        self.curves: dict[str, dict[str, Array]] = {}
+        self.notes: list[str] = []
+        self.tables: list[list[list[str]]] = []
+        self.captions: dict[str, str] = {}
+        self.rows: list[list[Any]] = [["log", "run", "signal", "unit", "rms", "from", "to", "rows"]]
+        for label, log in logs.items():
+            self.curves[label] = self._shared(label, log)
+            if self._runs:
+                self._measure(label, self.curves[label])
+
+    def _shared(self, label: str, log: Table) -> dict[str, Array]:
+        """The rows and columns that the runs have too, under the runs' names."""
+        t, end = log.whole("t"), self._end
+        during = (t >= 0) & (t <= end + 1e-9)
+        span = f"{label} covers t = {t[0]:.10g} to {t[-1]:.10g} s, and the run 0 to {end:g} s."
+        if not during.any():
+            raise UsageError(f"{span} Count the log's time from the start of the flight.")
+        if self._runs and (t[0] > 1e-9 or t[-1] < end - 1e-9):
+            self.notes.append(f"{span} Only the time that they share is compared.")
+        by_lower = {name.lower(): name for name in self._units if name not in log.columns}
+        curves, others = {}, []
+        for heading, column in log.columns.items():
+            name = heading if heading in self._units else by_lower.pop(heading.lower(), None)
+            if name is None:
+                others.append(heading)
+                continue
+            if column.unknown_unit:
+                raise UsageError(column.unknown_unit)
+            unit = self._units[name]
+            if unit and column.unit and unit != column.unit:
+                raise UsageError(
+                    f"{label} has {heading} in {column.unit}, and the run in {unit}. "
+                    "Mend the unit, or rename the column."
+                )
+            curves[name] = np.where(np.isfinite(column.values), column.values, np.nan)[during]
+            if gaps := np.isnan(curves[name]).sum():
+                self.notes.append(f"{column.gap} {gaps} such row(s) are left out for {name}.")
+        if len(curves) < 2:
+            raise UsageError(
+                f"No column of {label} ({', '.join(others)}) is named as a signal of the run. "
+                f"Rename them. The signals are: {', '.join(self._units)}."
+            )
+        if others:
+            self.notes.append(f"{label}: no run has {', '.join(others)}.")
+        return curves
+
+    def _measure(self, label: str, log: dict[str, Array]) -> None:
+        t = log["t"]
+        table = [[f"RMS difference from {label}, {t[0]:g} to {t[-1]:g} s", *self._runs]]
+        for name in (name for name in log if name != "t"):
+            present = ~np.isnan(log[name])
+            times, values, unit = t[present], log[name][present], self._units[name]
+            shown, scale = shown_unit(unit)
+            cells = []
+            for run_label, run in self._runs.items():
+                rms = None
+                if name in run and len(times):
+                    errors = np.interp(times, run["t"], run[name]) - values
+                    rms = float(np.sqrt(np.mean(errors**2)))
+                    span = [float(times[0]), float(times[-1]), len(times)]
+                    self.rows.append([label, run_label, name, unit, rms, *span])
+                cells.append(metric_text(None if rms is None else rms * scale))
+            table.append([axis_label(name, shown), *cells])
+            caption = f"RMS difference from {label}: {', '.join(cells)} {shown}".strip()
+            self.captions[name] = f"{self.captions.get(name, '')}\n{caption}".strip()
+        self.tables.append(table)
 
 
 def _runs(sources: list[str], options: Options, seed_given: bool) -> list[Run]:

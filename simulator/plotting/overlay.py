@@ -20,6 +20,7 @@ def overlay(
     units: Mapping[str, str],
     leading: Sequence[str],
     table: list[list[str]],
+    captions: Mapping[str, str],
     windows: bool,
 ) -> dict[str, Figure]:
     """One panel for each signal that two runs share. The first figure has `leading` and `table`."""
@@ -34,13 +35,15 @@ def overlay(
         for number, names in enumerate(pages):
             title = f"compare_{number + 1}" if number else "compare"
             rows = max(min(len(names), _PANELS), 1)
-            side = 2.2 + 1.5 * len(runs)
+            side = 2.2 + 1.5 * (len(table[0]) - 1)
             figure = style.new_figure(title, (7.5 + side, max(1.2 + 1.35 * rows, 3.6)), windows)
             grid = figure.add_gridspec(rows, 2, width_ratios=(1, 1) if number else (7.5, side))
             for index, name in enumerate(names):
                 axes = figure.add_subplot(grid[index % rows, index // rows], sharex=time_axes)
                 time_axes = time_axes or axes
                 _panel(axes, name, runs, units[name])
+                if name in captions:
+                    axes.set_title(captions[name], loc="right", fontsize=8, pad=2)
                 last = index % rows == rows - 1 or index == len(names) - 1
                 axes.tick_params(labelbottom=last)
                 axes.set_xlabel("t [s]" if last else "")

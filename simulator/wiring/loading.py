@@ -5,6 +5,7 @@ import codecs
 import hashlib
 import linecache
 import os
+import re
 import sys
 from dataclasses import replace
 from functools import lru_cache
@@ -20,6 +21,8 @@ from erocket.wiring.definition import Diagram
 from erocket.wiring.local_modules import LocalModules
 
 Source = str | os.PathLike[str] | Diagram
+_DATA_SUFFIXES = ".csv .tsv .tab .txt .dat .log .prn .xls .xlsx .ods .json .mat .npy .npz".split()
+_IMPORT = re.compile(rb"\bimport\s+[\w(*]")
 
 
 def shipped() -> dict[str, Path]:
@@ -28,9 +31,30 @@ def shipped() -> dict[str, Path]:
     return {path.stem: path for path in files}
 
 
+def is_data_file(source: str | os.PathLike[str]) -> bool:
+    """By its suffix or, where that says nothing, because it imports nothing as a diagram must."""
+    path = Path(source).expanduser()
+    if not path.is_file() or path.suffix.lower() in (".py", ".bd"):
+        return False
+    if path.suffix.lower() in _DATA_SUFFIXES:
+        return True
+    try:
+        with path.open("rb") as file:
+            return not _IMPORT.search(file.read(2**20).replace(b"\0", b""))
+    except OSError:
+        return False  # loading it says why
+
+
 def locate(source: str | os.PathLike[str]) -> Path:
     """The file of a diagram. A file in the working folder goes before a shipped name."""
     path, known = Path(source).expanduser(), shipped()
+    if is_data_file(path):
+        if str(source) in known:
+            return known[str(source)]
+        raise UsageError(
+            f"{path.name} is a data file, and a diagram is a .py or .bd file. Overlay it with "
+            f"`erocket compare DIAGRAM {path.name}`, or play it with a Recording block."
+        )
     if path.is_file():
         return path.absolute()
     if str(source) in known:
@@ -38,6 +62,8 @@ def locate(source: str | os.PathLike[str]) -> Path:
     if path.is_dir():
         raise UsageError(f"'{source}' is a folder. Name a diagram file, or see `erocket show`.")
     beside = [str(Path(source).with_name(p.name)) for p in sorted(path.parent.glob("*.py"))]
+    if path.suffix.lower() in _DATA_SUFFIXES:
+        raise UsageError(f"There is no file '{source}'. Check the path.")
     cure = suggest(str(source), [*known, *beside[:10]], "diagrams")
     raise UsageError(f"There is no file or shipped diagram '{source}'. {cure}")
 

@@ -1,3 +1,6 @@
+import tracemalloc
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -26,6 +29,11 @@ FORMS = {
     "quoted decimal commas": b't,x,y\n0,0,0\n"4,5",0,"2,25"\n9,"-1,5","2,25"\n',
     "comments": b"n,t,x,y\n# take off\n# 1,0,0,0\n#2,4.5,0,2.25\n#3,9,-1.5,2.25\n",
     "thousands": b"t (ms);x;y\n0;0;0\n4.500,0;0;2,25\n9 000,0;-1,5;2,25\n",
+    "spaces and units": b"t [s] x [cm] y (m) vx [m/s]\n0 0 0 0\n4.5 0 2.25 0\n9 -150 2.25 0\n",
+    "spaces and remarks": b't x y note\n0 0 0 "lift off"\n 4.5  0 2.25 \n9 -1.5 2.25\n',
+    "counted rows": b"# t x y\n1 0 0 0\n2 4.5 0 2.25\n3 9 -1.5 2.25\n",
+    "suffixes": b"t_s,x_m,y in cm,x/y,x_note\n0,0,0\n4.5,0,225\n9,-1.5,225\n",
+    "a run's signals": b"t,x,y,y_m\n0,0,0,7\n4.5,0,2.25,7\n9,-1.5,2.25,7\n",
     "typographic minus": PLAIN.replace("-", "−").encode(),
 }
 
@@ -45,7 +53,15 @@ def test_files_as_people_save_them(tmp_path, form):
         ("t,x,y\n0,0,0\n0,1,1\n", "line 3: time stands still"),
         ("t,x,y\n0,0,0\n4,NaN,1\n", "line 3: x is 'nan'"),
         ("t,x,y\n0,0,0\n#N/A,1,1\n5,1,1\n", "line 3: t is '#n/a'"),
-        ("t,x,y\n0,0,0\n4,1e999,1\n", "line 3: t, x and y must be finite"),
+        ("t,x,y\n0,0,0\n4,1e999,1\n", "line 3: x is '1e999', which is not a plain finite"),
+        ("t,x,y\n-1,0,0\n4,1,1\n", "line 2: t, x and y must be finite, and t zero"),
+        ("t x y vx\n0 0 0 0\n4 1 1\n", "line 3: 3 cells under 4 headings"),
+        ("# t x y\n0 0 0 0\n1 1 1 1\n", "line 2: 4 cells under 3 headings"),
+        ("t s x m y m\n0 0 0 0 0\n4 1 1 0 0\n", "line 2: 5 cells under 6 headings"),
+        ("t,x [deg],y\n0,0,0\n4,1,1\n", "x is in 'deg', the wrong kind"),
+        ("t,x,y\ns,yd,m\n0,0,0\n4,1,1\n", "x is in 'yd'"),
+        ("t,x [m],y\ns,cm,m\n0,0,0\n4,1,1\n", "line 2: x is in 'cm', but"),
+        ('t,x,y,n\n0,0,0\n4,1,1,"up\n5,1,1\n', "is not closed"),
         ("t,x,y\n0,0,0\n4,1,5,2\n", "line 3: 4 cells under 3 headings"),
         ("t\tx\ty\n0\t0\t0\n4\t1,500\t1\n", "line 3: '1,500' is ambiguous"),
         ("t;x;y\n0;0;0,5\n4;1.500;1\n", "line 3: '1.500' is ambiguous"),
@@ -59,6 +75,28 @@ def test_wrong_files_name_the_line_and_the_cause(tmp_path, text, message):
     (tmp_path / "m.csv").write_text(text)
     with pytest.raises(UsageError, match=message):
         Waypoints(tmp_path / "m.csv")
+
+
+@pytest.mark.parametrize("delimiter", [" ", ",", "\t", ", "])
+@pytest.mark.parametrize(
+    "header", ["t x [cm] y vx", "t,x (cm),y,vx", "time of flight\nt x y vx\ns cm m m/s"]
+)
+def test_files_from_savetxt(tmp_path, header, delimiter):
+    rows = np.c_[np.multiply(POINTS, [1, 100, 1]), [7, 8, 9]]
+    np.savetxt(tmp_path / "m.txt", rows, header=header, delimiter=delimiter, footer="the end")
+    assert Waypoints(tmp_path / "m.txt").points.tolist() == POINTS
+
+
+def test_a_long_mission_is_checked_to_its_end_in_little_memory():
+    points = np.c_[np.arange(20_000.0), np.zeros((20_000, 2))]
+    points[-1, 2] = 6
+    block = Waypoints(points)
+    tracemalloc.start()
+    with pytest.warns(erocket.errors.FlightWarning, match=r"at t = 2e\+04 s"):
+        block.start(SimpleNamespace(tf=1e5))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 30e6
 
 
 @given(

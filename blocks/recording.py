@@ -1,0 +1,144 @@
+"""A recorded table, played as a source."""
+
+import keyword
+import math
+import os
+import re
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from bdsim.block import SourceBlock
+
+from erocket.blocks._part import Part
+from erocket.contracts import Array, Signals, Tabulated
+from erocket.errors import FlightWarning, UsageError, suggest
+from erocket.tables.reading import Table, read_log
+
+_ELEMENT = re.compile(r"(.+)\[(\d+(?:, ?\d+)*)\]")
+_OWN_NAMES = ("file", "units", "name", "bd", "id", "type", "pos", "nin", "nout")
+
+
+class Recording(Part, Tabulated, SourceBlock):
+    """Plays a table with a time column, in SI units and radians, linearly between its rows.
+
+    The run warns if the table does not cover it. The nearest row is then held.
+
+    Outputs: one for each column. The columns v[0], v[1], ... make the vector v.
+    Parameters: file; and columns, the names of those to play, if not all.
+    """
+
+    role = "reference"
+    file: str
+    units: dict[str, str]
+    """The SI unit of each output."""
+
+    def __init__(
+        self,
+        file: str | os.PathLike[str],
+        *,
+        columns: Sequence[str] | None = None,
+        **blockargs: Any,
+    ) -> None:
+        log = read_log(_path("file", file))
+        ports = _ports(log)
+        chosen = [columns] if isinstance(columns, str) else columns or ports
+        self._shapes = {port: _find(log, ports, port).shape for port in map(_port_name, chosen)}
+        self._play(log, "Or leave that column out, with columns=[...].")
+        super().__init__(nout=len(self._shapes), onames=list(self._shapes), **blockargs)
+        self.declare(_path, file=file)
+        self._played = self.file
+
+    def design(self) -> None:
+        if self.file != self._played:
+            self._play(read_log(self.file))
+            self._played = self.file
+
+    def _play(self, log: Table, other_cure: str = "") -> None:
+        """The ports are wired by then, so another file must fill the same ones."""
+        ports, units, values = _ports(log), {}, []
+        for port, shape in self._shapes.items():
+            names = _find(log, ports, port)
+            if names.shape != shape:
+                raise UsageError(
+                    f"{log.name} has {names.size} column(s) for {port}, and the diagram is wired "
+                    f"for {math.prod(shape)}. Use a file with the same columns."
+                )
+            values.append([log.whole(name, other_cure) for name in names.flat])
+            found = {log.columns[name].unit for name in names.flat}
+            units[port] = found.pop() if len(found) == 1 else ""
+        self._log, self._values, self.units = log, values, units
+
+    def table(self, times: Array) -> list[Array]:
+        # np.interp would copy each read-only column at every call.
+        t = self._log.columns["t"].values
+        row = np.clip(np.searchsorted(t, times, side="right") - 1, 0, len(t) - 2)
+        part = np.clip((times - t[row]) / (t[row + 1] - t[row]), 0.0, 1.0)
+        return [
+            np.stack([v[row] + part * (v[row + 1] - v[row]) for v in port], -1).reshape(-1, *shape)
+            for port, shape in zip(self._values, self._shapes.values(), strict=True)
+        ]
+
+    def output(self, t: float, inputs: Signals, state: Array) -> Signals:
+        return [column[0] for column in self.table(np.array([t]))]
+
+    def start(self, simstate: Any) -> None:
+        name, t = self._log.name, self._log.columns["t"].values
+        messages = []
+        if t[0] > 1e-9:
+            messages.append(
+                f"{name} begins at t = {t[0]:.10g} s, and its first row is held until then. "
+                "Count its time from 0."
+            )
+        if t[-1] < simstate.tf * (1 - 1e-9):
+            messages.append(
+                f"{name} ends at t = {t[-1]:.10g} s, and its last row is held until the run ends "
+                f"at {simstate.tf:g} s. Shorten the run with --time."
+            )
+        for message in messages:
+            warnings.warn(message, FlightWarning, stacklevel=2)
+
+
+def _path(name: str, value: Any) -> str:
+    if not isinstance(value, (str, os.PathLike)):
+        raise UsageError(f"{name} takes the path of a CSV file, not {type(value).__name__}.")
+    return os.fspath(value)
+
+
+def _port_name(column: str) -> str:
+    """A name that can follow a dot, and hides nothing of the block's own."""
+    name = column if column.isidentifier() else re.sub(r"\W+", "_", column).strip("_")
+    name = name if name[:1].isalpha() else f"column_{name}"
+    taken = name in _OWN_NAMES or hasattr(Recording, name) or keyword.iskeyword(name)
+    return f"{name}_" if taken else name
+
+
+def _ports(log: Table) -> dict[str, Array]:
+    """The names of each port's columns, in the shape of its signal."""
+    groups: dict[str, dict[tuple[int, ...], str]] = {}
+    for name in log.columns:
+        if match := _ELEMENT.fullmatch(name):
+            groups.setdefault(match[1], {})[tuple(map(int, match[2].split(",")))] = name
+        elif name != "t":
+            groups.setdefault(name, {})[()] = name
+    ports: dict[str, Array] = {}
+    for signal, elements in groups.items():
+        shape = tuple(last + 1 for last in max(elements))
+        if math.prod(shape) == len(elements) and set(np.ndindex(shape)) == set(elements):
+            parts = {signal: np.reshape([elements[index] for index in sorted(elements)], shape)}
+        else:
+            parts = {name: np.array(name) for name in elements.values()}
+        for name, names in parts.items():
+            if ports.setdefault(_port_name(name), names) is not names:
+                raise UsageError(
+                    f"{log.name}: two columns make the port {_port_name(name)}. Rename one."
+                )
+    return ports
+
+
+def _find(log: Table, ports: dict[str, Array], port: str) -> Array:
+    if port not in ports:
+        cure = suggest(port, ports, "columns")
+        raise UsageError(f"{log.name} has no column of numbers called '{port}'. {cure}")
+    return ports[port]

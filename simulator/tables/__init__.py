@@ -1,0 +1,1 @@
+"""Reads waypoint files and recorded flights, as people and programs really save them."""

@@ -1,0 +1,189 @@
+"""Finds the header of a table, and the name and unit in each heading."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+
+from erocket.errors import UsageError
+from erocket.tables.numbers import is_number
+from erocket.tables.text import DELIMITERS, Row, TextFile, clean, rows_of
+from erocket.tables.units import in_si
+
+_SEARCHED_LINES = 10_000
+_LONGEST_HEADING = 200
+_TIME_WORD = re.compile(r"(?<![a-z])t(ime(stamp)?)?(?![a-z])", re.IGNORECASE)
+_INDEX = re.compile(r"\S\[\d+(, ?\d+)*\]$")
+_BRACKETED = re.compile(r"(.+?)\s*[\[({]\s*([^\[({]*?)\s*[\])}]")
+_SPELT_OUT = re.compile(r"(.+?)(?:\s+in\s+|\s*/\s*|\s*,\s*)(\S+)", re.IGNORECASE)
+_SUFFIXED = re.compile(r"(.+?)\s*[_\s]\s*([^_\s]+(?:_s2?)?)")
+# After any name these are units. Others may not be: y_min is no time, and theta_m no length.
+_SURE_SUFFIX = re.compile(r"(deg|degrees|°|rad|ft|cm|mm|km)([_/]s2?)?|m[_/]s2?|dps|rpm", re.I)
+_SPACED_HEADING = re.compile(
+    r'"([^"]*)"|((?:[^\s\[(]|[\[(][^\])]*[\])])+(?:\s+[\[({][^\])}]*[\])}]|\s+(?:in|/)\s+\S+)?)'
+)
+
+
+@dataclass(frozen=True)
+class Heading:
+    name: str
+    unit: str
+    position: int
+
+
+@dataclass(frozen=True)
+class Header:
+    line: int
+    cells: list[str]
+    headings: list[Heading]
+    delimiter: str
+    """That of the rows."""
+
+
+def find_header(file: TextFile, wanted: Sequence[str], known: Mapping[str, str]) -> Header:
+    """The row that names the `wanted` columns or, with none wanted, the time and any others."""
+    name, head = file.path.name, list(islice(file.lines(), _SEARCHED_LINES))
+    found = []
+    for delimiter in DELIMITERS:
+        for line, cells in rows_of(name, head, delimiter):
+            if len(cells) < 2 or not _TIME_WORD.search(clean(" ".join(cells))):
+                continue
+            cells = _spaced(head[line - 1]) if delimiter == " " else list(map(clean, cells))
+            headings = _headings(cells, wanted, known)
+            if len(cells) > 1 and {h.name for h in headings} >= {"t", *wanted}:
+                header = Header(line, cells, headings, delimiter)
+                if head[line - 1].lstrip().startswith("#"):
+                    header = _as_comment(name, header, head[line:])
+                # A title may hold such words too, but it has no numbers right under it.
+                if _has_numbers_under(name, header, head[line : line + 50]):
+                    return _checked(name, header)
+                found.append(header)
+    if found:
+        return _checked(name, found[0])
+    columns = "the columns t, x and y" if wanted else "a column t or time, and others"
+    raise UsageError(f"{name} has no header row that names {columns}. Add one.")
+
+
+def _spaced(line: str) -> list[str]:
+    """The headings between spaces, each with its unit."""
+    text = re.sub(r"^#+\s*", "", clean(line))
+    return [quoted or bare for quoted, bare in _SPACED_HEADING.findall(text)]
+
+
+def _headings(cells: list[str], wanted: Sequence[str], known: Mapping[str, str]) -> list[Heading]:
+    texts = [re.sub(r"^[# ]+|^'(?=[=+@-])", "", cell)[:_LONGEST_HEADING] for cell in cells]
+    return _wanted(texts, wanted, known) if wanted else _all(texts, known)
+
+
+def _wanted(texts: list[str], wanted: Sequence[str], known: Mapping[str, str]) -> list[Heading]:
+    units = {name: known[name] for name in wanted}
+    headings = []
+    for position, text in enumerate(texts):
+        name, unit = _split(text, units)
+        usual = _usual(name)
+        # x/y is just another column, while x [yd] is x in an unknown unit.
+        if usual in units and (not unit or _fits(unit, units[usual]) or _BRACKETED.fullmatch(text)):
+            headings.append(Heading(usual, unit, position))
+    # x_m is x in metres, and a timestamp is the time, only if no other column is.
+    weak = [h for h in headings if re.match(r"[xy]_m$|timestamp", texts[h.position], re.I)]
+    sure = {h.name for h in headings if h not in weak}
+    return [h for h in headings if h not in weak or h.name not in sure]
+
+
+def _all(texts: list[str], known: Mapping[str, str]) -> list[Heading]:
+    parts = [_split(text, known) for text in texts]
+    taken = {name for name, _ in parts}
+    has_time = "time" in map(str.lower, taken)
+    headings = []
+    for position, (name, unit) in enumerate(parts):
+        # T may be the thrust, beside a time.
+        is_other = _usual(name) in taken or (has_time and name.lower() in ("t", "timestamp"))
+        if _usual(name) in known and name not in known and not is_other:
+            name = _usual(name)
+        if name:
+            headings.append(Heading(name, unit, position))
+    return headings
+
+
+def _usual(name: str) -> str:
+    return "t" if name.lower() in ("time", "timestamp") else name.lower()
+
+
+def _fits(unit: str, si: str | None, name: str = "") -> bool:
+    found = in_si(unit, name)
+    return found is not None and found[0] == si
+
+
+def _split(text: str, known: Mapping[str, str]) -> tuple[str, str]:
+    """A heading's name, and its unit as written."""
+    if text in known or text.lower() in known or _INDEX.search(text):
+        return text, ""
+    if match := _BRACKETED.fullmatch(text):
+        return match[1].rstrip("_"), match[2]
+    if match := _SUFFIXED.fullmatch(re.sub(r"\s+in\s+|\s*,\s*", " ", text, flags=re.I)):
+        name, unit = match[1], match[2].replace("_", "/")
+        si = known.get(_usual(name))
+        if _fits(unit, si, name) or (si is None and _SURE_SUFFIX.fullmatch(unit)):
+            return name, unit
+    if match := _SPELT_OUT.fullmatch(text):
+        return match[1], match[2]
+    return text, ""
+
+
+def _as_comment(name: str, header: Header, lines: list[str]) -> Header:
+    """np.savetxt puts its header behind a '#', and need not part it as it parts the rows."""
+    data = [line for line in lines if clean(line)[:1] not in ("", "#")]
+    for delimiter in DELIMITERS:
+        for _, cells in rows_of(name, data[:1], delimiter):
+            if len(cells) == len(header.cells) and all(map(is_number, cells)):
+                return replace(header, delimiter=delimiter)
+    rows = [cells for _, cells in rows_of(name, data, " ")] if header.delimiter == " " else []
+    if rows and all(c[0] == str(n) and len(c) > len(header.cells) for n, c in enumerate(rows, 1)):
+        # Here the '#' heads a column that counts the rows.
+        headings = [replace(h, position=h.position + 1) for h in header.headings]
+        return replace(header, cells=["#", *header.cells], headings=headings)
+    return header
+
+
+def _has_numbers_under(name: str, header: Header, lines: list[str]) -> bool:
+    time = next(h.position for h in header.headings if h.name == "t")
+    rows: list[Row] = [
+        (line, cells)
+        for line, cells in rows_of(name, lines, header.delimiter)
+        if any(cells) and not is_comment(header, cells)
+    ]
+    for _, cells in rows[:2]:
+        cell = "".join(cells[time : time + 1])
+        if is_number(cell):
+            return not any(map(is_number, header.cells))
+        if not is_time_unit(cell):
+            break
+    return False
+
+
+def is_time_unit(cell: str) -> bool:
+    """Whether this cell under the time begins a row of units."""
+    text = clean(cell).lstrip("# ")
+    unit = text.strip("[]() -")
+    return _fits(unit, "s") or bool(text and not unit)
+
+
+def is_comment(header: Header, cells: list[str]) -> bool:
+    """A first cell such as '# 1' may also be a row's label."""
+    first = clean(cells[0])
+    if header.delimiter == " ":
+        return first == "#"
+    picked = (cells[h.position] for h in header.headings if h.position < len(cells))
+    return (first == "#" or first.startswith("# ")) and not any(map(is_number, picked))
+
+
+def _checked(name: str, header: Header) -> Header:
+    seen = set()
+    for heading in header.headings:
+        if heading.name in seen:
+            raise UsageError(
+                f"{name}, line {header.line}: two columns are called {heading.name}. "
+                "Rename or remove one."
+            )
+        seen.add(heading.name)
+    return header

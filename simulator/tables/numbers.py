@@ -1,0 +1,76 @@
+"""Turns the cells of a column into numbers, with either decimal mark."""
+
+import math
+import re
+from array import array
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from erocket.tables.text import clean
+
+_NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
+_MAYBE_THOUSANDS = re.compile(r"\n[+-]?[1-9]\d{0,2}[.,]\d{3}(?=\n)")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '])\d{3}(?:\1\d{3})*(?!\1)[.,]\d+")
+_PLAIN = b"0123456789+-.,eE\n"
+
+Cell = tuple[int, str]
+"""The number of a line, and what stands there."""
+
+
+def is_number(cell: str) -> bool:
+    return bool(_number_in(cell))
+
+
+def _number_in(cell: str) -> str:
+    """Empty for text. 1,234.5 and 1.234,5 lose their separators: two marks leave no doubt."""
+    cell = clean(cell)
+    if match := _GROUPED.fullmatch(cell):
+        cell = cell.replace(match[1], "")
+    return cell if _NUMBER.fullmatch(cell) else ""
+
+
+class Numbers:
+    """One column, gathered some rows at a time. What is no number becomes NaN."""
+
+    def __init__(self) -> None:
+        self.values = array("d")
+        self.first_gap: Cell | None = None
+        self.has_text = False
+        self.decimal_marks: set[str] = set()
+        """Those that some cell shows to be decimal."""
+        self.doubtful: dict[str, Cell] = {}
+        """For each mark, the first cell in which it may mark thousands."""
+
+    def add(self, lines: Sequence[int], cells: Sequence[str]) -> None:
+        texts, values = cells, None
+        joined = "\n".join(cells)
+        if not joined.encode().translate(None, _PLAIN):  # the usual case, and ten times as quick
+            with suppress(ValueError):
+                pointed = [c.replace(",", ".") for c in cells] if "," in joined else cells
+                values = array("d", map(float, pointed))
+        if values is None or joined.count("\n") >= len(cells):
+            texts = list(map(_number_in, cells))
+            joined = "\n".join(texts)
+            values = array("d", (float(t.replace(",", ".")) if t else math.nan for t in texts))
+        self.values.extend(values)
+        gaps = np.flatnonzero(~np.isfinite(values)).tolist()
+        if gaps and self.first_gap is None:
+            self.first_gap = lines[gaps[0]], clean(cells[gaps[0]]).lower()
+        self.has_text = self.has_text or any(clean(cells[row]) for row in gaps)
+        doubtful = _MAYBE_THOUSANDS.findall(f"\n{joined}\n")
+        for mark in ".,":
+            marked = [text[1:] for text in doubtful if mark in text]
+            if joined.count(mark) > len(marked):
+                self.decimal_marks.add(mark)
+            if marked and mark not in self.doubtful:
+                self.doubtful[mark] = lines[texts.index(marked[0])], marked[0]
+
+
+def first_ambiguous(columns: Collection[Numbers], delimiter: str) -> tuple[Cell, str] | None:
+    """1,500 or 1.500 may be fifteen hundred, unless the file shows that the mark is decimal."""
+    shown = {mark for column in columns for mark in column.decimal_marks}
+    decimal = shown or {"," if delimiter == ";" else "."}
+    cells = [(cell, m) for c in columns for m, cell in c.doubtful.items() if decimal != {m}]
+    return min(cells, default=None)

@@ -1,0 +1,50 @@
+"""The units that a heading may name. The list is closed, so that none is guessed."""
+
+import math
+import re
+
+_DEGREE = math.pi / 180
+_SECONDS = {"ms": 1e-3, "msec": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
+_SECONDS |= dict.fromkeys("s sec secs second seconds".split(), 1.0)
+_METRES = {"cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048, "feet": 0.3048}
+_METRES |= dict.fromkeys("m metre metres meter meters".split(), 1.0)
+_RADIANS = dict.fromkeys("rad radian radians".split(), 1.0) | {"mrad": 1e-3}
+_RADIANS |= dict.fromkeys("° deg degs degree degrees".split(), _DEGREE)
+_FACTORS = {
+    "s": _SECONDS,
+    "m": _METRES,
+    "rad": _RADIANS,
+    "m/s": {"mps": 1.0, "km/h": 1 / 3.6},
+    "rad/s": {"dps": _DEGREE, "rpm": math.tau / 60},
+    "N": {"n": 1.0, "kn": 1000.0, "kgf": 9.80665, "lbf": 4.4482216152605},
+    "N·m": dict.fromkeys(["n·m", "n*m", "n.m"], 1.0),
+    "kg": {"kg": 1.0},
+    "Pa": {"pa": 1.0, "hpa": 100.0, "kpa": 1000.0, "bar": 1e5},
+    "Hz": {"hz": 1.0},
+    "V": {"v": 1.0},
+    "A": {"a": 1.0},
+    "W": {"w": 1.0},
+    "": {"-": 1.0, "1": 1.0, "%": 0.01},
+}
+_KNOWN = {unit: (si, factor) for si, units in _FACTORS.items() for unit, factor in units.items()}
+_RATE = re.compile(r"(.+?)/s(?:ec)?(\^?2|\*\*2|/s)?")
+_ACCELERATION = re.compile(r"a(cc.*|[xyz]|[xyz]?_.*)?", re.IGNORECASE)
+
+
+def in_si(unit: str, column: str = "") -> tuple[str, float] | None:
+    """The SI unit as erocket writes it, and the factor to it."""
+    if unit in ("Nm", "N m"):  # not nanometres
+        return "N·m", 1.0
+    unit = re.sub(r"\s*/\s*", "/", unit.lower())
+    if unit == "g" and _ACCELERATION.fullmatch(column):  # elsewhere it may be grams
+        return "m/s²", 9.80665
+    if (rate := _RATE.fullmatch(unit)) and rate[1] in _METRES | _RADIANS:
+        si, factor = _KNOWN[rate[1]]
+        return f"{si}/s{'²' if rate[2] else ''}", factor
+    return _KNOWN.get(unit)
+
+
+def choices(si: str | None) -> str:
+    """Some units to suggest for a column, whose SI unit may be known."""
+    listed = {"s": "s, ms, us, min", "m": "m, cm, mm, km, ft", "rad": "rad, deg"}
+    return listed.get(si or "", si or "s, m, ft, rad, deg, m/s, deg/s, m/s², N, or - for none")

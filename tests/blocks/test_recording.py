@@ -1,0 +1,97 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import fly, write_diagram
+
+import erocket
+from erocket import UsageError
+from erocket.blocks import Recording
+
+PLAYER = """
+played = Recording("a.csv", bd=bd, name="played")
+bd.connect(played.theta, Log("theta", bd=bd, name="log"))
+"""
+
+
+@pytest.fixture
+def player(here):
+    Path("a.csv").write_text("t [ms],x,theta [deg]\n0,5,0\n500,5,9\n1000,5,0\n")
+    Path("b.csv").write_text("theta,t\n0,0\n1,1\n")
+    return write_diagram(PLAYER)
+
+
+def test_it_is_compiled_linear_and_in_radians(player):
+    run = erocket.run(player)
+    assert (run.engine, run.notes) == ("compiled", [])
+    assert run["theta"] == pytest.approx(np.radians(9 - 18 * abs(run["t"] - 0.5)))
+    assert Recording("a.csv").units == {"x": "m", "theta": "rad"}
+
+
+def test_another_file_is_matched_by_name(player):
+    run = erocket.run(player, **{"played:file": "a.csv"})
+    Path("b.csv").write_text("theta,t,x\n0,0,3\n1,1,3\n")
+    assert erocket.run(player, **{"played:file": "b.csv"})["theta"] == pytest.approx(run["t"])
+    Path("b.csv").write_text("t,x\n0,3\n1,3\n")
+    with pytest.raises(UsageError, match="no column of numbers called 'theta'"):
+        erocket.run(player, **{"played:file": "b.csv"})
+
+
+def test_a_sweep_varies_the_file(cli, player):
+    Path("b.csv").write_text("theta,t,x\n0,0,3\n1,1,3\n")
+    outcome = cli("sweep", player, "--vary", "played:file=a.csv,b.csv", "--jobs", 1, "--out", "s")
+    assert outcome.status == 0, outcome.err
+    first, second = (row.split(",")[3:] for row in Path("s/runs.csv").read_text().split("\n")[1:3])
+    assert first[0] == second[0] == "ok"
+    assert first != second
+
+
+@pytest.mark.filterwarnings("ignore::erocket.errors.FlightWarning")
+def test_a_log_that_does_not_cover_the_run_is_held_with_a_warning(player):
+    Path("a.csv").write_text("t,theta\n0.25,1\n0.5,0.5\n")
+    run = erocket.run(player)
+    assert (run["theta"][0], run["theta"][-1]) == (1, 0.5)
+    assert "begins at t = 0.25 s" in run.notes[0]
+    assert "ends at t = 0.5 s" in run.notes[1]
+
+
+def test_a_saved_run_plays_back_with_its_vectors_and_units(here):
+    body = """
+    log = Log("force", "grid", "y_min", units={"force": "N"}, bd=bd, name="log")
+    bd.connect(bd.TIME() >> bd.FUNCTION(lambda t: t * np.array([1.0, 2.0])), log.force)
+    bd.connect(bd.CONSTANT(np.arange(6.0).reshape(2, 3)), log.grid)
+    bd.connect(bd.TIME(), log.y_min)
+    """
+    saved = erocket.run(write_diagram(body))
+    saved.save("out")
+
+    def wire(bd):
+        played = Recording("out/signals.csv", bd=bd)
+        assert played.units == {"force": "N", "grid": "", "y_min": ""}
+        return {"force": played.force, "grid": played.grid, "y_min": played.y_min}
+
+    again = fly(wire, dt=0.01)
+    assert list(again) == list(saved)
+    assert all(again[name] == pytest.approx(saved[name], abs=1e-12) for name in saved)
+
+
+def test_faulty_columns_are_refused_unless_left_out(here):
+    Path("a.csv").write_text("t,x,y,heat [°F],mode\n0,0,0,1,up\n1,,1,1,up\n", encoding="utf-8")
+    with pytest.raises(UsageError, match=r"line 3: the cell for x is missing.*columns="):
+        Recording("a.csv")
+    with pytest.raises(UsageError, match="heat is in '°F', an unknown unit"):
+        Recording("a.csv", columns=["heat"])
+    assert Recording("a.csv", columns=["y"]).units == {"y": "m"}
+
+
+def test_any_heading_makes_a_port(here, monkeypatch):
+    monkeypatch.setenv("HOME", str(here))
+    Path("a.csv").write_text("t,name,motor speed,output,2nd,v[1]\n0,1,2,3,4,5\n1,1,2,3,4,5\n")
+    ports = ["name_", "motor_speed", "output_", "column_2nd", "v_1"]
+
+    def wire(bd):
+        played = Recording("~/a.csv", bd=bd)
+        return {port: getattr(played, port) for port in ports}
+
+    run = fly(wire, dt=0.1)
+    assert [run[port][-1] for port in ports] == [1, 2, 3, 4, 5]

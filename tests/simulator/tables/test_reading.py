@@ -1,0 +1,68 @@
+import math
+import tracemalloc
+
+import numpy as np
+import pytest
+
+from erocket import UsageError
+from erocket.tables import text
+from erocket.tables.reading import read_log
+
+DEGREE = math.pi / 180
+
+
+@pytest.mark.parametrize(
+    ("heading", "name", "unit", "factor"),
+    [
+        ("Theta (°)", "theta", "rad", DEGREE),
+        ("theta_deg", "theta", "rad", DEGREE),
+        ("theta_m", "theta_m", "rad", 1),
+        ("theta_m [deg]", "theta_m", "rad", DEGREE),
+        ("omega deg/s", "omega", "rad/s", DEGREE),
+        ("gyro_deg_s", "gyro", "rad/s", DEGREE),
+        ("az [ft/s²]", "az", "m/s²", 0.3048),
+        ("a_m [g]", "a_m", "m/s²", 9.80665),
+        ("T [kN]", "T", "N", 1000),
+        ("v[0] [cm/s]", "v[0]", "m/s", 0.01),
+        ("y_min", "y_min", "", 1),
+    ],
+)
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16"])
+def test_headings(tmp_path, heading, name, unit, factor, encoding):
+    content = f"Time;12:00\nTime [ms];{heading}\n0;0\n500;2,5\n"
+    (tmp_path / "a.csv").write_text(content, encoding=encoding)
+    log = read_log(tmp_path / "a.csv")
+    assert log.whole("t").tolist() == [0, 0.5]
+    assert (log.columns[name].unit, log.whole(name)[1]) == (unit, pytest.approx(2.5 * factor))
+
+
+@pytest.mark.parametrize("heading", ["w [g]", "w [furlong]", "w/furlong", "w in furlongs"])
+def test_an_unknown_unit_gives_no_numbers(tmp_path, heading):
+    (tmp_path / "a.csv").write_text(f"t,{heading}\n0,0\n1,1\n")
+    with pytest.raises(UsageError, match=r"line 1: w is in .*unknown unit"):
+        read_log(tmp_path / "a.csv").whole("w")
+
+
+@pytest.mark.parametrize(
+    ("limit", "message"), [("MOST_BYTES", "MB"), ("MOST_LINES", "lines"), ("MOST_CELLS", "cells")]
+)
+def test_a_file_past_a_limit_is_refused_before_its_rows_are_read(
+    tmp_path, monkeypatch, limit, message
+):
+    monkeypatch.setattr(text, limit, 10)
+    (tmp_path / "a.csv").write_text("t,x\n" + "0,0,0\n" * 20)
+    with pytest.raises(UsageError, match=f"has over .* {message}"):
+        read_log(tmp_path / "a.csv")
+
+
+def test_a_long_log_needs_little_more_memory_than_its_numbers(tmp_path):
+    rows = np.arange(600_000.0).reshape(-1, 3)
+    rows[-2, 2] = np.nan
+    np.savetxt(tmp_path / "a.txt", rows, header="t x y", fmt="%.1f")
+    tracemalloc.start()
+    log = read_log(tmp_path / "a.txt")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 7 * rows.nbytes
+    assert (log.whole("x") == rows[:, 1]).all()
+    assert "line 200000: y is 'nan'" in log.columns["y"].gap
