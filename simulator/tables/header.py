@@ -43,12 +43,15 @@ class Header:
 def find_header(file: TextFile, wanted: Sequence[str], known: Mapping[str, str]) -> Header:
     """The row that names the `wanted` columns or, with none wanted, the time and any others."""
     name, head = file.path.name, list(islice(file.lines(), _SEARCHED_LINES))
-    found = []
+    found: list[Header] = []
     for delimiter in DELIMITERS:
         for line, cells in rows_of(name, head, delimiter):
             if len(cells) < 2 or not _TIME_WORD.search(clean(" ".join(cells))):
                 continue
-            cells = _spaced(head[line - 1]) if delimiter == " " else list(map(clean, cells))
+            if delimiter == " " and any(header.line == line for header in found):
+                continue  # its spaces are within the cells
+            is_spaced = delimiter == " " and "\n" not in "".join(cells)
+            cells = _spaced(head[line - 1]) if is_spaced else list(map(clean, cells))
             headings = _headings(cells, wanted, known)
             if len(cells) > 1 and {h.name for h in headings} >= {"t", *wanted}:
                 header = Header(line, cells, headings, delimiter)
