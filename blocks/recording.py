@@ -4,7 +4,6 @@ import keyword
 import math
 import os
 import re
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,17 +12,18 @@ from bdsim.block import SourceBlock
 
 from erocket.blocks._part import Part
 from erocket.contracts import Array, Signals, Tabulated
-from erocket.errors import FlightWarning, UsageError, suggest
+from erocket.errors import UsageError, suggest
 from erocket.tables.reading import Table, read_log
 
 _ELEMENT = re.compile(r"(.+)\[(\d+(?:, ?\d+)*)\]")
+_LATEST_START = 0.02  # a logger may write its first row one sample after 0
 _OWN_NAMES = ("file", "units", "name", "bd", "id", "type", "pos", "nin", "nout")
 
 
 class Recording(Part, Tabulated, SourceBlock):
     """Plays a table with a time column, in SI units and radians, linearly between its rows.
 
-    The run warns if the table does not cover it. The nearest row is then held.
+    The table must cover the run.
 
     Outputs: one for each column. The columns v[0], v[1], ... make the vector v.
     Parameters: file; and columns, the names of those to play, if not all.
@@ -83,21 +83,17 @@ class Recording(Part, Tabulated, SourceBlock):
     def output(self, t: float, inputs: Signals, state: Array) -> Signals:
         return [column[0] for column in self.table(np.array([t]))]
 
-    def start(self, simstate: Any) -> None:
+    def start_safe(self, simstate: Any) -> None:
+        # Not in `start`, where bdsim would turn this into a failure of the block's equations.
         name, t = self._log.name, self._log.columns["t"].values
-        messages = []
-        if t[0] > 1e-9:
-            messages.append(
-                f"{name} begins at t = {t[0]:.10g} s, and its first row is held until then. "
-                "Count its time from 0."
+        if t[0] > _LATEST_START:
+            raise UsageError(f"{name} begins at t = {t[0]:.10g} s. Count its time from 0.")
+        if simstate is not None and t[-1] < simstate.tf * (1 - 1e-9):
+            raise UsageError(
+                f"{name} ends at t = {t[-1]:.10g} s, and the run at {simstate.tf:g} s. "
+                f"Use --time {t[-1]:.10g}, or a longer log."
             )
-        if t[-1] < simstate.tf * (1 - 1e-9):
-            messages.append(
-                f"{name} ends at t = {t[-1]:.10g} s, and its last row is held until the run ends "
-                f"at {simstate.tf:g} s. Shorten the run with --time."
-            )
-        for message in messages:
-            warnings.warn(message, FlightWarning, stacklevel=2)
+        super().start_safe(simstate)
 
 
 def _path(name: str, value: Any) -> str:

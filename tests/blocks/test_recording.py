@@ -17,7 +17,6 @@ bd.connect(played.theta, Log("theta", bd=bd, name="log"))
 @pytest.fixture
 def player(here):
     Path("a.csv").write_text("t [ms],x,theta [deg]\n0,5,0\n500,5,9\n1000,5,0\n")
-    Path("b.csv").write_text("theta,t\n0,0\n1,1\n")
     return write_diagram(PLAYER)
 
 
@@ -29,7 +28,7 @@ def test_it_is_compiled_linear_and_in_radians(player):
 
 
 def test_another_file_is_matched_by_name(player):
-    run = erocket.run(player, **{"played:file": "a.csv"})
+    run = erocket.run(player)
     Path("b.csv").write_text("theta,t,x\n0,0,3\n1,1,3\n")
     assert erocket.run(player, **{"played:file": "b.csv"})["theta"] == pytest.approx(run["t"])
     Path("b.csv").write_text("t,x\n0,3\n1,3\n")
@@ -46,13 +45,14 @@ def test_a_sweep_varies_the_file(cli, player):
     assert first != second
 
 
-@pytest.mark.filterwarnings("ignore::erocket.errors.FlightWarning")
-def test_a_log_that_does_not_cover_the_run_is_held_with_a_warning(player):
-    Path("a.csv").write_text("t,theta\n0.25,1\n0.5,0.5\n")
-    run = erocket.run(player)
-    assert (run["theta"][0], run["theta"][-1]) == (1, 0.5)
-    assert "begins at t = 0.25 s" in run.notes[0]
-    assert "ends at t = 0.5 s" in run.notes[1]
+@pytest.mark.parametrize(
+    ("first", "last", "message"),
+    [(0.25, 1, "begins at t = 0.25 s"), (0.005, 0.5, "ends at t = 0.5 s, and the run at 1 s")],
+)
+def test_a_log_must_cover_the_run(player, first, last, message):
+    Path("a.csv").write_text(f"t,theta\n{first},1\n{last},0.5\n")
+    with pytest.raises(UsageError, match=f"^a.csv {message}"):
+        erocket.run(player)
 
 
 def test_a_saved_run_plays_back_with_its_vectors_and_units(here):
