@@ -4,6 +4,7 @@ import keyword
 import math
 import os
 import re
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,7 +13,7 @@ from bdsim.block import SourceBlock
 
 from erocket.blocks._part import Part
 from erocket.contracts import Array, Signals, Tabulated
-from erocket.errors import UsageError, suggest
+from erocket.errors import FlightWarning, UsageError, suggest
 from erocket.tables.reading import Table, read_log
 
 _ELEMENT = re.compile(r"(.+)\[(\d+(?:, ?\d+)*)\]")
@@ -93,6 +94,8 @@ class Recording(Part, Tabulated, SourceBlock):
                 f"{name} ends at t = {t[-1]:.10g} s, and the run at {simstate.tf:g} s. "
                 f"Use --time {t[-1]:.10g}, or a longer log."
             )
+        if hole := self._log.hole(math.inf if simstate is None else simstate.tf):
+            warnings.warn(f"{hole} A straight line is played there.", FlightWarning, stacklevel=1)
         super().start_safe(simstate)
 
 

@@ -62,9 +62,11 @@ class Waypoints(Part, Tabulated, SourceBlock):
         t, x, y = self.points.T
         edges = np.r_[t[0] - 1, t, t[-1] + 1]
         position = PPoly(np.stack([_pieces(t, x), _pieces(t, y)], axis=-1), edges)
-        derivatives = [position.derivative(order).c for order in range(5)]
-        padded = [np.pad(c, [(_DEGREE + 1 - len(c), 0), (0, 0), (0, 0)]) for c in derivatives]
-        self._motion = PPoly(np.stack(padded, axis=2), edges)
+        # Filled in place, since a long mission makes this large.
+        motion = np.zeros((_DEGREE + 1, len(t) + 1, 5, 2))
+        for order in range(5):
+            motion[order:, :, order] = position.derivative(order).c
+        self._motion = PPoly.construct_fast(motion, edges)
 
     def table(self, times: Array) -> list[Array]:
         motion = self._motion(times)

@@ -113,6 +113,8 @@ class _Differences:
             raise UsageError(f"{span} Count the log's time from the start of the flight.")
         if self._runs and (t[0] > 1e-9 or t[-1] < end - 1e-9):
             self.notes.append(f"{span} Only the time that they share is compared.")
+        if hole := log.hole(end):
+            self.notes.append(f"{hole} That time is not compared.")
         by_lower = {name.lower(): name for name in self._units if name not in log.columns}
         curves, others = {}, []
         for heading, column in log.columns.items():

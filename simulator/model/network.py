@@ -192,8 +192,6 @@ class Network:
         for loop in self.loops:
             names = " → ".join(self.source[wire].name for wire in [*loop, loop[0]])
             raise UsageError(f"Algebraic loop: {names}. Break it with a block that has memory.")
-        for node in self._tables_in_time():
-            check_table(node.name, node.block)
         for node, error in self.failures.items():
             raise block_failure(node.name, 0.0, error) from error
         for node in self.digital:
@@ -202,17 +200,11 @@ class Network:
             if getattr(internals.clock_of(node.block), "offset", 0):
                 raise UsageError(f"'{node.name}' is digital, so its clock can have no offset.")
 
-    def check_tables_last(self, end: float) -> None:
-        """Raise for a stock table in time that ends before a run does."""
-        for node in self._tables_in_time():
-            if (last := np.max(node.block.x)) < end:
-                raise UsageError(
-                    f"The table of INTERPOLATE '{node.name}' ends at t = {last:.10g} s, and the "
-                    f"run at {end:.10g} s. Extend the table, or use --time {last:.10g}."
-                )
-
-    def _tables_in_time(self) -> list[Node]:
-        return [n for n in self.nodes if is_stock(n.block, blocks.Interpolate) and n.block.time]
+    def check_tables(self, end: float) -> None:
+        """Raise for a stock table in time that does not serve a run of this length."""
+        for node in self.nodes:
+            if is_stock(node.block, blocks.Interpolate) and node.block.time:
+                check_table(node.name, node.block, end)
 
     def wire_of(self, plug: Any) -> int:
         """The number of the wire that a log would get from an output port."""

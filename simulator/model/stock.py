@@ -132,10 +132,17 @@ def in_table(block: Any, query: Any) -> Any:
     return np.clip(query, np.min(block.x), np.max(block.x))
 
 
-def check_table(name: str, table: Any) -> None:
+def check_table(name: str, table: Any, end: float) -> None:
     """A gap in an INTERPOLATE block's table would pass for a flight that blows up."""
     x, y = np.asarray(table.x, dtype=float), np.reshape(table.y, (len(table.x), -1))
     gaps = np.isnan(x) | ~np.isfinite(y.astype(complex)).all(axis=1)
+    if not np.isnan(x).any():
+        if x.max() < end:
+            raise UsageError(
+                f"The table of INTERPOLATE '{name}' ends at t = {x.max():.10g} s, and the run at "
+                f"{end:.10g} s. Extend the table, or use --time {x.max():.10g}."
+            )
+        gaps &= x <= x[x >= end].min()
     if gaps.any():
         row = gaps.argmax()
         raise UsageError(

@@ -61,6 +61,7 @@ class Simulation:
         self.grid, conditions = _grid_for(network, settings, run_state.options.max_step)
         run_state.T = run_state.tf = settings.end
         run_state.dt, run_state.solver = self.grid.dt, settings.solver
+        network.check_tables(settings.end)
         start_blocks(network, run_state)
         self.model = Model(
             network,

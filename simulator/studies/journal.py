@@ -95,6 +95,8 @@ class Journal:
             is_revised = key == "files" and are_same_files(stored.get(key), self._job.hashes)
             if stored.get(key) != value and not is_revised:
                 difference = _DIFFERENCES.get(key, f"has {key} = {stored.get(key)}")
+                if key == "end" and isinstance(end := stored.get(key), float):
+                    difference += f", so --time {end:.15g} resumes it"
                 raise self._refusal(f"holds another study, which {difference}")
 
     def _refusal(self, what: str) -> UsageError:

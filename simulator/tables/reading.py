@@ -24,6 +24,8 @@ from erocket.tables.units import choices, in_si
 
 _CELLS_AT_ONCE = 50_000
 _NOTES = re.compile(r"(note|comment|remark|label|name|description)s?", re.IGNORECASE)
+_LEAST_REGULAR_ROWS = 20
+_HOLE = 4.5  # times the usual spacing
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,18 @@ class Table:
     lines: Array
     columns: dict[str, Column]
     """With the time as t."""
+
+    def hole(self, until: float) -> str:
+        """Says where a log that is sampled regularly lacks rows before `until`, if it does."""
+        t = self.columns["t"].values
+        steps = np.diff(t)
+        if len(steps) < _LEAST_REGULAR_ROWS:
+            return ""
+        holes = np.flatnonzero((steps > _HOLE * np.median(steps)) & (t[:-1] < until))
+        if not len(holes):
+            return ""
+        first, others = holes[0], f", and {len(holes) - 1} more such gap(s)" * (len(holes) > 1)
+        return f"{self.name} has no rows from t = {t[first]:.10g} to {t[first + 1]:.10g} s{others}."
 
     def whole(self, name: str, other_cure: str = "") -> Array:
         """The values of a column that has a known unit and no gap."""

@@ -95,3 +95,11 @@ def test_any_heading_makes_a_port(here, monkeypatch):
 
     run = fly(wire, dt=0.1)
     assert [run[port][-1] for port in ports] == [1, 2, 3, 4, 5]
+
+
+def test_missing_rows_get_a_note_in_a_flight_and_in_a_comparison(player, cli):
+    times = [t for t in np.arange(101) / 100 if not 0.3 < t < 0.6]
+    np.savetxt("a.csv", np.transpose([times, times]), header="t theta")
+    assert "no rows from t = 0.3 to 0.6 s" in cli("run", player, "--no-show").err
+    assert "no rows" in cli("compare", "attitude_step", "a.csv", "--time", 1, "--no-show").err
+    assert erocket.run(player, time=0.3).notes == []

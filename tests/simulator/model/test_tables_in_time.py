@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
-from helpers import compiled, fly
+from helpers import fly
 
 from erocket import UsageError
-from erocket.model.network import Network
 
 
 def table(bd, y):
@@ -16,7 +15,9 @@ def test_a_gap_is_named_and_not_taken_for_a_blow_up():
 
 
 def test_a_table_that_ends_early_gives_both_times():
-    network = Network(compiled(lambda bd: table(bd, [0, 1, 0]))[1])
-    network.check_tables_last(2.0)
     with pytest.raises(UsageError, match="'log_in' ends at t = 2 s, and the run at 3 s"):
-        network.check_tables_last(3.0)
+        fly(lambda bd: {"x": table(bd, [0, 1, 0])}, time=3)
+
+
+def test_a_gap_after_the_run_does_no_harm():
+    assert fly(lambda bd: {"x": table(bd, [0, 1, np.nan])}, time=0.4)["x"][-1] == pytest.approx(0.8)

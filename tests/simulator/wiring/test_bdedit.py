@@ -258,7 +258,7 @@ def test_a_study_of_ten_seconds_resumes_though_the_file_saves_another_time(cli, 
     whole = table.read_bytes()
     table.write_bytes(b"".join(whole.splitlines(keepends=True)[:-1]))
     refused = cli(*sweep)
-    assert (refused.status, "10" in refused.err) == (2, True)
+    assert (refused.status, "--time 10 " in refused.err) == (2, True)
     assert (cli(*sweep, "--time", 10).status, table.read_bytes()) == (0, whole)
 
 
