@@ -4,6 +4,9 @@ import time
 import warnings
 from pathlib import Path
 
+import control
+import numpy as np
+
 import erocket
 from erocket.blocks import Log
 from erocket.errors import FlightWarning
@@ -83,3 +86,20 @@ def wired(bd, block, *sources):
     for port, source in enumerate(sources):
         bd.connect(source, block[port])
     return block
+
+
+def random_system(random, states, inputs=1, outputs=1, dt=0, direct=True):
+    A = random.normal(size=(states, states))
+    poles = np.linalg.eigvals(A)
+    A = 0.8 * A / abs(poles).max() if dt else A - (poles.real.max() + 0.5) * np.eye(states)
+    B, C, D = (
+        random.normal(size=s) for s in ((states, inputs), (outputs, states), (outputs, inputs))
+    )
+    return control.ss(A, B, C, D * direct, dt)
+
+
+def unit_feedback(bd, *chain):
+    signal = bd.CONSTANT(1.0) - chain[-1]
+    for block in chain:
+        signal = wired(bd, block, signal)
+    return {"y": chain[-1], "u": chain[-2]}

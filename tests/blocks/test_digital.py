@@ -5,8 +5,7 @@ import control
 import numpy as np
 import pytest
 from bdsim.block import SampledBlock
-from helpers import compiled, fly, simulate, wired
-from scipy import signal
+from helpers import compiled, fly, random_system, simulate, unit_feedback, wired
 
 import erocket
 from erocket import UsageError
@@ -23,23 +22,6 @@ from erocket.contracts import Digital
 
 T = 0.02
 WAYS = [("rk4", "compiled"), ("rk4", "python"), ("RK45", "auto")]
-
-
-def random_system(random, states, inputs=1, outputs=1, dt=0, direct=True):
-    A = random.normal(size=(states, states))
-    poles = np.linalg.eigvals(A)
-    A = 0.8 * A / abs(poles).max() if dt else A - (poles.real.max() + 0.5) * np.eye(states)
-    B, C, D = (
-        random.normal(size=s) for s in ((states, inputs), (outputs, states), (outputs, inputs))
-    )
-    return control.ss(A, B, C, D * direct, dt)
-
-
-def unit_feedback(bd, *chain):
-    signal = bd.CONSTANT(1.0) - chain[-1]
-    for block in chain:
-        signal = wired(bd, block, signal)
-    return {"y": chain[-1], "u": chain[-2]}
 
 
 def steps(loop, count):
@@ -147,47 +129,6 @@ def test_a_users_block_can_be_digital():
 
 
 @pytest.mark.parametrize(
-    "system",
-    [
-        control.tf([[[1], [2, 1]], [[1, 0], [0]]], [[[1, -1], [1, 3, 2]], [[1, 2], [1]]]),
-        control.tf([[[1], [2]]], [[[1, 1, 0], [1, 1, 0]]]),
-        control.zpk([-1], [-2 + 3j, -2 - 3j], 4),
-        control.tf(3, 1),
-        control.tf([1, 0.2], [1, -0.5], 0.05),
-        random_system(np.random.default_rng(1), 3, inputs=2, outputs=3, dt=0.05),
-    ],
-)
-def test_every_kind_of_system_has_its_step_response(system):
-    def wire(bd):
-        block = wired(bd, LinearSystem(system, bd=bd), *[bd.CONSTANT(1.0)] * system.ninputs)
-        return {f"y{i}": block[i] for i in range(system.noutputs)}
-
-    run = fly(wire)
-    for i in range(system.noutputs):
-        parts = (control.step_response(system[i, j], run["t"][::50]) for j in range(system.ninputs))
-        np.testing.assert_allclose(run[f"y{i}"][::50], sum(p.outputs for p in parts), atol=1e-9)
-
-
-def test_scipys_systems_are_taken_too():
-    def wire(bd):
-        systems = {
-            "tf": signal.lti(1, [1, 1]),
-            "zpk": signal.lti([], [-1], 1),
-            "ss": signal.lti(-1, 1, 1, 0),
-            "held": signal.lti(1, [1, 1]).to_discrete(0.5),
-        }
-        return {n: wired(bd, LinearSystem(s, bd=bd), bd.CONSTANT(1.0)) for n, s in systems.items()}
-
-    run = fly(wire)
-    assert [run[n][-1] for n in ("tf", "zpk", "ss", "held")] == pytest.approx([1 - np.exp(-1)] * 4)
-
-
-def test_a_pole_that_two_inputs_share_is_one_state():
-    shared = control.tf([[[1], [2]]], [[[1, -1], [1, -1]]])
-    assert LinearSystem(shared).nstates == 1
-
-
-@pytest.mark.parametrize(
     ("make", "words"),
     [
         (lambda bd: LinearSystem(control.tf([1, 5, 3], [1, 0]), bd=bd), "improper.*PID"),
@@ -212,39 +153,6 @@ def test_a_loop_within_one_tick_is_algebraic():
 
     with pytest.raises(UsageError, match=r"algebraic loop.*law"):
         fly(wire)
-
-
-@pytest.mark.parametrize(("rate", "N"), [(None, 100), (100, 100), (50, 100)])
-def test_pid_is_its_transfer_function(rate, N):
-    plant = control.tf(1, [1, 1, 0])
-    if rate is None:
-        s = forward = backward = control.tf("s")
-    else:
-        z, plant = control.tf([1, 0], 1, 1 / rate), control.c2d(plant, 1 / rate)
-        forward, backward = (z - 1) * rate, (z - 1) * rate / z
-    s = backward if rate == 50 else forward
-    loop = control.ss(plant) * control.ss(4 + 2 / forward + 3 * N * s / (s + N))
-
-    def wire(bd):
-        return unit_feedback(bd, PID(4, 2, 3, rate=rate, bd=bd), bd.LTI_SISO(1, [1, 1, 0]))
-
-    run = fly(wire, time=2)
-    every = 10 if rate is None else 1000 // rate
-    expected = control.step_response(control.feedback(loop), run["t"][::every]).outputs
-    np.testing.assert_allclose(run["y"][::every], expected, atol=1e-7)
-    assert ["backward Euler" in note for note in run.notes] == [True] * (rate == 50)
-
-
-@pytest.mark.parametrize("rate", [None, 1000])
-@pytest.mark.parametrize(
-    ("method", "integral"), [("none", 6.0), ("clamping", 0.5), ("back-calculation", 1.5)]
-)
-def test_anti_windup_leaves_the_integral_where_theory_says(method, integral, rate):
-    def wire(bd):  # saturated for 3 s, and then an error that brings any integral within limits
-        pid = PID(1, 2, rate=rate, min=-100, max=1.5, anti_windup=method, bd=bd)
-        return {"u": wired(bd, pid, bd.STEP(T=3, off=1, on=-10))}
-
-    assert fly(wire, time=3)["u"][-1] == pytest.approx(integral - 10, abs=0.01)
 
 
 def test_scripts_fly_a_computer_and_bdsims_runner_refuses_it():
@@ -302,47 +210,6 @@ def test_a_stock_direct_term_on_a_moving_signal_gets_a_note_whose_cure_works(mak
     assert not np.ptp(cured["y"][:-1].reshape(-1, 20), axis=1).any()
 
 
-@pytest.mark.parametrize(
-    ("options", "count"), [({"D": 1}, 1), ({"D": 1, "D_pole": 100}, 0), ({}, 0)]
-)
-def test_bdsims_slow_derivative_filter_gets_a_note(options, count):
-    def wire(bd):
-        return {"y": wired(bd, bd.PID(P=1, **options), bd.TIME(), bd.CONSTANT(0.0))}
-
-    assert ["D_pole=100" in note for note in fly(wire).notes] == [True] * count
-
-
-@pytest.mark.parametrize(
-    "zpk",
-    [
-        ([], [0.99] * 7, 0.01**7),
-        signal.ellip(8, 1, 60, 0.01, output="zpk"),
-        signal.butter(6, 0.002, "high", output="zpk"),
-    ],
-)
-def test_zeros_and_poles_near_one_are_not_rounded_away(zpk):
-    def wire(bd):
-        return {"y": wired(bd, LinearSystem(signal.dlti(*zpk, dt=1e-3), bd=bd), bd.CONSTANT(50.0))}
-
-    late = len(zpk[1]) - len(zpk[0])  # sosfilt leaves this delay out
-    expected = signal.sosfilt(signal.zpk2sos(*zpk), np.full(2001 - late, 50.0))
-    np.testing.assert_allclose(fly(wire, time=2)["y"][late:], expected, atol=1e-7)
-
-
-@pytest.mark.parametrize("lag", [600, 1e-3])
-@pytest.mark.parametrize(
-    "form", [control.tf, lambda gain, den: signal.lti([], np.roots(den), gain / den[0])]
-)
-def test_a_very_slow_or_fast_system_has_states_of_an_ordinary_size(lag, form):
-    system = form(1, np.poly([-1 / lag] * 6) * lag**6)
-    run = fly(
-        lambda bd: {"y": wired(bd, LinearSystem(system, bd=bd), bd.CONSTANT(1e6))},
-        40 * lag,
-        lag / 10,
-    )
-    assert run["y"][-1] == pytest.approx(1e6)
-
-
 @pytest.mark.parametrize(("solver", "engine"), WAYS)
 def test_a_rate_limiter_in_a_computer_adds_no_delay(solver, engine):
     def wire(bd):
@@ -352,13 +219,3 @@ def test_a_rate_limiter_in_a_computer_adds_no_delay(solver, engine):
 
     run = fly(wire, time=0.5, dt=0.05, solver=solver, engine=engine)
     assert run["y"][::2] == pytest.approx([0, 0, 0.2, 0.4, 0.5, 0.5])
-
-
-def test_a_continuous_derivative_in_a_computer_says_what_its_gain_becomes():
-    def wire(bd):
-        with erocket.group(bd, "computer", rate=50):
-            pid = PID(P=0, D=1, bd=bd)
-        return {"y": wired(bd, pid, bd.TIME())}
-
-    run = fly(wire)
-    assert f"has {run['y'][-1]:.3g} times its gain" in run.notes[0]
