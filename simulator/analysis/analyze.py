@@ -84,7 +84,13 @@ def analyze(
             state = point.state
             if exact is not model:
                 state = exact.settled(point.time, np.r_[state, exact.start[len(state) :]])
-            found = _sampled(found, loaded.name, exact, replace(point, state=state), cut)
+            try:
+                found = _sampled(found, loaded.name, exact, replace(point, state=state), cut)
+            except TooLong as error:
+                if found is None:
+                    raise
+                text = f"Undecided: the poles and margins leave out the sensors' holds. {error}"
+                found = replace(found, stable=False, verdict=text)
         return _qualified(found, model, point)
 
 
@@ -118,6 +124,8 @@ def _sampled(
         spectrum = spectrum_of(hybrid, unfolding=continuous is not None)
         if not spectrum.is_sure:
             notes.append("The poles are not sure: a delay is too long for its approximation.")
+        if len(spectrum.poles) < len(hybrid.flow):
+            notes.append("Modes that die out within one cycle of the ticks are not listed.")
         try:
             names = model.input_names, model.output_names
             system = continuous.system if continuous else sampled_system(hybrid, *names)
@@ -144,24 +152,23 @@ def _sampled(
 def _with_poles(
     name: str, spectrum: Spectrum, system: Any, point: OperatingPoint, cut: str | None
 ) -> Analysis:
-    modes = spectrum.modes
-    stable = all(mode.pole.real < -ON_AXIS for mode in modes)
+    """`_qualified` fills in what is empty here."""
     return Analysis(
-        name,
-        verdict(modes),
-        stable,
-        spectrum.poles,
-        modes,
-        system,
-        point.time,
-        {},
-        {},
-        cut,
-        None,
-        None,
-        {},
-        [],
-        [],
+        diagram=name,
+        verdict=verdict(spectrum.modes),
+        stable=all(mode.pole.real < -ON_AXIS for mode in spectrum.modes),
+        poles=spectrum.poles,
+        modes=spectrum.modes,
+        system=system,
+        time=point.time,
+        operating_point={},
+        drift={},
+        cut=cut,
+        loop=None,
+        margins=None,
+        noise={},
+        controllability=[],
+        notes=[],
     )
 
 

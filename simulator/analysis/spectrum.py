@@ -15,6 +15,7 @@ from erocket.model.hybrid import Hybrid
 _FIRST_ORDER, _HIGHEST_ORDER = 8, 128
 _AGREEMENT = 1e-6  # between two orders, for a pole to count as a true one
 _STOPS = 64
+_LEAST_MULTIPLIER = 1e-10  # below it, the logarithm is mostly rounding
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,7 @@ def of_cycle(cycle: Cycle, unfolding: bool) -> Spectrum:
     lasting = np.argsort(-abs(multipliers))[: len(matrix) - _dead_beats(matrix)]
     for index in sorted(lasting, key=lambda i: -abs(multipliers[i])):
         z = complex(multipliers[index])
-        if z.imag < 0:
+        if z.imag < 0 or abs(z) < _LEAST_MULTIPLIER:
             continue
         pole = complex(np.log(complex(z.real, abs(z.imag)))) / cycle.period
         if unfolding and pole.imag:

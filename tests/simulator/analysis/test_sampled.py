@@ -247,3 +247,14 @@ def test_a_loop_whose_gain_never_falls_off_has_no_margin_of_its_approximation():
     assert found.margins.gain_down.value == pytest.approx(-20 * np.log10(1.5), abs=0.01)
     lead = loop_of(lambda bd: [bd.LTI_SISO([0.8, 1.6], [1, 3]), TransportDelay(0.5, bd=bd)])
     assert analyze(lead).stable
+
+
+def test_sensors_whose_ticks_seldom_meet_keep_their_continuous_analysis():
+    def make(bd):
+        return [GPS(rate=100.07, bd=bd), GPS(rate=100.09, bd=bd), bd.INTEGRATOR(gain=5)]
+
+    found = analyze(loop_of(make), cut="y")
+    assert found.verdict.startswith("Undecided")
+    assert (*found.system.poles(), found.margins.phase.value) == pytest.approx((-5, 90))
+    with pytest.raises(erocket.UsageError, match="multiples of each other"):
+        analyze(loop_of(lambda bd: [*make(bd), ZeroOrderHold(50, bd=bd)]))
