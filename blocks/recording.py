@@ -14,6 +14,7 @@ from bdsim.block import SourceBlock
 from erocket.blocks._part import Part
 from erocket.contracts import Array, Signals, Tabulated
 from erocket.errors import FlightWarning, UsageError, suggest
+from erocket.signals import UNITS
 from erocket.tables.reading import Table, read_log
 
 _ELEMENT = re.compile(r"(.+)\[(\d+(?:, ?\d+)*)\]")
@@ -69,6 +70,14 @@ class Recording(Part, Tabulated, SourceBlock):
             values.append([log.whole(name, other_cure) for name in names.flat])
             found = {log.columns[name].unit for name in names.flat}
             units[port] = found.pop() if len(found) == 1 else ""
+            expected = vars(self).get("units", {}).get(port) or UNITS.get(port)
+            if expected and units[port] not in ("", expected):
+                warnings.warn(
+                    f"{log.name} has {port} in {units[port]}, not in {expected}, and it is played "
+                    "so. Mend the unit, or rename the column.",
+                    FlightWarning,
+                    stacklevel=1,
+                )
         self._log, self._values, self.units = log, values, units
 
     def table(self, times: Array) -> list[Array]:

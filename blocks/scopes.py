@@ -1,6 +1,7 @@
 """Scopes and logs. Each input is named after a signal, and is logged under that name."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,7 @@ class Log(SignalLog, SinkBlock):
         _check_names(signals)
         # Set first: once bdsim knows the ports, setting an attribute of that name wires it.
         self.signals = signals
+        self._self_wired = [name in outputs for name in signals]
         by_name = {name: "" if name in outputs else UNITS.get(name, "") for name in signals}
         self.units = {name: (units or {}).get(name, unit) for name, unit in by_name.items()}
         ports = [name if self._can_name_port(name) else f"in{i}" for i, name in enumerate(signals)]
@@ -62,6 +64,12 @@ class Log(SignalLog, SinkBlock):
         """Once it is compiled: as given, or else of the port, or else of the signal's name."""
         pairs = list(zip(self.signals, self.inports, strict=True))
         units = {n: self.units[n] or unit_at(plug) or UNITS.get(n, "") for n, plug in pairs}
+        for name, plug in compress(pairs, self._self_wired):
+            if unit_at(plug) not in ("", units[name]):
+                raise UsageError(
+                    f"'{name}' of '{self.name}' is in {unit_at(plug)}, and units= does not convert "
+                    f"it to {units[name]}. Leave it out, or scale the signal with a GAIN."
+                )
         on_wire = {(plug.block, plug.port): units[n] for n, plug in pairs if units[n]}
         return {n: units[n] or on_wire.get((plug.block, plug.port), "") for n, plug in pairs}
 
@@ -172,6 +180,13 @@ class PathScope(_ScopeBlock):
 
 
 def _take_outputs(blockargs: dict[str, Any]) -> dict[str, Output]:
+    for name, value in blockargs.items():
+        if (
+            name != "inputs"
+            and isinstance(value, list)
+            and any(isinstance(v, Output) for v in value)
+        ):
+            raise UsageError(f"{name}= names one output. Give a panel as a list with no keyword.")
     names = [n for n, value in blockargs.items() if isinstance(value, Output) and n != "inputs"]
     return {name: blockargs.pop(name) for name in names}
 

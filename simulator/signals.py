@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from erocket.contracts import Array
+from erocket.errors import UsageError
 
 # In the order of a log's columns.
 UNITS = {
@@ -77,6 +78,8 @@ def flatten(
             parts = {
                 f"{name}{list(index)}": values[:, *index] for index in np.ndindex(values.shape[1:])
             }
+        for twice in columns.keys() & parts.keys():
+            raise UsageError(f"Two signals are logged as '{twice}'. Give one another name.")
         columns.update(parts)
         column_units.update(dict.fromkeys(parts, units.get(name, UNITS.get(name, ""))))
     return columns, column_units

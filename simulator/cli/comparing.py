@@ -24,6 +24,8 @@ from erocket.tables.reading import Table, read_log
 from erocket.wiring.building import applicable
 from erocket.wiring.loading import is_data_file, load_diagram, shipped
 
+_LEAST_ROWS = 10  # of a longer log, for an RMS to mean much
+
 
 def compare_runs(
     sources: list[str], options: Options, seed_given: bool, out: Path | None, show: bool
@@ -111,6 +113,11 @@ class _Differences:
         span = f"{label} covers t = {t[0]:.10g} to {t[-1]:.10g} s, and the run 0 to {end:g} s."
         if not during.any():
             raise UsageError(f"{span} Count the log's time from the start of the flight.")
+        if during.sum() < min(len(t), _LEAST_ROWS):
+            cure = "If its time is not in seconds, say so in the header, as in t [ms]."
+            if during.sum() < 2:
+                raise UsageError(f"{span} They share only one row. {cure}")
+            self.notes.append(f"{span} They share only {during.sum()} rows. {cure}")
         if self._runs and (t[0] > 1e-9 or t[-1] < end - 1e-9):
             self.notes.append(f"{span} Only the time that they share is compared.")
         if hole := log.hole(end):

@@ -35,6 +35,8 @@ def in_si(unit: str, column: str = "") -> tuple[str, float] | None:
     """The SI unit as erocket writes it, and the factor to it."""
     if unit in ("Nm", "N m"):  # not nanometres
         return "N·m", 1.0
+    if re.match(r"M(m|s|rad)\b", unit):  # mega, which lower case would turn into milli
+        return None
     unit = re.sub(r"\s*/\s*", "/", unit.lower())
     if unit == "g" and _ACCELERATION.fullmatch(column):  # elsewhere it may be grams
         return "m/s²", 9.80665

@@ -6,10 +6,11 @@ from typing import Any
 from bdsim import BlockDiagram, blocks
 from bdsim.connect import Plug
 
+from erocket.blocks._tapping import unit_at
 from erocket.blocks.scopes import Log
 from erocket.contracts import SignalLog
 from erocket.model.nodes import port_name
-from erocket.signals import Layout
+from erocket.signals import UNITS, Layout
 
 
 @dataclass
@@ -27,6 +28,8 @@ class Displayed:
         if name == "t" or (taken and (taken.block, taken.port) != (plug.block, plug.port)):
             name = f"{name} ({source})"
         self.signals[name] = plug
+        if name not in UNITS and (unit := unit_at(plug)):
+            self.units.setdefault(name, unit)
         return name
 
 

@@ -103,3 +103,11 @@ def test_missing_rows_get_a_note_in_a_flight_and_in_a_comparison(player, cli):
     assert "no rows from t = 0.3 to 0.6 s" in cli("run", player, "--no-show").err
     assert "no rows" in cli("compare", "attitude_step", "a.csv", "--time", 1, "--no-show").err
     assert erocket.run(player, time=0.3).notes == []
+
+
+def test_a_unit_of_the_wrong_kind_and_a_time_in_the_wrong_unit_are_named(player, cli):
+    Path("b.csv").write_text("t,x,theta [m]\n0,0,0\n1,0,1\n")
+    assert "theta in m, not in rad" in cli("run", player, "--set", "played:file=b.csv").err
+    Path("ms.csv").write_text("t,theta\n0,0\n10,0.1\n20,0.1\n")
+    outcome = cli("compare", "attitude_step", "ms.csv")
+    assert (outcome.status, "t [ms]" in outcome.err) == (2, True)

@@ -72,6 +72,12 @@ def test_a_panel_never_mixes_degrees_and_radians(show, unit):
         (lambda bd, gamma, rocket: Log(rocket.gamma), "is an input"),
         (lambda bd, gamma, rocket: Log(rocket[5]), "no output 5"),
         (lambda bd, gamma, rocket: Log(both=rocket), "takes one output"),
+        (lambda bd, gamma, rocket: Log(rocket.theta, units={"theta": "deg"}), "does not convert"),
+        (lambda bd, gamma, rocket: TimeScope(both=[gamma, rocket.theta]), "no keyword"),
+        (
+            lambda bd, gamma, rocket: Log(v=bd.CONSTANT(np.ones(2)), **{"v[0]": gamma}),
+            "another name",
+        ),
         (lambda bd, gamma, rocket: PathScope(rocket.theta), "takes pairs"),
         (lambda bd, gamma, rocket: TimeScope([rocket.theta, 0.5]), "Give outputs"),
         (lambda bd, gamma, rocket: (Log(rocket.theta), Log(theta=gamma)), "another name"),
@@ -91,3 +97,10 @@ def test_they_work_in_a_script_and_in_a_subsystem():
         return wired(bd, bd.SUBSYSTEM(inner), bd.CONSTANT(1.0))
 
     assert simulate(wire).signals["lagged"][-1] == pytest.approx(1 - np.exp(-1))
+
+
+def test_a_stock_scope_has_the_unit_of_its_port():
+    assert (
+        flown(lambda bd, gamma, rocket: wired(bd, bd.SCOPE(), rocket.theta)).units["rocket.theta"]
+        == "rad"
+    )
