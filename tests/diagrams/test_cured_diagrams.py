@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import erocket
+from erocket.runs.flight import Options, fly
 from erocket.wiring.building import Build
 from erocket.wiring.loading import load_diagram, locate
 
@@ -78,8 +79,11 @@ def test_integral_action_and_the_bias_filter_remove_steady_errors(mass):
 
 @pytest.mark.parametrize("mass", [1.8, 2.2])
 def test_the_realistic_vehicle_over_200_seeds(mass):
-    changes = {"rocket:mass": mass}
-    flights = [erocket.run("tracking_realistic", seed=s, set=changes).metrics for s in range(200)]
+    diagram, changes = load_diagram("tracking_realistic"), {"rocket:mass": mass}
+    options = (Options(seed=seed, changes=changes) for seed in range(200))
+    runs = (fly(diagram, each, check_every_step=False) for each in options)  # as a study flies
+    flights = [run.metrics for run in runs if run.status.sound]
+    assert len(flights) == 200
     assert max(flight["peak_tilt"] for flight in flights) < 30
     assert np.mean([max(f["late_rms_x"], f["late_rms_y"]) < 0.5 for f in flights]) >= 0.95
 

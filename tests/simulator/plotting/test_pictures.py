@@ -37,7 +37,7 @@ def test_each_axis_of_a_path_has_its_own_unit():
 def test_an_overlay_begins_with_the_leading_signals_and_shows_degrees():
     run = {"t": T, "u": T, "theta": np.pi * T, "theta_d": np.pi / 2 * T}
     units = {"t": "s", "u": "m/s", "theta": "rad", "theta_d": "rad"}
-    figures = overlay({"a": run, "b": run}, units, ["theta"], [["", "a", "b"]], windows=False)
+    figures = overlay({"a": run, "b": run}, units, ["theta"], [["", "a", "b"]], {}, windows=False)
     first, second = (figure.axes[0] for figure in figures.values())
     assert (first.get_ylabel(), second.get_ylabel()) == ("theta [°]", "u [m/s]")
     assert [line.get_ydata()[-1] for line in first.lines] == pytest.approx([90, 180, 90, 180])
