@@ -69,7 +69,8 @@ def flatten(
     signals: Mapping[str, Array], units: Mapping[str, str]
 ) -> tuple[dict[str, Array], dict[str, str]]:
     """One column and its unit for each element of each signal, in a log's order."""
-    columns, column_units = {}, {}
+    columns: dict[str, Array] = {}
+    column_units: dict[str, str] = {}
     for name in in_log_order(signals):
         values = signals[name]
         if values.ndim == 1:
