@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any, Self
@@ -13,7 +14,7 @@ from bdsim.components import Clock
 from erocket.bdsim_internals import keep_port_names
 from erocket.blocks._vehicle import PAPERS
 from erocket.contracts import Array, Described, Signals
-from erocket.errors import UsageError
+from erocket.errors import FlightWarning, UsageError
 
 Check = Callable[[str, Any], Any]
 _VEHICLES_NAMES = {"max_angle": "max_gimbal", "max_rate": "max_gimbal_rate"}
@@ -74,6 +75,11 @@ class Portless(Part, SinkBlock):
 
     def step(self, t: float, inputs: Signals) -> None:
         """It has no signals to take."""
+
+
+def warn(message: str) -> None:
+    """A note of the run, or a warning in a script."""
+    warnings.warn(message, FlightWarning, stacklevel=3)
 
 
 def own_clock(blockargs: dict[str, Any]) -> Clock:

@@ -1,14 +1,13 @@
 """A PID controller with Simulink's form and defaults."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
-from erocket.blocks._part import finite, optional, positive
+from erocket.blocks._part import finite, optional, positive, warn
 from erocket.blocks.digital import DigitalPart
 from erocket.contracts import Array, Signals
-from erocket.errors import FlightWarning, UsageError
+from erocket.errors import UsageError
 
 _ANTI_WINDUP = ("back-calculation", "clamping", "none")
 
@@ -94,19 +93,19 @@ class PID(DigitalPart):
         super().start(simstate)
         T, held = self.sample_time, self.N * self._around
         if self.D and self._filter != self.N:
-            _warn(
+            warn(
                 f"At {self.rate:g} Hz forward Euler makes the derivative filter of '{self.name}' "
                 "unstable, so it uses backward Euler. For Simulink's default, set N below "
                 f"{2 / T:g}."
             )
         if self.D and not T and held > 0.2:
-            _warn(
+            warn(
                 f"'{self.name}' is continuous, so in its computer the derivative sees steps, and "
                 f"has {held / -np.expm1(-held):.3g} times its gain. Give it "
                 f"rate={1 / self._around:g}."
             )
         if self.anti_windup == "back-calculation" and self._unwinding * T >= 2:
-            _warn(f"The anti-windup of '{self.name}' is unstable. Set Kb below {2 / T:g}.")
+            warn(f"The anti-windup of '{self.name}' is unstable. Set Kb below {2 / T:g}.")
 
     def _terms(self, inputs: Signals, state: Array) -> tuple[Any, Any, Any]:
         """The output, the same without its limits, and the derivative term."""
@@ -131,10 +130,6 @@ class PID(DigitalPart):
 
     def next(self, t: float, inputs: Signals, state: Array) -> Array:
         return state + self.sample_time * self.deriv(t, inputs, state)
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, FlightWarning, stacklevel=3)
 
 
 def _method(name: str, value: Any) -> str:

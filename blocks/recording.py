@@ -4,16 +4,15 @@ import keyword
 import math
 import os
 import re
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from bdsim.block import SourceBlock
 
-from erocket.blocks._part import Part
+from erocket.blocks._part import Part, warn
 from erocket.contracts import Array, Signals, Tabulated
-from erocket.errors import FlightWarning, UsageError, suggest
+from erocket.errors import UsageError, suggest
 from erocket.signals import UNITS
 from erocket.tables.reading import Table, read_log
 
@@ -72,11 +71,9 @@ class Recording(Part, Tabulated, SourceBlock):
             units[port] = found.pop() if len(found) == 1 else ""
             expected = vars(self).get("units", {}).get(port) or UNITS.get(port)
             if expected and units[port] not in ("", expected):
-                warnings.warn(
+                warn(
                     f"{log.name} has {port} in {units[port]}, not in {expected}, and it is played "
-                    "so. Mend the unit, or rename the column.",
-                    FlightWarning,
-                    stacklevel=1,
+                    "so. Mend the unit, or rename the column."
                 )
         self._log, self._values, self.units = log, values, units
 
@@ -104,7 +101,7 @@ class Recording(Part, Tabulated, SourceBlock):
                 f"Use --time {t[-1]:.10g}, or a longer log."
             )
         if hole := self._log.hole(math.inf if simstate is None else simstate.tf):
-            warnings.warn(f"{hole} A straight line is played there.", FlightWarning, stacklevel=1)
+            warn(f"{hole} A straight line is played there.")
         super().start_safe(simstate)
 
 

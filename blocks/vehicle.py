@@ -1,9 +1,8 @@
 """The nominal vehicle, which plants, actuators and controllers share."""
 
-import warnings
 from typing import Any
 
-from erocket.blocks._part import Portless, acute, non_negative, positive
+from erocket.blocks._part import Portless, acute, non_negative, positive, warn
 from erocket.blocks._vehicle import (
     ARM,
     GRAVITY,
@@ -14,7 +13,7 @@ from erocket.blocks._vehicle import (
     MAX_THRUST,
     PAPERS,
 )
-from erocket.errors import FlightWarning, UsageError
+from erocket.errors import UsageError
 
 
 class Vehicle(Portless):
@@ -83,9 +82,7 @@ class Vehicle(Portless):
                 if getattr(block, own) == PAPERS[ours] != getattr(self, ours)
             ]
             if stale:
-                warnings.warn(
+                warn(
                     f"'{block.name}' was not given '{self.name}', and keeps the paper's "
-                    f"{', '.join(stale)}. Pass it vehicle=, or those values if they are meant.",
-                    FlightWarning,
-                    stacklevel=1,
+                    f"{', '.join(stale)}. Pass it vehicle=, or those values if they are meant."
                 )

@@ -2,7 +2,6 @@
 
 import math
 import os
-import warnings
 from itertools import groupby
 from typing import Any
 
@@ -10,11 +9,11 @@ import numpy as np
 from bdsim.block import SourceBlock
 from scipy.interpolate import PPoly, make_interp_spline
 
-from erocket.blocks._part import Part, acute, positive
+from erocket.blocks._part import Part, acute, positive, warn
 from erocket.blocks._vehicle import MAX_TILT
 from erocket.blocks.vehicle import Vehicle
 from erocket.contracts import Array, Signals, Tabulated
-from erocket.errors import FlightWarning, UsageError
+from erocket.errors import UsageError
 from erocket.tables.reading import disorder, read_table
 
 _DEGREE = 7  # the least that can start and end with no velocity, acceleration or jerk
@@ -83,12 +82,12 @@ class Waypoints(Part, Tabulated, SourceBlock):
         for (what, most), found in zip(limits.items(), zip(*peaks, strict=True), strict=True):
             asked, when = max(found, key=lambda peak: peak[0])
             if asked > most:
-                _warn(
+                warn(
                     f"The mission asks for {asked:.3g} {what} at t = {when:.3g} s, and the "
                     f"vehicle has {most:.3g}. Allow more time between those waypoints."
                 )
         if t[-1] > simstate.tf:
-            _warn(f"The run ends before the mission does. Use --time {math.ceil(t[-1])}.")
+            warn(f"The run ends before the mission does. Use --time {math.ceil(t[-1])}.")
 
     def _peaks(self, t: Array) -> list[tuple[float, float]]:
         """The most thrust and the most tilt between these waypoints, each with its time."""
@@ -99,10 +98,6 @@ class Waypoints(Part, Tabulated, SourceBlock):
         thrust = self.mass * np.hypot(ax, self.gravity + ay)
         tilt = np.degrees(np.abs(np.arctan2(ax, self.gravity + ay)))
         return [(asked.max(), times[asked.argmax()]) for asked in (thrust, tilt)]
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, FlightWarning, stacklevel=3)
 
 
 def _mission(name: str, points: Any) -> Array:
