@@ -83,7 +83,7 @@ def bode(analysis: Analysis, title: str, window: bool = False) -> Figure:
         phase.axhline(-180, color=style.INK, lw=0.6)
         _mark_margins(analysis, gain, phase)
         gain.set(ylabel="gain [dB]", title=title)
-        gain.legend(loc="lower left")
+        gain.legend(loc="best")
         phase.set(xlabel="frequency [rad/s]", ylabel="phase [°]", xlim=(omega[0], omega[-1]))
         phase.locator_params(axis="y", steps=[1, 1.5, 3, 4.5, 9, 10])
         style.log_axis(phase.xaxis)
