@@ -13,7 +13,7 @@ from timing import EROCKET, Row
 
 from erocket.cli.tuning import Tuner, slider_spans
 from erocket.plotting.style import can_open_windows
-from erocket.runs.flight import Options
+from erocket.runs.options import Options
 from erocket.wiring.loading import load_diagram, locate
 
 

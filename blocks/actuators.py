@@ -8,10 +8,12 @@ from bdsim.block import ContinuousBlock
 from erocket.blocks._part import Part, acute, finite, positive
 from erocket.blocks._vehicle import GRAVITY, MASS
 from erocket.blocks.vehicle import Vehicle
-from erocket.contracts import Array, Signals
+from erocket.contracts import Array, Limited, Signals
+
+_NEARLY = 1 - 1e-9  # a controller may clip its command to the very limit
 
 
-class _ActuatorBlock(Part, ContinuousBlock):
+class _ActuatorBlock(Part, Limited, ContinuousBlock):
     _blockclass = "continuous"
     role = "actuator"
     inlabels = ("command",)
@@ -38,6 +40,7 @@ class Gimbal(_ActuatorBlock):
     """
 
     outlabels = ("gamma",)
+    limits = ("angle limit", "rate limit")
     max_angle: float
     max_rate: float
 
@@ -56,8 +59,14 @@ class Gimbal(_ActuatorBlock):
         self.declare_nominal(positive, vehicle, max_rate=max_rate)
 
     def deriv(self, t: float, inputs: Signals, state: Array) -> Array:
-        target = np.clip(inputs[0], -self.max_angle, self.max_angle)
-        return np.clip((target - state) / self.lag, -self.max_rate, self.max_rate)
+        return np.clip(self._free_rate(inputs[0], state), -self.max_rate, self.max_rate)
+
+    def on_limits(self, t: float, inputs: Signals, state: Array) -> Any:
+        rate = self._free_rate(inputs[0], state[0])
+        return [abs(inputs[0]) - _NEARLY * self.max_angle, abs(rate) - self.max_rate]
+
+    def _free_rate(self, command: Any, angle: Any) -> Any:
+        return (np.clip(command, -self.max_angle, self.max_angle) - angle) / self.lag
 
 
 class Motor(_ActuatorBlock):
@@ -71,6 +80,7 @@ class Motor(_ActuatorBlock):
     """
 
     outlabels = ("thrust",)
+    limits = ("upper limit", "lower limit")
     max_thrust: float
 
     def __init__(
@@ -91,3 +101,6 @@ class Motor(_ActuatorBlock):
 
     def deriv(self, t: float, inputs: Signals, state: Array) -> Array:
         return (np.clip(inputs[0], 0.0, self.max_thrust) - state) / self.lag
+
+    def on_limits(self, t: float, inputs: Signals, state: Array) -> Any:
+        return [inputs[0] - _NEARLY * self.max_thrust, -inputs[0]]

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from erocket.runs.record import Run
     from erocket.runs.storage import load
     from erocket.runtime.simulator import Simulator
+    from erocket.studies.optimizer import Optimum, optimize
     from erocket.studies.sweep import Study, sweep
     from erocket.wiring.definition import Diagram, diagram
     from erocket.wiring.groups import group
@@ -23,6 +24,7 @@ __all__ = [
     "Analysis",
     "Diagram",
     "Diverged",
+    "Optimum",
     "Run",
     "Simulator",
     "Study",
@@ -32,6 +34,7 @@ __all__ = [
     "group",
     "load",
     "main",
+    "optimize",
     "run",
     "sweep",
 ]
@@ -41,6 +44,7 @@ _HOMES = {
     "Analysis": "analysis.analyze",
     "Diagram": "wiring.definition",
     "Diverged": "errors",
+    "Optimum": "studies.optimizer",
     "Run": "runs.record",
     "Simulator": "runtime.simulator",
     "Study": "studies.sweep",
@@ -50,6 +54,7 @@ _HOMES = {
     "group": "wiring.groups",
     "load": "runs.storage",
     "main": "cli.app",
+    "optimize": "studies.optimizer",
     "run": "runs.flight",
     "sweep": "studies.sweep",
 }

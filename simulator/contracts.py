@@ -117,6 +117,17 @@ class Alarmed:
         """Positive while the condition holds."""
 
 
+class Limited:
+    """An actuator. The run reports how long it was on each of its limits."""
+
+    limits: tuple[str, ...]
+    """Their names, such as "rate limit"."""
+
+    @abstractmethod
+    def on_limits(self, t: float, u: Signals, x: Array) -> Any:
+        """For each limit, a number that is positive while the block is on it."""
+
+
 class Constrained:
     """A continuous block whose state must stay on a surface, as a unit vector does."""
 
@@ -155,6 +166,7 @@ _SHORTCUTS: dict[str, tuple[type, tuple[str, ...]]] = {
     "sample": (NoiseSource, ("next",)),
     "smooth": (Smoothable, ("output", "next")),
     "alarm": (Alarmed, ("output",)),
+    "on_limits": (Limited, ("deriv", "next")),
     "table": (Tabulated, ("output",)),
     "delay_line": (DelayLine, ("output", "next")),
     "differences": (object, ("output", "deriv")),

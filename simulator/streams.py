@@ -25,18 +25,24 @@ class NormalStream:
         self._width = width
         self._page_number = -1
         self._page = np.empty((0, width))
+        self._drawn = 0
+        """How many rows of the page. A short flight needs only a few."""
 
     def rows(self, first: int, count: int) -> Array:
         """Draws number `first` to `first + count - 1`."""
-        drawn = np.empty((count, self._width))
+        pieces = []
         filled = 0
         while filled < count:
             number, start = divmod(first + filled, _PAGE)
+            stop = min(_PAGE, start + count - filled)
             if number != self._page_number:
-                source = generator(self._seed, self._name, number)
-                self._page = source.standard_normal((_PAGE, self._width))
-                self._page_number = number
-            piece = self._page[start : start + count - filled]
-            drawn[filled : filled + len(piece)] = piece
-            filled += len(piece)
-        return drawn
+                self._source = generator(self._seed, self._name, number)
+                self._page = np.empty((_PAGE, self._width))
+                self._page_number, self._drawn = number, 0
+            if stop > self._drawn:
+                until = min(_PAGE, max(stop, 2 * self._drawn))
+                self._source.standard_normal(out=self._page[self._drawn : until])
+                self._drawn = until
+            pieces.append(self._page[start:stop])
+            filled += stop - start
+        return np.concatenate(pieces) if pieces else self._page[:0]

@@ -20,7 +20,7 @@ from erocket.contracts import Array, described, offers
 from erocket.model.cycle import TooLong
 from erocket.model.guards import Action
 from erocket.model.pitfalls import pitfalls
-from erocket.runs.flight import Options
+from erocket.solvers.timing import check_span
 from erocket.wiring.building import Build
 from erocket.wiring.loading import Source, load_diagram
 from erocket.wiring.scope_layouts import displayed_by
@@ -72,12 +72,13 @@ def analyze(
     `cut` is a logged signal, a block or `block.port`. The other keywords are as for `erocket.run`.
     """
     loaded = load_diagram(diagram)
-    settings = Options(time=time).settings(loaded)
+    end = loaded.time if time is None else time
+    check_span(end, loaded.dt)
     with loaded.neighbours.importable(), np.errstate(all="ignore"):
         bd = Build(loaded, {**parameters, **(set or {})}).compile()
         make = partial(ContinuousModel, bd, displayed_by(bd).signals, loaded.dt, cut)
         model = make()
-        point = trim(model, settings.end)
+        point = trim(model, float(end))
         found = _continuous(loaded.name, model, point, cut) if not model.is_sampled else None
         if found is None or model.model.noises:
             exact = model if model.is_sampled else make(sampling_sensors=True)

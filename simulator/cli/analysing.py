@@ -11,7 +11,7 @@ from erocket.analysis.margins import Margins
 from erocket.analysis.modes import pole_text
 from erocket.analysis.trim import NoOperatingPoint
 from erocket.cli.terminal import present, print_table, warn
-from erocket.plotting.style import shown_unit
+from erocket.plotting.labels import shown_unit
 from erocket.runs.folders import OutputFolder
 from erocket.runs.storage import plain, save_figures
 from erocket.signals import UNITS

@@ -13,7 +13,7 @@ from erocket.errors import UsageError, describe, place_of
 from erocket.runs.names import expanded
 
 if TYPE_CHECKING:
-    from erocket.runs.flight import Options
+    from erocket.runs.options import Options
     from erocket.wiring.definition import Diagram
 
 app = typer.Typer(
@@ -48,6 +48,18 @@ Changes = Annotated[
 LogEvery = Annotated[int, _option("--log-every", "Log every Nth step.", "N")]
 Out = Annotated[Path | None, _path("--out", "Save the results here.", "DIR")]
 NeededOut = Annotated[Path, _path("--out", "Save the results here.", "DIR")]
+Require = Annotated[
+    list[str] | None, _option("--require", 'A bound on a metric, as "overshoot<5".', "METRIC<VALUE")
+]
+Cut = Annotated[str | None, _option("--cut", "Open the loop here, for its margins.", "SIGNAL")]
+Vary = Annotated[
+    list[str] | None,
+    _option("--vary", "a,b,c or FIRST:LAST:COUNT or normal(M,SD) or uniform(A,B).", "NAME=SPEC"),
+]
+Runs = Annotated[int, _option("--runs", "Flights at each point of the grid.", "N")]
+Jobs = Annotated[int | None, _option("--jobs", "Workers. All cores if not given.", "N")]
+Scheduler = Annotated[str | None, _option("--scheduler", "A Dask scheduler.", "ADDRESS")]
+AsJson = Annotated[bool, _option("--json", "Print JSON.")]
 NoShow = Annotated[bool, _option("--no-show", "Open no window.")]
 
 _script_diagram: list["Diagram"] = []
@@ -67,7 +79,7 @@ def _seconds(option: str, text: str | None) -> float | None:
 
 def _options(given: dict[str, Any]) -> "Options":
     """The flight options among a command's arguments."""
-    from erocket.runs.flight import Options
+    from erocket.runs.options import Options
 
     return Options(
         time=_seconds("--time", given["time"]),
@@ -78,6 +90,8 @@ def _options(given: dict[str, Any]) -> "Options":
         noise=not given.get("no_noise"),
         log_every=given.get("log_every", 1),
         changes=_changes(given["changes"]),
+        require=tuple(given.get("require") or ()),
+        cut=given.get("cut"),
     )
 
 
@@ -107,6 +121,8 @@ def run(
     no_noise: NoNoise = False,
     changes: Changes = None,
     log_every: LogEvery = 1,
+    require: Require = None,
+    cut: Cut = None,
     out: Out = None,
     mat: Annotated[bool, _option("--mat", "With --out, also write signals.mat.")] = False,
     no_show: NoShow = False,
@@ -200,9 +216,9 @@ def draw(
 def analyze(
     diagram: DiagramName,
     changes: Changes = None,
-    cut: Annotated[str | None, _option("--cut", "Open the loop here.", "SIGNAL")] = None,
+    cut: Cut = None,
     time: Annotated[str | None, _option("--time", "Take the sources at this time.", "S")] = None,
-    as_json: Annotated[bool, _option("--json", "Print JSON.")] = False,
+    as_json: AsJson = False,
     out: Out = None,
     no_show: NoShow = False,
 ) -> None:
@@ -222,6 +238,8 @@ def compare(
     seed: Seed = None,
     no_noise: NoNoise = False,
     changes: Changes = None,
+    require: Require = None,
+    cut: Cut = None,
     out: Out = None,
     no_show: NoShow = False,
 ) -> None:
@@ -237,16 +255,11 @@ def compare(
 def sweep(
     diagram: DiagramName,
     out: NeededOut,
-    vary: Annotated[
-        list[str] | None,
-        _option(
-            "--vary", "a,b,c or FIRST:LAST:COUNT or normal(M,SD) or uniform(A,B).", "NAME=SPEC"
-        ),
-    ] = None,
-    runs: Annotated[int, _option("--runs", "Flights at each point of the grid.", "N")] = 1,
+    vary: Vary = None,
+    runs: Runs = 1,
     seed: Seed = None,
-    jobs: Annotated[int | None, _option("--jobs", "Workers. All cores if not given.", "N")] = None,
-    scheduler: Annotated[str | None, _option("--scheduler", "A Dask scheduler.", "ADDRESS")] = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
     time: Time = None,
     dt: Step = None,
     solver: Solver = None,
@@ -254,12 +267,52 @@ def sweep(
     no_noise: NoNoise = False,
     changes: Changes = None,
     log_every: LogEvery = 1,
+    require: Require = None,
+    cut: Cut = None,
 ) -> None:
     """Fly a grid or a Monte Carlo study, or go on with one."""
     options = _options(locals())
     from erocket.cli.sweeping import run_study
 
     run_study(diagram, options, vary or [], runs, out, jobs, scheduler)
+
+
+@app.command()
+def optimize(
+    diagram: DiagramName,
+    free: Annotated[
+        list[str] | None, _option("--free", "Parameters to search for.", "NAME=LOW:HIGH...")
+    ] = None,
+    minimize: Annotated[str | None, _option("--minimize", "Make this least.", "METRIC")] = None,
+    maximize: Annotated[str | None, _option("--maximize", "Or this most.", "METRIC")] = None,
+    require: Require = None,
+    cut: Cut = None,
+    vary: Vary = None,
+    runs: Runs = 1,
+    designs: Annotated[int | None, _option("--designs", "Try at most so many.", "N")] = None,
+    seed: Seed = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    time: Time = None,
+    dt: Step = None,
+    solver: Solver = None,
+    engine: Engine = "auto",
+    no_noise: NoNoise = False,
+    changes: Changes = None,
+    log_every: LogEvery = 1,
+    as_json: AsJson = False,
+    out: Out = None,
+    no_show: NoShow = False,
+) -> None:
+    """Find the parameters that meet the requirements best."""
+    options = _options(locals())
+    from erocket.cli.optimizing import find_optimum
+    from erocket.studies.optimizer import Search
+    from erocket.wiring.values import split_assignments
+
+    spans, spread = split_assignments(free or [], "--free"), split_assignments(vary or [], "--vary")
+    search = Search(diagram, options, spans, (minimize, maximize), spread, runs, designs)
+    raise typer.Exit(find_optimum(diagram, search, (jobs, scheduler), as_json, out, not no_show))
 
 
 @app.command()
@@ -304,16 +357,18 @@ def main(diagram: "Diagram") -> NoReturn:
 
 
 def _with_values(arguments: list[str]) -> list[str]:
-    """Typer has no options whose values may be left out, so write them as --option=value."""
+    """Typer has no options with any number of values, so write each as --option=value."""
     words: list[str] = []
     rest = list(arguments)
     while rest:
         word = rest.pop(0)
-        if word not in ("--tune", "--animate"):
+        if word not in ("--tune", "--animate", "--free"):
             words.append(word)
             continue
-        values = []
+        values: list[str] = []
         while rest and not rest[0].startswith("-") and not _is_diagram(rest[0]):
+            if word == "--free" and values and "=" not in rest[0]:
+                break
             values.append(rest.pop(0))
         words += [f"{word}={value}" for value in values or [""]]
     return words

@@ -8,18 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from erocket.cli.flying import EXIT_STATUS
+from erocket.cli.summary import exit_status, notes_of
 from erocket.cli.terminal import present, print_table, progress, warn, write_table
 from erocket.contracts import Array
 from erocket.errors import UsageError
+from erocket.plotting.labels import axis_label, shown_unit
 from erocket.plotting.overlay import overlay
-from erocket.plotting.style import axis_label, shown_unit
 from erocket.runs import storage
-from erocket.runs.flight import Options, fly
+from erocket.runs.assessment import judged
+from erocket.runs.flight import fly
 from erocket.runs.folders import OutputFolder
-from erocket.runs.metrics import metric_text
+from erocket.runs.measuring import USUAL, in_order, labels_of, measure, worth_showing
+from erocket.runs.metrics import metric_text, until
+from erocket.runs.options import Options
 from erocket.runs.record import Run
-from erocket.runs.rockets import METRICS, POSE_AND_CONTROLS, fall_of, measure
+from erocket.runs.requirements import check_metric, merged, requirements_from
+from erocket.runs.rockets import POSE_AND_CONTROLS, while_upright
 from erocket.tables.reading import Table, read_log
 from erocket.wiring.building import applicable
 from erocket.wiring.loading import is_data_file, load_diagram, shipped
@@ -43,25 +47,22 @@ def compare_runs(
     runs = dict(zip(flown, _runs(list(flown.values()), options, seed_given), strict=True))
     if len({(run.seed if run.noise else None) for run in runs.values()}) > 1:
         warn("Note: these runs do not all have the same noise.")
-    upright = {}
+    upright = {label: while_upright(run.blocks, run) for label, run in runs.items()}
     for label, run in runs.items():
-        # What a rocket does once it has fallen over would flatten every other curve.
-        fall = fall_of(run.blocks, run)
-        upright[label] = _until(run, fall.time if fall else np.inf)
-        for note in filter(None, [*run.notes, fall and fall.reason, run.reason]):
+        for note in filter(None, [*notes_of(run), run.reason]):
             warn(f"Note: {label}: {note}")
 
     # RMS errors and impulse mean the same only over the same time.
     sound = {label: run for label, run in runs.items() if run.status.sound}
     end = min((run["t"][-1] for run in sound.values()), default=0.0)
-    metrics = {label: measure(_until(run, end)) for label, run in sound.items()}
-    table = [[f"0 to {end:g} s", *runs]]
-    if len(sound) < len(runs):
-        table.append(["status", *(run.status for run in runs.values())])
-    for name, heading in METRICS.items():
-        values = [metrics.get(label, {}).get(name) for label in runs]
-        if any(value is not None for value in values):
-            table.append([heading, *map(metric_text, values)])
+    metrics = {label: measure(until(run, end)) | run.extra_metrics for label, run in sound.items()}
+    labels = {name: text for run in runs.values() for name, text in _labels_in(run).items()}
+    asked = requirements_from(options.require)
+    for each in asked:
+        check_metric(each.metric, labels)
+    for run in runs.values():  # each on its whole flight, as `erocket run` would
+        run.requirements = judged(run, merged(requirements_from(run.requirements), asked))
+    table = _table(runs, metrics, labels, end)
     differences = _Differences(logs, runs, end)
     for note in differences.notes:
         warn(f"Note: {note}")
@@ -76,9 +77,10 @@ def compare_runs(
     figures = partial(overlay, curves, units, POSE_AND_CONTROLS, table, differences.captions)
     if out is not None:
         with OutputFolder(out, "compare").replacing() as stage:
-            rows: list[Any] = [["run", "status", *METRICS]]
+            names = in_order([*USUAL, *labels])
+            rows: list[Any] = [["run", "status", *names]]
             for label, run in runs.items():
-                rows.append([label, run.status, *map(metrics.get(label, {}).get, METRICS)])
+                rows.append([label, run.status, *map(metrics.get(label, {}).get, names)])
             write_table(stage / "metrics.csv", rows)
             if logs:
                 write_table(stage / "differences.csv", differences.rows)
@@ -86,7 +88,31 @@ def compare_runs(
         print(f"Saved in {out}")
     if show:
         present(figures, out)
-    return max(EXIT_STATUS[run.status] for run in runs.values())
+    return max(map(exit_status, runs.values()))
+
+
+def _labels_in(run: Run) -> dict[str, str]:
+    return labels_of(run.units) | run.extra_labels
+
+
+def _table(
+    runs: Mapping[str, Run],
+    metrics: Mapping[str, Mapping[str, float]],
+    labels: Mapping[str, str],
+    end: float,
+) -> list[list[str]]:
+    table = [[f"0 to {end:g} s", *runs]]
+    if len(metrics) < len(runs):
+        table.append(["status", *(run.status for run in runs.values())])
+    required = requirements_from([text for run in runs.values() for text in run.requirements])
+    for name in worth_showing(labels, [each.metric for each in required]):
+        values = [metrics.get(label, {}).get(name) for label in runs]
+        if any(value is not None for value in values):
+            table.append([labels[name], *(metric_text(value, name) for value in values)])
+    words = {True: "met", False: "MISSED", None: "-"}
+    for text in map(str, required):
+        table.append([text, *(words[run.requirements.get(text)] for run in runs.values())])
+    return table
 
 
 class _Differences:
@@ -186,7 +212,8 @@ def _runs(sources: list[str], options: Options, seed_given: bool) -> list[Run]:
     shares = applicable(list(diagrams.values()), options.changes)
     for (source, diagram), changes in zip(diagrams.items(), shares, strict=True):
         with progress(diagram.name) as on_progress:
-            runs[source] = fly(diagram, replace(options, changes=changes), on_progress)
+            # A requirement may name a metric that only some of the diagrams have.
+            runs[source] = fly(diagram, replace(options, changes=changes, require=()), on_progress)
     return [runs[source] for source in sources]
 
 
@@ -196,8 +223,3 @@ def _labels(sources: list[str]) -> list[str]:
         if len(set(labels)) == len(labels):
             return labels
     return [f"{source} ({number})" for number, source in enumerate(sources, 1)]
-
-
-def _until(run: Run, end: float) -> dict[str, Any]:
-    count = np.searchsorted(run["t"], end + 1e-9)
-    return {name: values[:count] for name, values in run.items()}

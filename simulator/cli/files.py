@@ -7,9 +7,10 @@ from pathlib import Path
 from erocket.cli.shell import command_line
 from erocket.cli.terminal import warn
 from erocket.errors import UsageError
-from erocket.runs.flight import Options, check_flight
+from erocket.runs.flight import check_flight
 from erocket.runs.folders import write_whole
 from erocket.runs.names import portable
+from erocket.runs.options import Options
 from erocket.wiring.building import Build
 from erocket.wiring.loading import load_diagram, locate, read_source, shipped
 from erocket.wiring.values import as_text
@@ -38,7 +39,8 @@ def copy_diagram(source: str, file: Path) -> None:
 
 def check_diagram(source: str, options: Options) -> None:
     diagram = load_diagram(source)
-    uncompiled, notes = check_flight(diagram, options)
+    flight = check_flight(diagram, options)
+    uncompiled, notes = flight.simulation.uncompiled, flight.notes
     print(f"{diagram.name}: no wiring faults." + ("" if uncompiled else " Every block compiles."))
     for note in (*uncompiled, *notes):
         print(note)

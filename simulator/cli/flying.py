@@ -5,19 +5,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from erocket.cli.terminal import present, progress, warn
-from erocket.errors import Diverged, UsageError
-from erocket.plotting.style import can_open_windows, shown_unit
+from erocket.cli.summary import exit_status, summarise
+from erocket.cli.terminal import present, progress
+from erocket.errors import UsageError
+from erocket.plotting.style import can_open_windows
 from erocket.runs import storage
-from erocket.runs.flight import Options, fly
+from erocket.runs.flight import fly
 from erocket.runs.folders import OutputFolder, write_whole
-from erocket.runs.metrics import differences, rms
 from erocket.runs.names import expanded, file_stems
-from erocket.runs.record import Run, Status
-from erocket.runs.rockets import fall_of, motion_of
+from erocket.runs.options import Options
+from erocket.runs.record import Run
+from erocket.runs.rockets import motion_of
 from erocket.wiring.loading import Source, load_diagram
-
-EXIT_STATUS = {Status.OK: 0, Status.STOPPED: 0, Status.DIVERGED: 1, Status.TOO_COARSE: 2}
 
 
 @dataclass(frozen=True)
@@ -64,7 +63,7 @@ def run_once(source: Source, options: Options, output: Output, animate: str | No
     if output.show:
         present(run.figures, output.folder)
     del playing
-    return EXIT_STATUS[run.status]
+    return exit_status(run)
 
 
 def fly_and_report(source: Source, options: Options) -> Run:
@@ -81,40 +80,6 @@ def show_saved(folder: Path, show: bool) -> None:
     summarise(run)
     if show:
         present(run.figures, None)
-
-
-def summarise(run: Run, seconds: float | None = None) -> None:
-    noise = f"seed {run.seed}" if run.noise else "no noise"
-    flown = run["t"][-1] if len(run["t"]) else 0.0
-    took = "" if seconds is None else f", took {seconds:.2f} s"
-    print(
-        f"{run.diagram}: {flown:.10g} s flown by {run.solver} at dt = {run.dt:g} s, {noise}; "
-        f"engine {run.engine}{took}"
-    )
-    for what, suffix in (("tracking", "_d"), ("estimation", "_hat")):
-        errors = differences(run, suffix) if flown and run.blow_up is None else {}
-        sizes = [(name, rms(error), *shown_unit(run.units[name])) for name, error in errors.items()]
-        if sizes:
-            parts = [
-                f"{name} {size * scale:.3g} {unit}".strip() for name, size, unit, scale in sizes
-            ]
-            print(f"  RMS {what} error: {', '.join(parts)}", flush=True)
-    for note in run.notes:
-        warn(f"Note: {note}")
-    if fall := fall_of(run.blocks, run):
-        warn(f"Note: the rocket fell over: {fall.reason}.")
-    if not run.scopes:
-        warn("Note: the diagram has no scope. Wire signals into a TimeScope to see them.")
-    if run.status is Status.DIVERGED:
-        message = f"Diverged: {run.reason.removesuffix('.')}."
-        if "blew up" in run.reason:  # any other reason names its own cure
-            message += " `erocket analyze` can show which mode is unstable."
-        warn(message)
-    elif run.status is Status.TOO_COARSE:
-        blow_up = f"{Diverged(*run.blow_up)}. " if run.blow_up else ""
-        warn(f"Error: {blow_up}{run.reason}")
-    elif run.status is Status.STOPPED:
-        print(f"  {run.reason}")
 
 
 def _animate(run: Run, file: str) -> Any:

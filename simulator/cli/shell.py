@@ -4,16 +4,30 @@ import os
 import re
 import shlex
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import shellingham  # type: ignore[import-untyped]
 
 from erocket.wiring.values import as_text
 
+if TYPE_CHECKING:
+    from erocket.runs.options import Options
+
 
 def set_options(changes: Mapping[str, Any]) -> list[str]:
     """The words of a command that make these changes."""
     return [word for name, v in changes.items() for word in ("--set", f"{name}={as_text(v)}")]
+
+
+def run_command(source: str, options: "Options", seed: int, changes: Mapping[str, Any]) -> str:
+    """The command for one flight of a study, whose `changes` come on top of the options' own."""
+    words, defaults = ["erocket", "run", source, "--seed", str(seed)], type(options)()
+    for name in ("time", "dt", "solver", "engine", "log_every", "cut"):
+        if getattr(options, name) != getattr(defaults, name):
+            words += [f"--{name.replace('_', '-')}", str(getattr(options, name))]
+    words += [] if options.noise else ["--no-noise"]
+    words += [word for text in options.require for word in ("--require", text)]
+    return command_line([*words, *set_options({**options.changes, **changes})])
 
 
 def command_line(words: Iterable[str]) -> str:

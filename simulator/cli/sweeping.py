@@ -1,18 +1,21 @@
 """`erocket sweep`."""
 
 from collections import Counter
+from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from erocket.cli.shell import command_line, set_options
+from erocket.cli.shell import run_command
 from erocket.cli.terminal import print_table, progress, warn
-from erocket.runs.flight import Options
+from erocket.runs.measuring import worth_showing
 from erocket.runs.metrics import metric_text
-from erocket.runs.rockets import METRICS
+from erocket.runs.options import Options
 from erocket.studies.design import design_of
-from erocket.studies.job import Job, make_job
-from erocket.studies.sweep import Study, carry_out, sound_flights
+from erocket.studies.job import Job
+from erocket.studies.ranking import failed_flights, sound_flights
+from erocket.studies.sweep import Study, Sweep
 from erocket.wiring.values import split_assignments
 
 
@@ -26,49 +29,62 @@ def run_study(
     scheduler: str | None,
 ) -> None:
     design = design_of(split_assignments(vary, "--vary"), runs, options.seed)
-    job = make_job(source, options, design, out)
-    for note in job.notes:
+    sweep = Sweep(source, options, design, out)
+    for note in sweep.job.notes:
         warn(f"Note: {note}")
+    bars: dict[str, Any] = {}
+
+    def show(what: str, done: int, total: int) -> None:
+        if what not in bars:
+            stack.close()
+            bars[what] = stack.enter_context(progress(what))
+        bars[what](done / total)
+
     try:
-        with progress(f"{len(design):,} flights") as report:
-            study = carry_out(job, out, jobs, scheduler, lambda done, total: report(done / total))
+        with ExitStack() as stack:
+            study = sweep.fly(jobs, scheduler, show)
     except KeyboardInterrupt:
         warn("Stopped. The same command goes on from here.")
         raise
-    _summarise(study, job)
-    print(f"Worst flight: index {study.worst}. To fly it again:")
-    print(" ", _command(source, job, study.worst))
+    for note in study.notes:
+        warn(f"Note: {note}")
+    _summarise(study, sweep.job)
+    for which, index in (("Best", study.best), ("Worst", study.worst)):
+        if index is not None:
+            print(f"{which} flight: index {index}. To fly it again:")
+            print(" ", run_command(source, options, *design.flight(index)))
     print(f"Saved in {out}: runs.csv, study.json and the pictures")
 
 
 def _summarise(study: Study, job: Job) -> None:
-    statuses = Counter(study.runs["status"])
-    counts = ", ".join(f"{count:,} {status}" for status, count in statuses.most_common())
+    table, total = study.runs, len(study.runs["index"])
+    counts = ", ".join(f"{n:,} {status}" for status, n in Counter(table["status"]).most_common())
     low, high = (100 * bound for bound in study.interval)
-    print(f"{job.name}: {len(job.design):,} flights, {counts}")
+    print(f"{job.name}: {total:,} flights, {counts}")
     print(
         f"Failure rate: {100 * study.failure_rate:.3g} % "
         f"(95 % confidence interval {low:.3g} to {high:.3g} %)"
     )
-    sound = sound_flights(study.runs)
-    rows = [["flights that did not fail", "median", "95 % below", "largest"]]
-    for name, heading in METRICS.items():
-        values = study.runs[name][sound & ~np.isnan(study.runs[name])]
+    sound = sound_flights(table)
+    for each in job.requirements:
+        met = sum(each.is_met({each.metric: value}) for value in table[each.metric][sound])
+        print(f"  {each}: met in {met:,} of {total:,}")
+    if not job.requirements:
+        print(
+            '  Only a blow-up, a fall or an error counts. Say more with --require "METRIC<VALUE".'
+        )
+    rows = [[f"{sound.sum():,} sound flights", "name", "least", "median", "95 % below", "largest"]]
+    asked = [each.metric for each in job.requirements]
+    for name in worth_showing([name for name in job.labels if name in table], asked):
+        values = table[name][sound & ~np.isnan(table[name])]
         if len(values):
-            levels = np.percentile(values, (50, 95, 100), method="inverted_cdf")
-            rows.append([heading, *map(metric_text, levels)])
+            levels = np.percentile(values, (0, 50, 95, 100), method="inverted_cdf")
+            label = job.labels[name] + (
+                f", in {len(values):,}" if len(values) < sound.sum() else ""
+            )
+            rows.append([label, name, *(metric_text(level, name) for level in levels)])
     if len(rows) > 1:
-        print_table(rows, (1, 2, 3))
+        print_table(rows, (2, 3, 4, 5))
     if study.failures:
-        print(f"First failure: {study.runs['reason'][study.worst]}")
-
-
-def _command(source: str, job: Job, index: int) -> str:
-    seed, varied = job.design.flight(index)
-    options, defaults = job.options, Options()
-    words = ["erocket", "run", source, "--seed", str(seed)]
-    for name in ("time", "dt", "solver", "engine", "log_every"):
-        if getattr(options, name) != getattr(defaults, name):
-            words += [f"--{name.replace('_', '-')}", str(getattr(options, name))]
-    words += [] if options.noise else ["--no-noise"]
-    return command_line([*words, *set_options({**options.changes, **varied})])
+        first = int(np.argmax(failed_flights(table) if sound.all() else ~sound))
+        print(f"First failure: {table['reason'][first]}")

@@ -48,23 +48,23 @@ def write_table(path: Path, rows: Sequence[Sequence[Any]]) -> None:
 
 
 @contextmanager
-def progress(what: str) -> Iterator[Callable[[float], None]]:
-    """A function to call with the fraction done. It shows a bar, with the time left."""
+def progress(what: str) -> Iterator[Callable[..., None]]:
+    """A function to call with the fraction done, and any news. It shows a bar and the time left."""
     began = last_line = time.monotonic()
     first: list[float] = []
     bar: Any = None
 
-    def report(fraction: float) -> None:
+    def report(fraction: float, news: str = "") -> None:
         nonlocal bar, last_line
         now = time.monotonic()
         first[:] = first or [fraction]
         if bar is not None:
-            bar.update(bar.task_ids[0], completed=fraction)
+            bar.update(bar.task_ids[0], completed=fraction, news=news)
         elif now - began > _QUIET_START and fraction < 1 and sys.stderr.isatty():
             bar = _start_bar(what, fraction)
         elif now - last_line > _PLAIN_INTERVAL and first[0] < fraction < 1:
             left = (now - began) * (1 - fraction) / (fraction - first[0])
-            warn(f"{what}: {fraction:.0%}, {left:.0f} s left")
+            warn(f"{what}: {fraction:.0%}, {left:.0f} s left{f'; {news}' if news else ''}")
             last_line = now
 
     try:
@@ -77,10 +77,11 @@ def progress(what: str) -> Iterator[Callable[[float], None]]:
 def _start_bar(what: str, fraction: float) -> Any:
     from rich.console import Console
     from rich.markup import escape
-    from rich.progress import Progress
+    from rich.progress import Progress, TextColumn
 
-    bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
-    bar.update(bar.add_task(escape(what), total=1.0), completed=fraction)
+    columns = *Progress.get_default_columns(), TextColumn("{task.fields[news]}", markup=False)
+    bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+    bar.update(bar.add_task(escape(what), total=1.0, news=""), completed=fraction)
     bar.start()
     return bar
 

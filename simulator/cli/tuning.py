@@ -8,13 +8,15 @@ from typing import Any
 import matplotlib.pyplot as plt
 from matplotlib.widgets import Slider
 
-from erocket.cli.flying import Output, fly_and_report, summarise
+from erocket.cli.flying import Output, fly_and_report
 from erocket.cli.live import LiveScopes
 from erocket.cli.shell import command_line, set_options
+from erocket.cli.summary import summarise
 from erocket.errors import UsageError
 from erocket.plotting import style
 from erocket.plotting.repainting import Repainter
-from erocket.runs.flight import Options, fly
+from erocket.runs.flight import fly
+from erocket.runs.options import Options
 from erocket.solvers import native
 from erocket.wiring.building import Build
 from erocket.wiring.definition import Diagram

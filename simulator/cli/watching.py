@@ -12,8 +12,8 @@ from erocket.cli.live import LiveScopes
 from erocket.cli.terminal import warn
 from erocket.errors import UsageError, describe, place_of
 from erocket.plotting.style import can_open_windows
-from erocket.runs.flight import Options
 from erocket.runs.folders import digest
+from erocket.runs.options import Options
 from erocket.wiring.dependencies import files_read
 from erocket.wiring.loading import locate
 

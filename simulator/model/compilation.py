@@ -1,6 +1,7 @@
 """Which blocks are compiled, and why the others run in Python."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from types import MappingProxyType
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from erocket.model.equation import Equation
 from erocket.model.network import Network
 from erocket.model.nodes import Node
 from erocket.model.tracing.reach import Reach
-from erocket.model.tracing.reads import Reads
+from erocket.model.tracing.reads import Reads, Snapshot
 from erocket.model.tracing.refusals import Untraceable
 from erocket.model.tracing.tracer import Input, Trace, trace
 from erocket.model.wires import Wire
@@ -45,6 +46,9 @@ class Compilation:
         """Goes up whenever a block moves to Python."""
         self._untraceable: dict[Node, str] = {}
         self._refused: set[Equation] = set()
+        self._inputs: dict[Equation, list[Input]] = {}
+        self._first_traces: dict[Equation, Trace] = {}
+        """Of the outputs that were traced again. The order of the blocks suits these."""
         self._settle()
 
     def is_compiled(self, node: Node) -> bool:
@@ -71,6 +75,27 @@ class Compilation:
             cure = "pass that value through a wire, or keep it in a state"
             self._move({e.node: f"{reason}{_sharing(e, stale)}; {cure}" for e in stale})
 
+    def retrace(self) -> bool:
+        """Between flights, trace again what has read a value that changed since.
+
+        False if the diagram must be laid out anew, as when an output now needs another input.
+        """
+        before = self.traces
+        valid = {e: traced for e, traced in before.items() if not traced.reads.differ()}
+        if len(valid) == len(before):
+            return True
+        self._trace_all(valid)
+        if self._untraceable:
+            return False
+        for equation, traced in self.traces.items():
+            if equation.outputs is not None and traced is not before[equation]:
+                first = self._first_traces.setdefault(equation, before[equation])
+                pairs = zip(_needs(traced), _needs(first), strict=True)
+                if any(now & ~then for now, then in pairs):
+                    return False
+        self._gather()
+        return True
+
     def _settle(self) -> None:
         """A block in Python may change what another reads, and has no constant outputs."""
         while True:
@@ -81,6 +106,9 @@ class Compilation:
                 self._keep_out_of_reach(culprit)
             if len(self.reasons) == count:
                 break
+        self._gather()
+
+    def _gather(self) -> None:
         self.compiled = {e: traced for e, traced in self.traces.items() if self.is_compiled(e.node)}
         self.reads = Reads(traced.reads for traced in self.compiled.values())
 
@@ -102,16 +130,19 @@ class Compilation:
                 "pass that value through a wire",
             )
 
-    def _trace_all(self) -> None:
+    def _trace_all(self, valid: Mapping[Equation, Trace] = MappingProxyType({})) -> None:
+        """The `valid` traces are kept, unless what is known of their inputs has changed."""
         wires = self._network.wires
         self.traces: dict[Equation, Trace] = {}
         known = len(self._untraceable)
         facts = [Input(wire.sample) for wire in wires]
         for equation in self._equations:
             node = equation.node
-            traced = None
-            if equation not in self._refused and node not in self._mistraced:
-                traced = self._traced(equation, [facts[wire] for wire in node.inputs])
+            traced, inputs = None, [facts[wire] for wire in node.inputs]
+            if equation in valid and all(map(_is_same, inputs, self._inputs[equation])):
+                traced = valid[equation]
+            elif equation not in self._refused and node not in self._mistraced:
+                traced, self._inputs[equation] = self._traced(equation, inputs), inputs
             traced = None if node in self._untraceable else traced
             if traced is not None:
                 self.traces[equation] = traced
@@ -156,6 +187,18 @@ class Compilation:
             else:
                 facts.append(Input(wire.sample, False, *doubt))
         return facts
+
+
+def _is_same(a: Input, b: Input) -> bool:
+    if (a.constant, a.may_be_nan, a.may_be_float) != (b.constant, b.may_be_nan, b.may_be_float):
+        return False
+    return a.sample is b.sample or Snapshot(a.sample).equals(Snapshot(b.sample))
+
+
+def _needs(traced: Trace) -> list[int]:
+    """For each number that it gives, a bit for each argument that it depends on."""
+    masks = traced.tape.dependence()
+    return [masks[slot] for slot in traced.tape.outputs]
 
 
 def _reason(node: Node, refusal: Untraceable) -> str:

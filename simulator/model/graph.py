@@ -28,11 +28,13 @@ class Graph:
         objects: list[Any],
         recalled: Container[Node] = (),
         publishing: bool = False,
+        on_use: Callable[[list[Equation]], None] | None = None,
     ) -> None:
         """`objects` holds, by wire, the signals that are no numbers. The blocks in `recalled` are
         not called again: their latest results stand in."""
         self._traces, self._objects = traces, objects
         self._recalled, self._publishing = recalled, publishing
+        self._on_use = on_use
         self.calls: list[Call] = []
         self.failures: list[tuple[Node, Any]] = []
         """Blocks, each with a condition under which its Python text would raise."""
@@ -44,6 +46,8 @@ class Graph:
     ) -> Values:
         """An input of None is not computed yet, and must not matter. Where `due` is zero, no
         Python is called and nothing fails, and the results must not be used."""
+        if self._on_use is not None:
+            self._on_use([equation])
         if equation not in self._traces:
             call = Call(equation, t, u, x, equation.node in self._recalled, len(self.failures), due)
             self.calls.append(call)

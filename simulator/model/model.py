@@ -28,6 +28,7 @@ from erocket.model.compilation import Compilation
 from erocket.model.equation import Equation
 from erocket.model.graph import Graph, Values
 from erocket.model.guards import Crossing, guards_of, is_stock_stop
+from erocket.model.memo import Memo
 from erocket.model.network import Network
 from erocket.model.nodes import Node
 from erocket.model.point import Nudge, Point
@@ -59,9 +60,7 @@ class Model:
         self.given = _end_to_end({n: network.outputs[n].size for n in self.tables + self.delays})
         """Where the outputs of each table and delay line are in a Point's `given`."""
         self.given_size = sum(map(len, self.given.values()))
-        self.noises = {
-            node: noise for node in network.sampled if (noise := noise_of(node.block, conditions))
-        }
+        self.seed_noise(conditions)
         self.draws = _end_to_end({node: len(node.states) for node in self.noises})
         """Where each noise source's draws are in those of a tick."""
         self.draws_size = sum(map(len, self.draws.values()))
@@ -74,6 +73,11 @@ class Model:
         self.compilation = Compilation(
             network, equations, self.sinks, reasons, compiling, fold_sources
         )
+        self.memo = Memo(self.compilation)
+
+    def seed_noise(self, conditions: Conditions) -> None:
+        sources = {node: noise_of(node.block, conditions) for node in self.network.sampled}
+        self.noises = {node: source for node, source in sources.items() if source}
 
     def _gather_equations(self) -> None:
         network = self.network
@@ -118,6 +122,11 @@ class Model:
             for node in network.nodes
             if offers(node.block, "alarm")
         ]
+        limited = {n: n.block.limits for n in network.nodes if offers(n.block, "on_limits")}
+        self.limits = [
+            network.equation(node, "on_limits", node.block.on_limits, node.seen_states, len(names))
+            for node, names in limited.items()
+        ]
         self._others = [
             *self.derivs.values(),
             *self._modes,
@@ -126,12 +135,14 @@ class Model:
             *(equation for node, equation in self.updates.items() if node.clock in self.ticking),
             *self.digital_updates.values(),
             *self.alarms,
+            *self.limits,
             *(guard.equation for guard in self.guards if guard.detector is None),
         ]
 
     def graph(self) -> Graph:
         """For a flight."""
-        return Graph(self.compilation.compiled, self.objects, (), self.compilation.publishing)
+        compiled, publishing = self.compilation.compiled, self.compilation.publishing
+        return Graph(compiled, self.objects, (), publishing, self.memo.uses)
 
     def exact_graph(self) -> Graph:
         """For derivatives: every trace is used, and no block with hidden state is called."""

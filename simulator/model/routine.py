@@ -50,6 +50,12 @@ class Routine:
         return outputs
 
     @cached_property
+    def formula(self) -> "Formula":
+        """Of a routine with no calls. If it may fail, a last output says whether it did."""
+        failure = [[self.graph.failure()]] if self.graph.failures else []
+        return Formula(self.inputs, [*self.outputs, *failure])
+
+    @cached_property
     def _own(self) -> tuple[list[Array], list[Array], Action]:
         inputs, outputs = ([np.zeros(len(v)) for v in side] for side in (self.inputs, self.outputs))
         return inputs, outputs, self.bind(inputs, outputs)
@@ -100,9 +106,21 @@ class Routine:
         return [bound.evaluate, check] if due else [bound.evaluate]
 
 
+class Formula:
+    """Compiled code alone, from some columns of numbers to others."""
+
+    def __init__(self, inputs: Sequence[Sequence[Symbol]], outputs: Sequence[Values]) -> None:
+        self.tape = Tape([s for part in inputs for s in part], [v for p in outputs for v in p])
+        self.input_sizes, self.output_sizes = list(map(len, inputs)), list(map(len, outputs))
+
+    @cached_property
+    def function(self) -> Any:
+        """For CasADi."""
+        return lower(self.tape, self.input_sizes, self.output_sizes)
+
+
 def function_for(inputs: Sequence[Sequence[Symbol]], outputs: Sequence[Values]) -> Any:
-    tape = Tape([s for part in inputs for s in part], [v for part in outputs for v in part])
-    return lower(tape, list(map(len, inputs)), list(map(len, outputs)))
+    return Formula(inputs, outputs).function
 
 
 class Bound:

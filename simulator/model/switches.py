@@ -35,6 +35,7 @@ class TimeSwitches:
         t, roots = Symbol(), []
         traces = model.compilation.traces
         graph = Graph(traces, model.objects)
+        model.memo.uses(equation for equation in traces if equation.node in self.drivers)
         if any(_reads_time(traces[e].tape) for e in traces if e.node in self.drivers):
             state, given = unknowns(model.size), unknowns(model.given_size)
             point = model.outputs(graph, t, state, given, wires)

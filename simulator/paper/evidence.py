@@ -8,7 +8,8 @@ import numpy as np
 
 from erocket.analysis.analyze import Analysis, analyze
 from erocket.contracts import Array
-from erocket.runs.flight import Options, fly
+from erocket.runs.flight import fly
+from erocket.runs.options import Options
 from erocket.runs.record import Run
 from erocket.wiring.building import Build, applicable
 from erocket.wiring.loading import load_diagram

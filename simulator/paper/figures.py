@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from erocket.analysis.figures import bode
 from erocket.paper.evidence import Evidence
 from erocket.plotting import style
+from erocket.plotting.labels import shown_unit
 from erocket.plotting.scopes import line_styles
 from erocket.plotting.thinning import extremes
 from erocket.runs.record import Run
@@ -63,7 +64,7 @@ def _estimation(title: str, run: Run, name: str) -> Figure:
     t = run["t"]
     first, end = np.searchsorted(t, _WINDOW) if t[-1] > _WINDOW[1] else (0, len(t) - 1)
     _plot(top, run, [f"{name}_m", name, f"{name}_hat"], first, end + 1, "true")
-    unit, scale = style.shown_unit(run.units[name])
+    unit, scale = shown_unit(run.units[name])
     error = (run[f"{name}_hat"] - run[name]) * scale
     bottom.plot(t[first : end + 1], error[first : end + 1], color=style.VERMILION, lw=0.8)
     bottom.set(xlabel="time [s]", ylabel=f"error [{unit}]")
@@ -75,7 +76,7 @@ def _estimation(title: str, run: Run, name: str) -> Figure:
 def _plot(axes: Axes, run: Run, names: list[str], first: int, end: int, plain: str) -> None:
     for name, look in zip(names, line_styles(names), strict=True):
         subject, _, role = name.partition("_")
-        unit, scale = style.shown_unit(run.units[name])
+        unit, scale = shown_unit(run.units[name])
         kept = extremes([run[name]], first, end)
         axes.plot(run["t"][kept], run[name][kept] * scale, label=_ROLES.get(role, plain), **look)
     axes.set_ylabel(f"{_LABELS[subject]} [{unit}]")

@@ -9,6 +9,7 @@ from matplotlib.lines import Line2D
 
 from erocket.contracts import Array
 from erocket.plotting import style
+from erocket.plotting.labels import axis_label, shown_unit
 from erocket.plotting.thinning import Trace
 
 _PANELS = 5
@@ -22,6 +23,7 @@ def overlay(
     table: list[list[str]],
     captions: Mapping[str, str],
     windows: bool,
+    most_pages: int | None = None,
 ) -> dict[str, Figure]:
     """One panel for each signal that two runs share. The first figure has `leading` and `table`."""
     shared = [n for n in units if n != "t" and sum(n in run for run in runs.values()) > 1]
@@ -29,6 +31,7 @@ def overlay(
     first = [name for name in leading if name in shared] or shared[:_PANELS]
     rest = [name for name in shared if name not in first]
     pages = [first, *(rest[i : i + 2 * _PANELS] for i in range(0, len(rest), 2 * _PANELS))]
+    pages = pages[:most_pages]
     figures: dict[str, Figure] = {}
     time_axes = None
     with style.styled():
@@ -36,7 +39,8 @@ def overlay(
             title = f"compare_{number + 1}" if number else "compare"
             rows = max(min(len(names), _PANELS), 1)
             side = 2.2 + 1.5 * (len(table[0]) - 1)
-            figure = style.new_figure(title, (7.5 + side, max(1.2 + 1.35 * rows, 3.6)), windows)
+            height = max(1.2 + 1.35 * rows, 3.6, 0 if number else 1.2 + 0.28 * len(table))
+            figure = style.new_figure(title, (7.5 + side, height), windows)
             grid = figure.add_gridspec(rows, 2, width_ratios=(1, 1) if number else (7.5, side))
             for index, name in enumerate(names):
                 axes = figure.add_subplot(grid[index % rows, index // rows], sharex=time_axes)
@@ -62,14 +66,14 @@ def _look(index: int) -> dict[str, Any]:
 
 
 def _panel(axes: Any, name: str, runs: Runs, unit: str) -> None:
-    shown, scale = style.shown_unit(unit)
+    shown, scale = shown_unit(unit)
     for index, run in enumerate(runs.values()):
         if f"{name}_d" in run:
             faint = {"color": _look(index)["color"], "alpha": 0.45, "linewidth": 0.7}
             Trace(axes, scale, **faint).set(run["t"], run[f"{name}_d"])
         if name in run:
             Trace(axes, scale, **_look(index)).set(run["t"], run[name])
-    axes.set_ylabel(style.axis_label(name, shown))
+    axes.set_ylabel(axis_label(name, shown))
     axes.relim()
     axes.margins(x=0)
     axes.autoscale_view()

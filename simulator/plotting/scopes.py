@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 
 from erocket.contracts import Array
 from erocket.plotting import style
+from erocket.plotting.labels import axis_label, shown_unit
 from erocket.plotting.repainting import Repainter
 from erocket.plotting.thinning import Curve, Trace
 from erocket.signals import Layout, elements
@@ -114,7 +115,7 @@ class ScopeSet:
             names = [column for name in panel for column in elements(name, signals)]
             # Beside a signal with no unit, which may be an angle too, radians stay radians.
             all_known = all(units[name] for name in names)
-            shown = {n: style.shown_unit(units[n]) if all_known else (units[n], 1.0) for n in names}
+            shown = {n: shown_unit(units[n]) if all_known else (units[n], 1.0) for n in names}
             handles = []
             for name, look in zip(names, line_styles(names), strict=True):
                 scale = shown[name][1]
@@ -122,7 +123,7 @@ class ScopeSet:
                 self._lines.append((trace, ghost, "t", name))
                 handles.append(trace.line)
             shown_units = dict.fromkeys(unit for unit, _ in shown.values())
-            axes.set_ylabel(style.axis_label(_subject(panel), ", ".join(filter(None, shown_units))))
+            axes.set_ylabel(axis_label(_subject(panel), ", ".join(filter(None, shown_units))))
             axes.margins(x=0, y=0.08)
             axes.locator_params(axis="y", nbins=4, steps=[1, 2, 5, 10])
             axes.tick_params(labelbottom=row == len(layout.panels))
@@ -137,13 +138,13 @@ class ScopeSet:
         curves = [[elements(name, signals)[0] for name in pair] for pair in layout.panels]
         handles = []
         for (across, up), look in zip(curves, line_styles([c[1] for c in curves]), strict=True):
-            scales = (style.shown_unit(units[across])[1], style.shown_unit(units[up])[1])
+            scales = (shown_unit(units[across])[1], shown_unit(units[up])[1])
             ghost, curve = Curve(axes, scales, **_ghostly(look)), Curve(axes, scales, **look)
             self._lines.append((curve, ghost, across, up))
             handles.append(curve.line)
         for axis, names in zip((axes.xaxis, axes.yaxis), zip(*curves, strict=True), strict=True):
             subject = _subject(names) or names[0]
-            axis.set_label_text(style.axis_label(subject, style.shown_unit(units[subject])[0]))
+            axis.set_label_text(axis_label(subject, shown_unit(units[subject])[0]))
         if len(curves) > 1:
             style.legend(axes, handles, [", ".join(curve) for curve in curves])
 

@@ -6,7 +6,6 @@ from contextlib import AbstractContextManager
 from typing import Any
 
 import matplotlib as mpl
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
@@ -64,17 +63,6 @@ def log_axis(axis: Any) -> None:
     """Plain tick labels for a logarithmic axis, whose own are written in math text."""
     axis.set_major_formatter(lambda value, _: f"{value:g}")
     axis.set_minor_formatter("")
-
-
-def shown_unit(unit: str) -> tuple[str, float]:
-    """The unit to show, and the factor to it: radians become degrees."""
-    if unit.startswith("rad"):
-        return unit.replace("rad", "°", 1), float(np.degrees(1.0))
-    return unit, 1.0
-
-
-def axis_label(name: str, unit: str) -> str:
-    return f"{name} [{unit}]" if unit else name
 
 
 def can_open_windows() -> bool:

@@ -3,52 +3,30 @@
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from erocket.errors import Diverged, FlightWarning, UsageError, suggest
+from erocket.contracts import Array
+from erocket.errors import Diverged, FlightWarning, UsageError
+from erocket.runs.assessment import LIMIT_TIME, add_own_metrics, extra_labels, judged, margins_at
+from erocket.runs.measuring import labels_of
+from erocket.runs.metrics import pairs
+from erocket.runs.options import Options
 from erocket.runs.record import Run, Status
-from erocket.runs.rockets import is_rocket
+from erocket.runs.requirements import check_metric
+from erocket.runs.rockets import fall_of, is_rocket
 from erocket.runtime.simulator import running
 from erocket.signals import flatten
-from erocket.solvers.settings import VARIABLE_STEP, Settings
-from erocket.solvers.simulation import Simulation, StartOver
-from erocket.solvers.tableaux import SOLVERS
-from erocket.solvers.timing import check_span
+from erocket.solvers.run_state import RunState
+from erocket.solvers.settings import Settings
+from erocket.solvers.simulation import History, Simulation, StartOver
 from erocket.wiring.building import Build, explained, translated
 from erocket.wiring.checked_diagram import runtime
 from erocket.wiring.definition import Diagram
 from erocket.wiring.loading import Source, load_diagram
 from erocket.wiring.scope_layouts import displayed_by
-
-
-@dataclass(frozen=True)
-class Options:
-    """How to fly. None leaves the choice to the diagram."""
-
-    time: float | None = None
-    dt: float | None = None
-    solver: str | None = None
-    engine: str = "auto"
-    seed: int = 0
-    noise: bool = True
-    log_every: int = 1
-    changes: Mapping[str, Any] = field(default_factory=dict)
-    """Values, or their text, for the diagram's parameters and for `block:param`."""
-
-    def settings(self, diagram: Diagram) -> Settings:
-        end = diagram.time if self.time is None else self.time
-        dt = diagram.dt if self.dt is None else self.dt
-        solvers = {name.lower(): name for name in (*SOLVERS, *VARIABLE_STEP)}
-        solver = self.solver or diagram.solver
-        if solver.lower() not in solvers:
-            cure = suggest(solver, solvers.values(), "solvers")
-            raise UsageError(f"There is no solver '{solver}'. {cure}")
-        check_span(end, dt)
-        chosen = (solvers[solver.lower()], self.engine, self.seed, self.noise, self.log_every)
-        return Settings(float(end), float(dt), *chosen, limit=diagram.limit, log_states=False)
 
 
 def run(
@@ -68,11 +46,17 @@ def run(
     """Fly a diagram: a shipped name, a path or a `Diagram`.
 
     Other keywords are the diagram's parameters. `set` takes those too, and `block:param`.
+    `require` takes a list such as ["overshoot<5"], and `cut` makes the margins there metrics,
+    unless the diagram has a parameter of that name. `Run.met` then says whether all were met.
     Raises `Diverged`, with the run so far as its `result`, if the flight blows up.
     """
+    loaded = load_diagram(diagram)
+    asked = {"require", "cut"} & parameters.keys() - loaded.parameters.keys()
+    specification = {name: value for name in asked if (value := parameters.pop(name))}
     changes = {**parameters, **(set or {})}
-    options = Options(time, dt, solver, engine, seed, noise, log_every, changes)
-    flown = fly(load_diagram(diagram), options)
+    flown = fly(
+        loaded, Options(time, dt, solver, engine, seed, noise, log_every, changes, **specification)
+    )
     for note in flown.notes:
         warnings.warn(note, FlightWarning, stacklevel=2)
     if flown.status is Status.TOO_COARSE:
@@ -92,91 +76,174 @@ def fly(
 
     Without `check_every_step`, only a flight that blows up has its step size examined.
     """
+    return fly_afresh(diagram, options, on_progress, check_every_step)[0]
+
+
+def fly_afresh(
+    diagram: Diagram,
+    options: Options,
+    on_progress: Callable[[float], None] | None = None,
+    check_every_step: bool = True,
+) -> tuple[Run, "Flight"]:
+    """As `fly`, and what was built for it."""
     settings = replace(
         options.settings(diagram),
         on_progress=on_progress,
         check_step=check_every_step,
         can_start_over=True,
     )
-    while True:
+    with diagram.neighbours.importable():
+        while True:
+            flight = Flight(diagram, options, settings)
+            try:
+                with notes_of_warnings() as notes, flight.started():
+                    history = flight.simulation.run()
+                return flight.result(history, notes, options), flight
+            except StartOver as request:
+                settings = replace(settings, in_python=request.in_python)
+
+
+def check_flight(diagram: Diagram, options: Options) -> "Flight":
+    """Check everything short of flying."""
+    with diagram.neighbours.importable():
+        flight = Flight(diagram, options, options.settings(diagram))
+        with notes_of_warnings() as notes, explained(), flight.started():
+            pass
+    flight.notes = list(dict.fromkeys([*flight.notes, *notes, *flight.simulation.notes]))
+    return flight
+
+
+class Flight:
+    """A diagram, wired and compiled."""
+
+    simulation: Simulation
+    labels: dict[str, str]
+    """Of every metric that a run may have."""
+
+    def __init__(self, diagram: Diagram, options: Options, settings: Settings) -> None:
+        self._diagram, self._cut = diagram, options.cut
+        self.requirements = options.requirements(diagram)
+        with notes_of_warnings() as self.notes:
+            self.build = Build(diagram, options.changes)
+            self.shown = displayed_by(self.build.compile())
+        self.settings = replace(settings, signals=self.shown.signals)
+        self._margins: tuple[Any, Any] | None = None
+
+    @contextmanager
+    def started(self) -> Iterator[None]:
+        """Makes the `simulation`, which can be run inside this block."""
+        with self._running() as run_state:
+            self.simulation = simulation = Simulation(self.build.network, self.settings, run_state)
+            wires = self.build.network.wires
+            empty = {name: np.empty((0, *wires[w].shape)) for name, w in simulation.named.items()}
+            self._extra = extra_labels(self._diagram, self._cut, bool(simulation.model.limits))
+            self.labels = labels_of(flatten(empty, self.shown.units)[1]) | self._extra
+            for requirement in self.requirements:
+                check_metric(requirement.metric, self.labels)
+            yield
+
+    @contextmanager
+    def restarted(self, settings: Settings) -> Iterator[bool]:
+        """As `started`, with the same model. Says whether that still fits the blocks."""
+        self.settings = settings
+        with self._running() as run_state:
+            yield self.simulation.restart(settings, run_state)
+
+    def fly_again(self, settings: Settings, options: Options) -> Run | None:
+        with notes_of_warnings() as notes, self.restarted(settings) as fits:
+            if not fits:
+                return None
+            history = self.simulation.run()
+        return self.result(history, notes, options)
+
+    @contextmanager
+    def _running(self) -> Iterator[RunState]:
+        bd = self.build.bd
+        every = {str(b.name): b.parameters() for b in (*bd.blocklist, *bd.subsystems.values())}
+        self._blocks = {name: own for name, own in every.items() if own or is_rocket(name, own)}
         try:
-            return _fly(diagram, options, settings)
-        except StartOver as request:
-            settings = replace(settings, in_python=request.in_python)
+            with running(runtime(), bd) as run_state:
+                yield run_state
+        except RuntimeError as error:
+            raise translated(error) from error
+
+    def result(self, history: History, warned: list[str], options: Options) -> Run:
+        settings, shown, advice = self.settings, self.shown, history.step_advice
+        notes = [*dict.fromkeys([*self.notes, *warned]), *shown.notes, *history.notes]
+        signals, units = flatten({"t": history.times, **_as_floats(history.signals)}, shown.units)
+        status, reason = _ending(history)
+        if advice is not None and not advice.ruined:
+            notes.append(advice.message)
+        if fall := fall_of(self._blocks, signals):
+            notes.append(fall.note)
+        divergence, limit_time = history.divergence, history.recorder.limit_use.time
+        run = Run(
+            diagram=self._diagram.name,
+            signals=signals,
+            units=units,
+            scopes=shown.layouts,
+            parameters=dict(self.build.parameters),
+            blocks=self._blocks,
+            time=settings.end,
+            dt=float(settings.dt or 0),
+            solver=settings.solver,
+            engine=history.engine,
+            seed=settings.seed,
+            noise=settings.noise,
+            log_every=settings.log_every,
+            status=status,
+            reason=reason,
+            blow_up=None if divergence is None else (divergence.signal, divergence.time),
+            notes=notes + self._steps_without_a_start(signals),
+            extra_metrics={} if limit_time is None else {LIMIT_TIME: limit_time},
+            extra_labels=self._extra,
+        )
+        if self._cut:
+            if self._margins is None or self._margins[0] != repr(options.changes):
+                found = margins_at(self._diagram, options.changes, self._cut, settings.end)
+                self._margins = repr(options.changes), found
+            run.extra_metrics |= self._margins[1][0]
+            run.notes += [note for note in self._margins[1][1] if note not in run.notes]
+        add_own_metrics(run, self._diagram)
+        run.requirements = judged(run, self.requirements)
+        return run
+
+    def _steps_without_a_start(self, signals: Mapping[str, Array]) -> list[str]:
+        named, upstream = self.simulation.named, self.build.network.upstream
+        return [
+            f"'{name}' jumps with '{goal}' at t = 0, so its step figures count from after that "
+            "jump. Start the step later, to have them count from before."
+            for name, goal in pairs(named, "_d").items()
+            if named[goal] != named[name]
+            and named[goal] in upstream([named[name]], sampling=True)
+            and len(signals.get(goal, ()))
+            and 0 != signals[name][0] != signals[goal][0]
+            and (signals[goal] == signals[goal][0]).all()
+        ]
 
 
-def _fly(diagram: Diagram, options: Options, settings: Settings) -> Run:
-    with diagram.neighbours.importable(), _warnings_as_notes() as notes:
-        build = Build(diagram, options.changes)
-        bd = build.compile()
-        shown = displayed_by(bd)
-        blocks = {str(b.name): b.parameters() for b in (*bd.blocklist, *bd.subsystems.values())}
-        with _simulation(build, replace(settings, signals=shown.signals)) as simulation:
-            outcome = simulation.run()
-    advice = outcome.step_advice
-    notes += [*shown.notes, *outcome.notes]
-    for name, values in outcome.signals.items():
+def _as_floats(signals: Mapping[str, Array]) -> dict[str, Array]:
+    for name, values in signals.items():
         if values.dtype.kind not in "fib":
             raise UsageError(f"The signal '{name}' is not made of real numbers. Log its parts.")
-    floats = {name: np.asarray(values, dtype=float) for name, values in outcome.signals.items()}
-    signals, units = flatten({"t": outcome.times, **floats}, shown.units)
-    status, reason = Status.OK, ""
-    if advice is not None and advice.ruined:
-        status, reason = Status.TOO_COARSE, advice.message
-    elif outcome.divergence is not None:
-        status, reason = Status.DIVERGED, str(outcome.divergence)
-    elif outcome.stopped_by is not None:
-        status, reason = Status.STOPPED, f"stopped by '{outcome.stopped_by}'"
-    if advice is not None and not advice.ruined:
-        notes.append(advice.message)
-    divergence = outcome.divergence
-    return Run(
-        diagram=diagram.name,
-        signals=signals,
-        units=units,
-        scopes=shown.layouts,
-        parameters=build.parameters,
-        blocks={
-            name: values for name, values in blocks.items() if values or is_rocket(name, values)
-        },
-        time=settings.end,
-        dt=float(settings.dt or 0),
-        solver=settings.solver,
-        engine=outcome.engine,
-        seed=settings.seed,
-        noise=settings.noise,
-        log_every=settings.log_every,
-        status=status,
-        reason=reason,
-        blow_up=None if divergence is None else (divergence.signal, divergence.time),
-        notes=notes,
-    )
+    return {name: np.asarray(values, dtype=float) for name, values in signals.items()}
 
 
-def check_flight(diagram: Diagram, options: Options) -> tuple[list[str], list[str]]:
-    """Check everything short of flying. Returns notes on uncompiled blocks, and other notes."""
-    with diagram.neighbours.importable(), _warnings_as_notes() as notes:
-        build = Build(diagram, options.changes)
-        settings = replace(options.settings(diagram), signals=displayed_by(build.compile()).signals)
-        with explained(), _simulation(build, settings) as simulation:
-            uncompiled = simulation.uncompiled
-    return uncompiled, [*notes, *simulation.notes]
+def _ending(history: History) -> tuple[Status, str]:
+    if history.step_advice is not None and history.step_advice.ruined:
+        return Status.TOO_COARSE, history.step_advice.message
+    if history.divergence is not None:
+        return Status.DIVERGED, str(history.divergence)
+    if history.stopped_by is not None:
+        return Status.STOPPED, f"stopped by '{history.stopped_by}'"
+    return Status.OK, ""
 
 
 @contextmanager
-def _warnings_as_notes() -> Iterator[list[str]]:
+def notes_of_warnings() -> Iterator[list[str]]:
     """A list that, once the block has ended, holds each warning meant for users, once."""
     notes: list[str] = []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FlightWarning)
         yield notes
     notes += dict.fromkeys(str(w.message) for w in caught if issubclass(w.category, UserWarning))
-
-
-@contextmanager
-def _simulation(build: Build, settings: Settings) -> Iterator[Simulation]:
-    try:
-        with running(runtime(), build.bd) as run_state:
-            yield Simulation(build.network, settings, run_state)
-    except RuntimeError as error:
-        raise translated(error) from error

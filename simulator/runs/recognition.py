@@ -7,8 +7,8 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from erocket.runs.measuring import USUAL
 from erocket.runs.names import file_stems
-from erocket.runs.rockets import METRICS
 
 DPI = 130
 _CLAIMS = ["Claim", "Paper", "Ours", "Tolerance", "Reason", "Verdict"]
@@ -71,8 +71,16 @@ def _analyze(folder: Path, wanted: set[str]) -> Iterator[str]:
 
 def _compare(folder: Path, wanted: set[str]) -> Iterator[str]:
     run, status, *metrics = _header(folder / "metrics.csv", ",")
-    if (run, status) == ("run", "status") and metrics and set(metrics) <= METRICS.keys():
+    if (run, status) == ("run", "status") and metrics[:2] == list(USUAL[:2]):
         yield "metrics.csv"
+        yield from _pictures(folder, wanted)
+
+
+def _optimize(folder: Path, wanted: set[str]) -> Iterator[str]:
+    if {"format", "set", "metrics", "met"} <= set(
+        json.loads((folder / "optimum.json").read_bytes())
+    ):
+        yield "optimum.json"
         yield from _pictures(folder, wanted)
 
 
@@ -89,6 +97,7 @@ _KINDS: dict[str, Callable[[Path, set[str]], Iterator[str]]] = {
     "sweep": _sweep,
     "analyze": _analyze,
     "compare": _compare,
+    "optimize": _optimize,
     "paper": _paper,
 }
 

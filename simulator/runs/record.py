@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -10,7 +11,7 @@ from typing import Any
 
 from erocket.contracts import Array
 from erocket.errors import suggest
-from erocket.runs.rockets import measure
+from erocket.runs.measuring import measure
 from erocket.signals import Layout
 
 
@@ -23,11 +24,13 @@ class Status(StrEnum):
     TOO_COARSE = "too coarse"
     ERROR = "error"
     """Only in a study, where a flight that raises is a row like any other."""
+    MISSED = "missed"
+    """Only in a study: the flight was sound, but missed a requirement."""
 
     @property
     def sound(self) -> bool:
         """Whether the flight's data can be trusted."""
-        return self in (Status.OK, Status.STOPPED)
+        return self in (Status.OK, Status.STOPPED, Status.MISSED)
 
     def __repr__(self) -> str:
         return repr(self.value)
@@ -57,6 +60,11 @@ class Run(Mapping[str, Array]):
     blow_up: tuple[str, float] | None
     """The first signal to blow up, and when."""
     notes: list[str]
+    extra_metrics: dict[str, float] = field(default_factory=dict, repr=False)
+    """Those that the signals alone do not give. NaN where one does not apply."""
+    extra_labels: dict[str, str] = field(default_factory=dict, repr=False)
+    requirements: dict[str, bool] = field(default_factory=dict)
+    """Each one's text, and whether it was met."""
 
     __eq__ = object.__eq__
     __hash__ = object.__hash__
@@ -77,8 +85,14 @@ class Run(Mapping[str, Array]):
 
     @property
     def metrics(self) -> dict[str, float]:
-        """The figures that `compare` shows, for those that apply."""
-        return measure(self.signals)
+        """The figures of merit that apply to this flight, by name."""
+        every = measure(self.signals) | self.extra_metrics
+        return {name: value for name, value in every.items() if not math.isnan(value)}
+
+    @property
+    def met(self) -> bool:
+        """Whether every requirement was met."""
+        return all(self.requirements.values())
 
     def figures(self, windows: bool = False) -> dict[str, Any]:
         """The scopes as Matplotlib figures, by title. With `windows`, pyplot manages them."""

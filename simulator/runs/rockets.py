@@ -11,7 +11,7 @@ import numpy as np
 
 from erocket.contracts import Array
 from erocket.errors import UsageError
-from erocket.runs.metrics import last_third, rms, step_response
+from erocket.runs.metrics import until
 
 if TYPE_CHECKING:
     from erocket.plotting.animation import Motion
@@ -21,17 +21,12 @@ Blocks = Mapping[str, Mapping[str, Any]]
 
 # Where the vehicle is and what its engine does. Figures that sum up flights show these first.
 POSE_AND_CONTROLS = ("x", "y", "theta", "gamma", "thrust")
-# Each with its label. The order is that of tables and of runs.csv.
-METRICS = {
-    "settling_time": "settling time [s]",
-    "overshoot": "overshoot [%]",
-    "rms_x": "RMS x error [m]",
-    "rms_y": "RMS y error [m]",
-    "late_rms_x": "RMS x error, last third [m]",
-    "late_rms_y": "RMS y error, last third [m]",
-    "peak_tilt": "peak tilt [°]",
-    "peak_gimbal": "peak gimbal angle [°]",
-    "impulse": "impulse [N·s]",
+STEPPED_FIRST = ("x", "theta", "y")
+# Each with its label, and the signals of which it needs one.
+ROCKET_METRICS = {
+    "peak_tilt": ("peak tilt [°]", {"theta"}),
+    "peak_gimbal": ("peak gimbal angle [°]", {"gamma"}),
+    "impulse": ("impulse [N·s]", {"thrust"}),
 }
 # A stored run keeps no block's class. Controllers have these parameters too, but for x0.
 _PLANT_PARAMETERS = {"mass", "arm", "inertia", "gravity", "x0"}
@@ -42,6 +37,10 @@ class Fall:
     time: float
     reason: str
 
+    @property
+    def note(self) -> str:
+        return f"The rocket fell over: {self.reason}."
+
 
 @dataclass(frozen=True)
 class PlanarRocket:
@@ -50,10 +49,9 @@ class PlanarRocket:
     parameters: Mapping[str, Any]
 
     def fall(self, signals: Mapping[str, Array]) -> Fall | None:
-        over = np.abs(signals.get("theta", 0.0)) > np.pi / 2
-        if not over.any():
+        if "theta" not in signals or not _peak(signals["theta"]) > np.pi / 2:
             return None
-        t = float(signals["t"][np.argmax(over)])
+        t = float(signals["t"][np.argmax(np.abs(signals["theta"]) > np.pi / 2)])
         return Fall(t, f"theta passed 90 degrees at t = {t:.10g} s")
 
     def motion(self, signals: Mapping[str, Array]) -> "Motion | None":
@@ -88,6 +86,12 @@ def fall_of(blocks: Blocks, signals: Mapping[str, Array]) -> Fall | None:
     return None if rocket is None else rocket.fall(signals)
 
 
+def while_upright(blocks: Blocks, signals: Mapping[str, Array]) -> dict[str, Array]:
+    """For a picture, since what a rocket does after a fall would flatten every other curve."""
+    fall = fall_of(blocks, signals)
+    return until(signals, fall.time if fall else np.inf)
+
+
 def motion_of(blocks: Blocks, signals: Mapping[str, Array]) -> "Motion":
     """What an animation shows. A diagram that only logs a pose gets the paper's vehicle."""
     rocket = rocket_in(blocks)
@@ -102,29 +106,15 @@ def motion_of(blocks: Blocks, signals: Mapping[str, Array]) -> "Motion":
     return motion
 
 
-def measure(signals: Mapping[str, Array]) -> dict[str, float]:
-    """The metrics that these signals allow. They go by name, so any diagram may have them."""
-    t = signals["t"]
-    if not len(t):
-        return {}
+def _peak(values: Array) -> float:
+    return float(max(abs(values.max(initial=0)), abs(values.min(initial=0))))
+
+
+def rocket_metrics(signals: Mapping[str, Array]) -> dict[str, float]:
     found = {}
-    tracked = [name for name in ("x", "theta", "y") if {name, f"{name}_d"} <= signals.keys()]
-    for name in tracked:
-        if step := step_response(t, signals[name], signals[f"{name}_d"]):
-            found["settling_time"], found["overshoot"] = step
-            break
-    for axis in {"x", "y"}.intersection(tracked):
-        error = signals[axis] - signals[f"{axis}_d"]
-        found[f"rms_{axis}"], found[f"late_rms_{axis}"] = rms(error), rms(error[last_third(t)])
     for metric, name in (("peak_tilt", "theta"), ("peak_gimbal", "gamma")):
         if name in signals:
-            found[metric] = np.degrees(np.abs(signals[name]).max())
+            found[metric] = float(np.degrees(_peak(signals[name])))
     if "thrust" in signals:
-        found["impulse"] = float(np.trapezoid(np.abs(signals["thrust"]), t))
-    return {name: float(found[name]) for name in METRICS if name in found}
-
-
-def badness(metrics: Mapping[str, Array]) -> Array:
-    """What ranks a study's flights: the RMS distance from the reference, or else the overshoot."""
-    distance = np.hypot(np.nan_to_num(metrics["rms_x"]), np.nan_to_num(metrics["rms_y"]))
-    return distance if distance.any() else np.nan_to_num(metrics["overshoot"])
+        found["impulse"] = float(np.trapezoid(np.abs(signals["thrust"]), signals["t"]))
+    return found

@@ -24,6 +24,7 @@ from erocket.signals import Layout
 FORMAT = 1
 _PACKAGES = ("erocket", "bdsim", "casadi", "numpy", "scipy", "matplotlib")
 _DESCRIBED = [field.name for field in fields(Run) if field.name != "signals"]
+_OPTIONAL: dict[str, Any] = {"extra_metrics": {}, "extra_labels": {}, "requirements": {}}
 _ROWS_AT_ONCE = 10_000
 
 
@@ -35,6 +36,7 @@ def save(run: Run, folder: str | os.PathLike[str], mat: bool = False) -> None:
         document = {
             "format": FORMAT,
             **about,
+            "metrics": run.metrics,
             "rows": len(run["t"]),
             "signals_sha256": digest(stage / "signals.csv"),
             "versions": {package: version(package) for package in _PACKAGES},
@@ -61,7 +63,9 @@ def load(folder: str | os.PathLike[str]) -> Run:
                 f"{about} has format {document['format']}, and this erocket reads up to {FORMAT}. "
                 "Upgrade erocket."
             )
-        described = {name: document[name] for name in _DESCRIBED}
+        described = {name: (_OPTIONAL | document)[name] for name in _DESCRIBED}
+        described |= {name: dict(described[name]) for name in _OPTIONAL}
+        described["extra_metrics"] = {n: float(v) for n, v in described["extra_metrics"].items()}
         described["scopes"] = [Layout(**layout) for layout in described["scopes"]]
         described["status"] = Status(described["status"])
         described["blow_up"] = described["blow_up"] and tuple(described["blow_up"])

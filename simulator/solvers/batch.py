@@ -8,7 +8,7 @@ import casadi as ca
 
 from erocket.contracts import Array
 from erocket.model.lowering import as_written
-from erocket.model.routine import Bound
+from erocket.model.routine import Bound, Formula
 
 # Making a map takes time in proportion to its length, so short ones are used in turns.
 SHORT_MAP = 16
@@ -33,13 +33,13 @@ def whole(arrays: list[Array], is_output: bool) -> list[Part]:
 
 @dataclass(frozen=True)
 class Stage:
-    """A CasADi function, with where in a row its arguments and its results are."""
+    """A formula, with where in a row its arguments and its results are."""
 
-    function: Any
+    formula: Formula
     reads: Sequence[Part]
     writes: Sequence[Part]
     due: Part | None = None
-    """If this is zero, the function is not run, and `otherwise` is copied instead."""
+    """If this is zero, the formula is not run, and `otherwise` is copied instead."""
     otherwise: Sequence[Part | None] = ()
     """For each result; None leaves a zero."""
 
@@ -83,7 +83,7 @@ def _joined(stages: list[Stage], input_widths: list[int], output_widths: list[in
     if len(stages) == 1 and [part.array for part in stages[0].writes] == [
         *range(len(output_widths))
     ]:
-        return stages[0].function
+        return stages[0].formula.function
     inputs = [ca.MX.sym("row", width) for width in input_widths]
     written: list[dict[int, Any]] = [{} for _ in output_widths]
 
@@ -93,7 +93,7 @@ def _joined(stages: list[Stage], input_widths: list[int], output_widths: list[in
         return ca.vertcat(ca.MX(0, 1), *_in_order(written[part.array]))[part.columns]
 
     for stage in stages:
-        function, arguments = stage.function, list(map(read, stage.reads))
+        function, arguments = stage.formula.function, list(map(read, stage.reads))
         if stage.due is not None:
             function = ca.Function.if_else("if_due", function, _skipping(stage))
             arguments.insert(0, read(stage.due))
@@ -109,13 +109,13 @@ def _in_order(parts: dict[int, Any]) -> list[Any]:
 
 def _skipping(stage: Stage) -> Any:
     """What a stage gives when it is not due, from the same arguments."""
-    arguments = stage.function.mx_in()
+    arguments = stage.formula.function.mx_in()
     # What is copied lies in a part that begins at the first column.
     wholes = {
         (part.is_output, part.array): a for part, a in zip(stage.reads, arguments, strict=True)
     }
     results = [
-        ca.MX.zeros(stage.function.nnz_out(index))
+        ca.MX.zeros(stage.formula.function.nnz_out(index))
         if part is None
         else wholes[part.is_output, part.array][part.columns]
         for index, part in enumerate(stage.otherwise)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from erocket.contracts import Array
 from erocket.model.model import Model
 from erocket.solvers.taps import Taps
 from erocket.solvers.timing import Grid
@@ -24,10 +25,16 @@ class Chunk:
         most = 2 ** int(math.log2(most))  # whole maps of any length fit
         self.capacity = min(most, _LEAST_STEPS * math.ceil((grid.steps + 1) / _LEAST_STEPS))
         self.first = 0
-        self.times = grid.times(np.arange(self.capacity + 1))
+        self._numbers = np.arange(self.capacity + 1.0)
+        self.times = grid.times(self._numbers)
         self.states = np.zeros((self.capacity + 1, model.size))
         self.rows = np.zeros((self.capacity, taps.width))
         self.objects: dict[int, list[Any]] = {w: [None] * self.capacity for w in taps.objects}
+        self.log: Array | None = None
+        """The signals of the whole run, if it keeps every step."""
+        self.bound: float | None = None
+        """If machine code made all the rows at once, it has put them into the `log` too, and no
+        state or signal is larger than this."""
 
     @property
     def count(self) -> int:
@@ -40,6 +47,6 @@ class Chunk:
 
     def move_on(self) -> None:
         """Carry the end of a full chunk over to the start."""
-        self.first += self.capacity
-        self.times = self._grid.times(np.arange(self.first, self.first + self.capacity + 1))
+        self.first, self.bound = self.first + self.capacity, None
+        self.times = self._grid.times(self._numbers + self.first)
         self.states[0] = self.states[-1]

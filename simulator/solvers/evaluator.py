@@ -1,6 +1,7 @@
 """The model's functions on numbers, one instant at a time."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from erocket.model.equation import Equation
 from erocket.model.graph import Graph, Values
 from erocket.model.model import Model, inputs_of
 from erocket.model.point import Point
-from erocket.model.routine import Routine, WouldRaise, function_for
+from erocket.model.routine import Formula, Routine, WouldRaise
 from erocket.model.tracing.symbols import unknowns
 from erocket.solvers.batch import SHORT_MAP, Batch, Stage, whole
 from erocket.solvers.delays import Delays
@@ -141,19 +142,22 @@ class Evaluator:
             if self._version != compilation.version:
                 self._routines, self._batches, self._version = {}, {}, compilation.version
             if key not in self._routines:
-                graph = model.graph()
-                sizes = 1, *map(len, arrays)
-                time, *rest = inputs = list(map(unknowns, sizes))
-                self._routines[key] = Routine(graph, inputs, text(graph, time[0], *rest))
+                build = partial(self._routine, text, [1, *map(len, arrays)])
+                self._routines[key] = model.memo.get((Evaluator, key), build)
             try:
                 return self._routines[key](t, *arrays)
             except WouldRaise as trouble:
                 reason = f"at t = {t:.10g} s its compiled form could not go on; check its arguments"
                 compilation.move_to_python([trouble.node], reason)
 
+    def _routine(self, text: Text, sizes: list[int]) -> Routine:
+        graph = self._model.graph()
+        time, *rest = inputs = list(map(unknowns, sizes))
+        return Routine(graph, inputs, text(graph, time[0], *rest))
+
 
 def _batched(routine: Routine) -> tuple[Batch, list[Array], list[Array]]:
     sides = routine.inputs, [*routine.outputs, [routine.graph.failure()]]
     inputs, outputs = ([np.zeros((MOST_ROWS, len(part))) for part in side] for side in sides)
-    stage = Stage(function_for(*sides), whole(inputs, False), whole(outputs, True))
+    stage = Stage(Formula(*sides), whole(inputs, False), whole(outputs, True))
     return Batch([stage], inputs, outputs), inputs, outputs

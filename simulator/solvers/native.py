@@ -12,15 +12,18 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import platformdirs
 
 from erocket.contracts import Array
-from erocket.solvers.batch import Batch, Stage
+from erocket.solvers.batch import Batch
 from erocket.solvers.c_source import translate
+from erocket.solvers.stages import Stages
 
 # No fused multiply-add and no substitutes for libm: either would round unlike CasADi's machine.
 _FLAGS = ("-O2", "-shared", "-fPIC", "-ffp-contract=off", "-fno-builtin", "-fno-math-errno")
@@ -28,13 +31,17 @@ _FLAGS = ("-O2", "-shared", "-fPIC", "-ffp-contract=off", "-fno-builtin", "-fno-
 _COST_OF_LOOKUP = 1_000_000
 _COST_OF_COMPILING = 60_000_000
 _COST_PER_INSTRUCTION = 100_000
-_COST_OF_WRITING = 5_000  # one instruction as C
+_COST_OF_WRITING = 1_000  # one instruction as C
 _ROWS_CHECKED = 16
 _CHECKED_EVERY = 8  # calls; so many of the first are all checked
 
+_ROW, _ADDRESS = ctypes.c_longlong, ctypes.c_void_p
+_SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_double, _ROW, _ROW, *[_ADDRESS] * 4, _ROW)
+
+_translations: WeakKeyDictionary[Stages, tuple[str, str, Array]] = WeakKeyDictionary()
 _loaded: dict[str, Any] = {}
 _work_so_far: Counter[str] = Counter()
-
+_calls_so_far: Counter[str] = Counter()
 
 _eager = ContextVar("eager", default=False)
 
@@ -53,77 +60,85 @@ class NativeBatch:
     """A batch that runs as machine code, if that pays, can be had, and gives the same numbers."""
 
     def __init__(
-        self,
-        stages: list[Stage],
-        inputs: list[Array],
-        outputs: list[Array],
-        steps: int,
-        work: float,
+        self, stages: Stages, inputs: list[Array], outputs: list[Array], steps: int, verify: bool
     ) -> None:
-        """`work` is the mean number of instructions in one of the run's `steps`."""
-        self._batch, self._outputs = Batch(stages, inputs, outputs, steps), outputs
-        found = _load(stages, inputs, outputs, steps, work)
-        self._key = found[0] if found else ""
-        self._constants = found[1] if found else np.empty(0)
-        self._arrays = _pointers(inputs), _pointers(outputs)
-        self._calls = 0
+        """`steps` are the run's. Without `verify`, only a binary's first calls are checked."""
+        self._stages, self._inputs, self._outputs, self._steps = stages, inputs, outputs, steps
+        self._key, self._constants = _load(stages, inputs, outputs, steps) or ("", np.empty(0))
+        self._arguments = _pointers(inputs), _pointers(outputs), self._constants.ctypes.data
+        self._verify = verify
+        self._calls = Counter[str]() if verify else _calls_so_far
 
-    def run(self, start: int, stop: int) -> None:
-        if _loaded.get(self._key) is not None:
-            rows = ctypes.c_longlong(start), ctypes.c_longlong(stop)
-            constants = self._constants.ctypes.data_as(ctypes.c_void_p)
-            _loaded[self._key](*rows, *self._arrays, constants)
-            self._calls += 1
-            if self._calls > _CHECKED_EVERY and self._calls % _CHECKED_EVERY:
-                return
+    @cached_property
+    def _batch(self) -> Batch:
+        steps = self._steps if _loaded.get(self._key) is None else 0
+        return Batch(self._stages.stages, self._inputs, self._outputs, steps)
+
+    def run(self, start: int, stop: int, log: Array | None = None) -> float | None:
+        """Machine code also copies the signals into `log`, an array by columns, and returns a
+        bound on the size of every state and signal. Otherwise this returns None."""
+        if (function := _loaded.get(self._key)) is not None:
+            target = (None, 0) if log is None else (log.ctypes.data, log.strides[1] // 8)
+            bound: float = function(start, stop, *self._arguments, *target)
+            self._calls[self._key] = calls = self._calls[self._key] + 1
+            if calls > _CHECKED_EVERY and (calls % _CHECKED_EVERY or not self._verify):
+                return bound
             # A compiler's options can change the rounding, so CasADi does the last rows again.
             again = max(start, stop - _ROWS_CHECKED)
             theirs = np.hstack([array[again:stop] for array in self._outputs])
             self._batch.run(again, stop)
             ours = np.hstack([array[again:stop] for array in self._outputs])
             if np.array_equal(ours, theirs, equal_nan=True):
-                return
+                return bound
             _loaded[self._key] = None
         self._batch.run(start, stop)
+        return None
 
 
 def _load(
-    stages: list[Stage], inputs: list[Array], outputs: list[Array], steps: int, work: float
+    stages: Stages, inputs: list[Array], outputs: list[Array], steps: int
 ) -> tuple[str, Array] | None:
     """The key of a loaded binary, and the constants to call it with.
 
     It pays once the steps taken with this shape of diagram, over all runs of this process, cost
     more than compiling it.
     """
-    compiler = _compiler()
-    if compiler is None or steps * work < _COST_OF_LOOKUP:
-        return None
     # Writing the source of a large function takes time too, so a short run does not ask.
-    size = sum(stage.function.n_instructions() for stage in stages)
-    if not _eager.get() and steps * work < size * _COST_OF_WRITING:
+    size, work = sum(len(stage.formula.tape) for stage in stages.stages), steps * stages.work
+    if not _eager.get() and work < max(_COST_OF_LOOKUP, size * _COST_OF_WRITING):
         return None
-    widths = ([array.shape[1] for array in arrays] for arrays in (inputs, outputs))
-    source, constants = translate(stages, *widths)
-    key = _digest(repr((source, compiler, _FLAGS, platform.machine(), platform.system())).encode())
+    if (compiler := _compiler()) is None:
+        return None
+    if stages not in _translations:
+        widths = [[array.shape[1] for array in arrays] for arrays in (inputs, outputs)]
+        source, constants = translate(stages.stages, widths[0], widths[1], stages.logged)
+        _translations[stages] = source, _digest(source.encode()), np.array(constants)
+    source, digest, values = _translations[stages]
+    key = _digest(repr((digest, compiler, _FLAGS, platform.machine(), platform.system())).encode())
     if key not in _loaded:
-        _work_so_far[key] += round(steps * work)
+        _work_so_far[key] += round(work)
         pays = _eager.get() or _work_so_far[key] > _COST_OF_COMPILING + size * _COST_PER_INSTRUCTION
         run = None
         with suppress(OSError, AttributeError, subprocess.SubprocessError):
             library = _cached(key) or (_build(key, source, compiler) if pays else None)
-            run = library and library.run
+            run = library and _SIGNATURE(("run", library))
         if run is None and not pays:
             return None
         _loaded[key] = run  # None after a failure, which is not tried again
-    return None if _loaded[key] is None else (key, np.array(constants))
+    return None if _loaded[key] is None else (key, values)
 
 
 def _compiler() -> list[str] | None:
     if os.environ.get("EROCKET_NATIVE") == "0" or os.name != "posix":
         return None
+    return _found(os.environ.get("CC") or "cc", os.environ.get("PATH"))
+
+
+@cache
+def _found(command: str, folders: str | None) -> list[str] | None:
     with suppress(ValueError):
-        name, *options = shlex.split(os.environ.get("CC") or "cc")
-        if found := shutil.which(name):
+        name, *options = shlex.split(command)
+        if found := shutil.which(name, path=folders):
             return [str(Path(found).absolute()), *options]
     return None
 

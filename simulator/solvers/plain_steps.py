@@ -1,15 +1,15 @@
 """Two ways to take the steps in which nothing happens: many at once, or one at a time."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from erocket.contracts import Array
-from erocket.model.graph import Graph, Values
-from erocket.model.routine import Routine, WouldRaise, function_for
-from erocket.solvers.batch import SHORT_MAP, Part, Stage, whole
+from erocket.model.routine import WouldRaise
+from erocket.solvers.batch import SHORT_MAP
 from erocket.solvers.native import NativeBatch
+from erocket.solvers.stages import Stages
 from erocket.solvers.step import Step
 
 if TYPE_CHECKING:
@@ -31,74 +31,43 @@ class PlainSteps(Protocol):
 
 
 def plain_steps(solver: "FixedStep") -> PlainSteps:
-    parts = solver.model, solver.taps, solver.feed, solver.tableau, solver.grid.dt
-    step = Step(*parts, solver.resets, guarded=bool(solver.events))
-    at_once = step.is_compiled and not solver.model.sinks and not solver.taps.objects
-    return Batched(solver, step) if at_once else OneByOne(solver, step)
+    model, key = solver.model, solver.events.located.tobytes()
+    parts = model, solver.taps, solver.feed, solver.tableau, solver.grid.dt, solver.resets
+
+    def build() -> tuple[Step, Stages | None]:
+        step = Step(*parts, guarded=bool(solver.events))
+        at_once = step.is_compiled and not model.sinks and not solver.taps.objects
+        layout = solver.feed, solver.grid.dt, solver.taps.signal_width
+        return step, Stages(step, model, *layout) if at_once else None
+
+    step, stages = model.memo.get((Step, key), build)
+    return OneByOne(solver, step) if stages is None else Batched(solver, stages)
 
 
 class Batched:
     """Compiled code has no effects, so it may run past an event. Those steps are done again."""
 
-    def __init__(self, solver: "FixedStep", step: Step) -> None:
+    def __init__(self, solver: "FixedStep", stages: Stages) -> None:
         self._solver, chunk, size = solver, solver.chunk, solver.chunk.capacity
-        self._guards = len(step.first_levels)
-        checks = [*step.first_levels, *step.last_levels]
-        checks += [step.graph.failure()] if step.graph.failures else []
-        apart: list[Any] = [*step.ticks, *filter(None, [step.sampling])]
-        width = len(checks) + sum(bool(part.graph.failures) for part in apart)
-        self._checks = np.zeros((size, width))
-        """The guards at both ends of each step, then whether a block would have raised."""
+        self._guards = stages.guards
+        self._checks = np.zeros((size, stages.checks))
         inputs = [chunk.states[:size], solver.feeds, *(ln.values[:size] for ln in solver.lines)]
         outputs = [chunk.states[1:], chunk.rows, *(ln.values[ln.steps :] for ln in solver.lines)]
-        reads = whole(inputs, False)
-        values = [*step.next_state, step.row, *step.line_inputs]
-        writes = [*(Part(True, 0, part) for part in step.written), *whole(outputs, True)[1:]]
-        last, column = len(outputs), len(checks)
-        if width:
-            outputs.append(self._checks)
-        if checks:
-            values, writes = [*values, checks], [*writes, Part(True, last, slice(0, column))]
-        stages, arguments, work = [], step.inputs, 0.0
-        if step.sampling is not None:
-            digital = solver.model.digital_states
-            outputs.append(np.zeros((size, digital.stop - digital.start)))
-            sampled = whole(outputs, True)[-1]
-            failing = Part(True, last, slice(width - 1, width))
-            due = Part(False, 1, solver.feed.any_sampling)
-            graph, results = step.sampling.graph, step.sampling.outputs[0]
-            stages.append(_if_due(graph, arguments, reads, results, sampled, digital, due, failing))
-            work += (
-                stages[0].function.n_instructions()
-                * solver.grid.dt
-                / min(solver.model.sample_times)
-            )
-            # Later stages read the digital states from this one.
-            arguments = [step.state[: digital.start], step.state[digital], *step.inputs[1:]]
-            reads = [Part(False, 0, slice(0, digital.start)), sampled, *reads[1:]]
-        stages.append(Stage(function_for(arguments, values), reads, writes))
-        work += stages[-1].function.n_instructions()
-        moved = Part(True, 0, slice(0, len(step.moved)))
-        for tick in step.ticks:
-            failing = Part(True, last, slice(column, column := column + bool(tick.graph.failures)))
-            when = None if tick.due is None else Part(False, 1, slice(tick.due, tick.due + 1))
-            sides = (
-                [step.moved, *arguments],
-                [moved, *reads],
-                tick.values,
-                Part(True, 0, tick.states),
-            )
-            stages.append(_if_due(tick.graph, *sides, tick.states, when, failing))
-            work += stages[-1].function.n_instructions() * solver.grid.dt / tick.period
-        self._batch = NativeBatch(stages, inputs, outputs, solver.grid.steps, work)
+        outputs += [a for a in (self._checks, np.zeros((size, stages.sampled))) if a.size]
+        self._batch = NativeBatch(
+            stages, inputs, outputs, solver.grid.steps, solver.settings.verify
+        )
         self._stride = size if not self._guards else SHORT_MAP
 
     def run(self, row: int, stop: int) -> int:
-        solver = self._solver
+        solver, chunk = self._solver, self._solver.chunk
         while row < stop:
             end = min(stop, row + self._stride)
-            self._batch.run(row, end)
+            at_once = row == 0 and end == chunk.count
+            log = chunk.log[chunk.first :] if at_once and chunk.log is not None else None
+            bound = self._batch.run(row, end, log)
             solver.ready = row = self._plain_rows(row, end) if self._checks.size else end
+            chunk.bound = bound if at_once and row == end else None
             if row < end:
                 self._stride = SHORT_MAP  # events come in runs, so waste little on the next
                 break
@@ -115,28 +84,6 @@ class Batched:
         if count:
             events.levels = levels[2 * plain]
         return row + plain
-
-
-def _if_due(
-    graph: Graph,
-    arguments: list[Values],
-    reads: list[Part],
-    values: Values,
-    target: Part,
-    states: slice,
-    due: Part | None,
-    failing: Part,
-) -> Stage:
-    """A stage that gives new values for some states, or else copies the old ones."""
-    results, writes = [values], [target]
-    otherwise: list[Part | None] = [Part(False, 0, states)]
-    if graph.failures:
-        results, writes, otherwise = (
-            [values, [graph.failure()]],
-            [target, failing],
-            [*otherwise, None],
-        )
-    return Stage(function_for(arguments, results), reads, writes, due, otherwise)
 
 
 class OneByOne:
@@ -158,10 +105,9 @@ class OneByOne:
             inputs, outputs + [self._next[p] for p in step.written]
         )
         inputs = [self._next[: len(step.moved)], *inputs]
-        self._ticks = []
-        for tick in step.ticks:
-            routine = Routine(tick.graph, [step.moved, *step.inputs], [tick.values])
-            self._ticks.append((tick.due, routine.bind(inputs, [self._next[tick.states]])))
+        self._ticks = [
+            (tick.due, tick.routine.bind(inputs, [self._next[tick.states]])) for tick in step.ticks
+        ]
 
     def run(self, row: int, stop: int) -> int:
         solver = self._solver

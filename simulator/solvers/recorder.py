@@ -8,6 +8,7 @@ import numpy as np
 from erocket.contracts import Array
 from erocket.errors import Diverged, UsageError
 from erocket.model.nodes import Node
+from erocket.solvers.limit_use import LimitUse
 from erocket.solvers.solver import Solver
 
 MAX_LOG_BYTES = 2 * 10**9
@@ -22,28 +23,33 @@ class Recorder:
         self.log_every = solver.settings.log_every
         capacity = solver.grid.steps // self.log_every + 2
         self._states = np.empty((capacity, solver.model.size * solver.settings.log_states))
-        self._signals = np.empty((capacity, self._taps.signal_width))
+        # By columns, since a signal is read from end to end.
+        self._signals = np.empty((capacity, self._taps.signal_width), order="F")
+        solver.chunk.log = self._signals if self.log_every == 1 else None
         self._objects: dict[int, list[Any]] = {wire: [] for wire in self._taps.objects}
         self._count = 0
         self._last_time: float | None = None
         """That of a row after the first `_count`, which is kept in case the run ends there."""
         self.last_step = -1
         self.alarm_times: dict[Node, float] = {}
+        self.limit_use = LimitUse(solver.model.limits, solver.grid)
         self.divergence: Diverged | None = None
 
     def take(self, count: int) -> int:
         """Log the first `count` rows of the chunk, or those before a blow-up. Says how many."""
         solver, chunk = self._solver, self._solver.chunk
         states, rows = chunk.states[:count], chunk.rows[:count]
-        if not (solver.is_sound(states) and solver.is_sound(rows)):
+        is_bounded = chunk.bound is not None and chunk.bound <= solver.settings.largest
+        if not (is_bounded or (solver.is_sound(states) and solver.is_sound(rows))):
             sound = abs(np.hstack([states, rows])) <= solver.settings.largest
             count = int(np.argmin(sound.all(axis=1)))
             culprit = self._first_unsound(states[count], rows[count])
             self.divergence = Diverged(culprit, float(chunk.times[count]))
-        raised = rows[:count, self._taps.signal_width :] > 0
+        raised = rows[:count, self._taps.alarms] > 0
         for index in np.flatnonzero(raised.any(axis=0)) if raised.any() else ():
             first = float(chunk.times[np.argmax(raised[:, index])])
             self.alarm_times.setdefault(solver.model.alarms[index].node, first)
+        self.limit_use.take(chunk.first, rows[:count, self._taps.limits])
         if count:
             self._log(count)
         return count
@@ -64,7 +70,8 @@ class Recorder:
         due = slice(-chunk.first % self.log_every, count, self.log_every)
         end = self._count + len(range(count)[due])
         self._states[self._count : end] = chunk.states[due, : self._states.shape[1]]
-        self._signals[self._count : end] = chunk.rows[due, : self._signals.shape[1]]
+        if chunk.bound is None or chunk.log is None:
+            self._signals[self._count : end] = chunk.rows[due, : self._signals.shape[1]]
         for wire, values in chunk.objects.items():
             self._objects[wire][self._count :] = values[due]
         self._count, self.last_step, self._last_time = end, chunk.first + count - 1, None
@@ -88,7 +95,8 @@ class Recorder:
             self._objects[wire][self._count :] = [value]
 
     def times(self) -> Array:
-        times = self._solver.grid.times(np.arange(self._count) * self.log_every)
+        stop = self._count * self.log_every
+        times = self._solver.grid.times(np.arange(0, stop, self.log_every, dtype=float))
         return times if self._last_time is None else np.append(times, self._last_time)
 
     @property

@@ -34,6 +34,8 @@ class Settings:
     """The outputs to log by name."""
     check_step: bool = True
     """Whether to examine the step of a run that does not blow up."""
+    verify: bool = True
+    """Whether to hold compiled blocks against their text. Off only if an earlier run did that."""
     in_python: Mapping[str, str] = field(default_factory=dict)
     """The blocks that an earlier try has shown must not be compiled, by name, and why."""
     can_start_over: bool = False

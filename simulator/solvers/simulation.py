@@ -9,8 +9,9 @@ import numpy as np
 from bdsim.exceptions import BlockRuntimeError
 
 from erocket import bdsim_internals as internals
-from erocket.contracts import Array, Conditions
+from erocket.contracts import Array, Conditions, NoiseSource
 from erocket.errors import Diverged, UsageError, block_failure
+from erocket.model.integrator import has_modes
 from erocket.model.model import Model, inputs_of
 from erocket.model.network import Network
 from erocket.model.pitfalls import pitfalls
@@ -56,13 +57,9 @@ class Simulation:
         self, network: Network, settings: Settings, run_state: RunState, watched: Sequence[int] = ()
     ) -> None:
         """`watched` are wires to log, besides the signals that the settings name."""
-        self._settings, self._run_state = settings, run_state
         network.check()
-        self.grid, conditions = _grid_for(network, settings, run_state.options.max_step)
-        run_state.T = run_state.tf = settings.end
-        run_state.dt, run_state.solver = self.grid.dt, settings.solver
-        network.check_tables(settings.end)
-        start_blocks(network, run_state)
+        conditions = self._start(network, settings, run_state)
+        self._layout = _layout_of(network)
         self.model = Model(
             network,
             conditions,
@@ -70,16 +67,46 @@ class Simulation:
             compiling=settings.engine != "python",
             in_python=settings.in_python,
         )
-        self._named = {name: network.wire_of(plug) for name, plug in settings.signals.items()}
+        self.named = {name: network.wire_of(plug) for name, plug in settings.signals.items()}
         self._displays = graphics.displays_of(network) if run_state.options.graphics else []
         heard = inputs_of([*self._displays, *self.model.sinks])
-        names = {wire: name for name, wire in reversed(self._named.items())}
-        self.taps = Taps(self.model, [*watched, *self._named.values(), *heard], names)
+        names = {wire: name for name, wire in reversed(self.named.items())}
+        self.taps = Taps(self.model, [*watched, *self.named.values(), *heard], names)
         width = 1 + settings.log_states * self.model.size + self.taps.signal_width
         check_log_size(self.grid.steps, width, settings.log_every)
         self._verifier: Verifier | None = None
         self.notes = pitfalls(network)
         self._insist_on_compiling()
+
+    def _start(self, network: Network, settings: Settings, run_state: RunState) -> Conditions:
+        self._settings, self._run_state = settings, run_state
+        self.grid, conditions = _grid_for(network, settings, run_state.options.max_step)
+        run_state.T = run_state.tf = settings.end
+        run_state.dt, run_state.solver = self.grid.dt, settings.solver
+        network.check_tables(settings.end)
+        start_blocks(network, run_state)
+        return conditions
+
+    @property
+    def leaves_no_trace(self) -> bool:
+        """Whether the run called no Python code that might have changed a block."""
+        compilation = self.model.compilation
+        compiled = compilation.compiling and not compilation.reasons
+        return compiled and not (self.model.sinks or self._solver.handlers.calls)
+
+    def restart(self, settings: Settings, run_state: RunState) -> bool:
+        """Get ready for another seed, after floats of the blocks may have changed.
+
+        False if the model no longer fits the diagram, and must be made anew.
+        """
+        model = self.model
+        conditions = self._start(model.network, settings, run_state)
+        if _layout_of(model.network) != self._layout:
+            return False
+        model.seed_noise(conditions)
+        self.notes = pitfalls(model.network)
+        self._verifier = None
+        return model.compilation.retrace()
 
     def _insist_on_compiling(self) -> None:
         reasons = self.model.compilation.reasons
@@ -103,23 +130,24 @@ class Simulation:
         with np.errstate(all="ignore"):
             self._solver = solver = kind(self.model, self.taps, grid, settings, run_state)
             recorder = Recorder(solver)
-            while self._verify([first := solver.start()], started=False):
-                pass
-            sampler = Sampler(solver, first)
+            first = solver.start()
+            while settings.verify and self._verify([first], started=False):
+                first = solver.start()
+            sampler = Sampler(solver, first) if settings.verify else None
             for count in solver.chunks():
                 count = recorder.take(count)
                 divergence = recorder.divergence or solver.divergence
-                self._verify(sampler.take(count, divergence is not None))
+                self._verify(sampler.take(count, divergence is not None) if sampler else [])
                 if settings.on_progress is not None:
                     settings.on_progress((recorder.last_step + 1) / (grid.steps + 1))
                 if divergence:
                     break
-            self._verify(sampler.at_the_end())
+            self._verify(sampler.at_the_end() if sampler else [])
             if solver.last_row and not divergence:
                 recorder.end_between_steps(*solver.last_row)
             advice = None
             blew_up = divergence is not None and not divergence.reason
-            if isinstance(solver, FixedStep) and (blew_up or settings.check_step):
+            if sampler and isinstance(solver, FixedStep) and (blew_up or settings.check_step):
                 advice = check_step(solver, sampler.all(), sampler.roughest, blew_up)
         self._insist_on_compiling()
         times = recorder.times()
@@ -129,7 +157,7 @@ class Simulation:
         compilation = self.model.compilation
         return History(
             times,
-            {name: recorder.history(wire) for name, wire in self._named.items()},
+            {name: recorder.history(wire) for name, wire in self.named.items()},
             recorder,
             "python"
             if not compilation.compiling
@@ -142,6 +170,7 @@ class Simulation:
                 *solver.events.notes,
                 *solver.timetable.switches.notes,
                 *(alarm_note(node.block, t) for node, t in alarms),
+                *recorder.limit_use.notes(),
             ],
             None if divergence else getattr(run_state.stop, "name", None),
             divergence,
@@ -187,6 +216,19 @@ def _grid_for(network: Network, settings: Settings, longest: Any) -> tuple[Grid,
     prepare(network.bd, conditions)
     lengths = durations(network)
     return Grid(end, dt, lengths if settings.fixed_step else {}), conditions
+
+
+def _layout_of(network: Network) -> list[Any]:
+    """All that a model takes from the blocks' parameters, besides its traces."""
+    layout: list[Any] = [(clock.T, clock.offset) for clock in network.clocks]
+    layout.append(durations(network))
+    for node in network.nodes:
+        block = node.block
+        sizes = block.nin, block.nout, block.nstates, block.ndstates
+        samples = isinstance(block, NoiseSource) and block.samples_input
+        period = network.computers.sample_time(block)
+        layout.append((sizes, samples, period, node.feeds_through, has_modes(block)))
+    return layout
 
 
 def start_blocks(network: Network, run_state: RunState) -> None:

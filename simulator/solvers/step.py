@@ -23,12 +23,11 @@ _CHEAP_TICK = 250  # operations; one with more is run only when its clock is due
 class Tick:
     """A tick that is not written into the step. It also reads the continuous states after it."""
 
-    graph: Graph
+    routine: Routine
     due: int | None
     """The column of the feed that says so, unless it is due at every step."""
     period: float
     states: slice
-    values: Values
 
 
 class Step:
@@ -59,9 +58,7 @@ class Step:
         self.sampling: Routine | None = None
         """Gives the digital states, which the step then takes in place of those in `state`."""
         if model.sample_times:
-            own, due = model.graph(), self.feed[feed.sampling]
-            values = model.sample(own, self.feed[0], self.state, self._given(0), due)
-            self.sampling = Routine(own, self.inputs, [values])
+            self.sampling = model.memo.get((Step, "sampling"), self._sampling)
 
         start = model.with_modes(self._point(graph, 0, self.state))
         self.row = taps.row(start)
@@ -90,7 +87,7 @@ class Step:
 
     @property
     def is_compiled(self) -> bool:
-        parts: list[Any] = [self, *self.ticks, self.sampling]
+        parts: list[Any] = [self, *(tick.routine for tick in self.ticks), self.sampling]
         return not any(part.graph.calls for part in parts if part is not None)
 
     def observing(self) -> Routine:
@@ -105,6 +102,11 @@ class Step:
         outputs = [self.last_levels, *self.line_inputs, *self.next_state]
         rest = graph.calls[calls:], range(failures, len(graph.failures))
         return Routine(graph, self.inputs, outputs, *rest)
+
+    def _sampling(self) -> Routine:
+        graph, due = self._model.graph(), self.feed[self._feed.sampling]
+        values = self._model.sample(graph, self.feed[0], self.state, self._given(0), due)
+        return Routine(graph, self.inputs, [values])
 
     def _point(self, graph: Graph, moment: int, state: Values, wanted: Any = None) -> Point:
         return self._model.outputs(graph, self.feed[moment], state, self._given(moment), wanted)
@@ -143,7 +145,8 @@ class Step:
         traces = model.compilation.compiled
         cost = 4 * len(values) + sum(len(traces[entry[0]].tape) for entry in graph.applied)
         if graph.calls or graph.failures or (due is not None and cost > _CHEAP_TICK):
-            self.ticks.append(Tick(graph, due, clock.T, span, values))
+            routine = Routine(graph, [self.moved, *self.inputs], [values])
+            self.ticks.append(Tick(routine, due, clock.T, span))
             return
         values = model.tick(self.graph, clock, t, state, given, draws)
         if due is not None:

@@ -1,4 +1,4 @@
-"""The row that a run keeps of each step: the wires that someone reads, then the alarms."""
+"""The row that a run keeps of each step: the wires that someone reads, then alarms and limits."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -18,12 +18,15 @@ class Taps:
         for wire in dict.fromkeys(wires):
             self.columns[wire] = slice(width, width := width + model.network.wires[wire].size)
         self.signal_width = width
-        self.width = width + len(model.alarms)
+        self.alarms = slice(width, width := width + len(model.alarms))
+        self.limits = slice(width, width + sum(equation.size for equation in model.limits))
+        self.width = self.limits.stop
         self.objects = [wire for wire in self.columns if not model.network.wires[wire].size]
         """The tapped wires that carry no numbers, and so have no columns."""
 
     def row(self, point: Point) -> Values:
-        return [*point.values(self.columns), *(point.apply(e)[0] for e in self._model.alarms)]
+        watches = map(point.apply, [*self._model.alarms, *self._model.limits])
+        return [*point.values(self.columns), *(value for values in watches for value in values)]
 
     def signal(self, number: int, row: Array) -> Any:
         """One wire of the latest row, as blocks get it."""

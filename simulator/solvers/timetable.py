@@ -28,7 +28,7 @@ class Timetable:
         self._callbacks: list[tuple[float, int, Any]] = []
         self._searched = 0
         """The number of the first step whose edges have not been looked for."""
-        self.switches = TimeSwitches(model)
+        self.switches = model.memo.get(TimeSwitches, lambda: TimeSwitches(model))
         self._version = model.compilation.version
         for node in model.tables:
             if isinstance(node.block, blocks.Interpolate) and node in self.switches.drivers:

@@ -24,6 +24,8 @@ class Design:
     """The distribution of each random parameter."""
     runs: int
     seed: int
+    first: int = 0
+    """The index from which its flights count. Those of another design then share no seed."""
 
     def __len__(self) -> int:
         return math.prod(map(len, self.grid.values())) * self.runs
@@ -36,6 +38,7 @@ class Design:
         """The seed and the parameters of one flight."""
         point = np.unravel_index(index // self.runs, [len(v) for v in self.grid.values()] or [1])
         changes = {n: values[i] for (n, values), i in zip(self.grid.items(), point, strict=False)}
+        index += self.first
         for name, (kind, a, b) in self.draws.items():
             changes[name] = as_text(
                 getattr(generator(self.seed, f"vary {name}", index), kind)(a, b)

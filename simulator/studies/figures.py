@@ -1,6 +1,8 @@
 """The pictures of a study."""
 
 import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,51 +10,67 @@ from matplotlib.figure import Figure
 
 from erocket.contracts import Array
 from erocket.plotting import style
-from erocket.runs.rockets import METRICS
+from erocket.plotting.labels import axis_label, shown_unit
+from erocket.runs.measuring import worth_showing
+from erocket.studies.design import Design
 from erocket.studies.job import Job
+from erocket.studies.maps import draw_metric, draw_passes, key_to_maps, levels_of, medians
+from erocket.studies.ranking import failed_flights, sound_flights
 
 _MOST_DOTS = 3000
-_MOST_LEVELS = 40
-_BINS = 10
-Table = dict[str, Array]
+_MOST_PANELS = 11
+Table = Mapping[str, Array]
 
 
-def names_of(job: Job) -> list[str]:
+@dataclass(frozen=True)
+class _Metric:
+    label: str
+    values: Array
+    """NaN for a flight that was not sound, or that it does not apply to."""
+    bounds: list[float]
+
+    @property
+    def infinite(self) -> str:
+        """What an infinite value is called."""
+        return "never" if "time" in self.label else "no limit"
+
+
+def names_of(job: Job, design: Design) -> list[str]:
     """The pictures that a study may have."""
-    count = len(job.design.names)
+    count = len(design.names)
     drawn = {"bands": job.banded, "histograms": True, "trends": count, "map": count > 1}
     return [name for name in drawn if drawn[name]]
 
 
-def figures_of(
-    job: Job, table: Table, varied: list[str], failed: Array, traces: Array
-) -> dict[str, Figure]:
-    """Metrics are shown for the flights that did not fail; failures have a panel of their own."""
-    metrics = {
-        label: np.where(np.isfinite(table[name]) & ~failed, table[name], np.nan)
-        for name, label in METRICS.items()
-    }
-    metrics = {label: values for label, values in metrics.items() if np.isfinite(values).any()}
-    outcomes = {**metrics, "failed flights [%]": 100.0 * failed}
-    heading = f"{job.name}, {len(failed):,} flights"
+def figures_of(job: Job, table: Table, varied: list[str], traces: Array) -> dict[str, Figure]:
+    """Metrics are shown for the sound flights, with the bounds that requirements put on them."""
+    sound, passed = sound_flights(table), ~failed_flights(table)
+    asked = [each.metric for each in job.requirements]
+    metrics = [
+        _Metric(job.labels[name], values, [r.bound for r in job.requirements if r.metric == name])
+        for name in dict.fromkeys([*asked, *worth_showing([n for n in job.labels if n in table])])
+        if not np.isnan(values := np.where(sound, table[name], np.nan)).all()
+    ][:_MOST_PANELS]
+    heading = f"{job.name}, {len(sound):,} flights"
     figures = {}
     # A cell or a moment that no flight reached is NaN, and is left blank.
     with style.styled(), warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         if job.banded:
             figures["bands"] = _bands(job, traces, heading)
         if metrics:
-            figures["histograms"] = _histograms(metrics, len(failed), heading)
+            figures["histograms"] = _histograms(metrics, heading)
         if varied:
-            figures["trends"] = _trends(outcomes, varied[0], table[varied[0]], heading)
+            figures["trends"] = _trends(metrics, passed, varied[0], table[varied[0]], heading)
         if len(varied) > 1:
-            figures["map"] = _map(outcomes, {name: table[name] for name in varied[:2]}, heading)
+            figures["map"] = _map(metrics, passed, {n: table[n] for n in varied[:2]}, heading)
     return figures
 
 
 def _panels(count: int, title: str) -> tuple[Figure, list[Any]]:
     columns = min(count, 3 if count < 10 else 4)
     rows = -(-count // columns)
-    figure = style.new_figure(title, (0.6 + 3.3 * columns, 0.5 + 2.4 * rows), window=False)
+    size = max(0.6 + 3.3 * columns, 6.5), 0.5 + 2.4 * rows
+    figure = style.new_figure(title, size, window=False)
     figure.suptitle(title)
     return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
 
@@ -61,85 +79,82 @@ def _bands(job: Job, traces: Array, heading: str) -> Figure:
     figure = style.new_figure("bands", (8.0, 1.2 + 1.45 * len(job.banded)), window=False)
     figure.suptitle(f"{heading}: percentiles of those still flying")
     rows = figure.subplots(len(job.banded), sharex=True, squeeze=False)[:, 0]
-    t = np.linspace(0, job.identity["end"], traces.shape[-1])
+    t = np.linspace(0, job.end, traces.shape[-1])
     for index, (axes, (name, unit)) in enumerate(zip(rows, job.banded.items(), strict=True)):
-        shown, scale = style.shown_unit(unit)
-        p5, p25, p50, p75, p95 = scale * np.nanpercentile(traces[:, index], (5, 25, 50, 75, 95), 0)
+        shown, scale = shown_unit(unit)
+        percentile = np.nanpercentile if np.isnan(traces[:, index]).any() else np.percentile
+        p5, p25, p50, p75, p95 = scale * percentile(traces[:, index], (5, 25, 50, 75, 95), 0)
         axes.fill_between(t, p5, p95, color=style.BLUE, alpha=0.18, lw=0, label="5 to 95 %")
         axes.fill_between(t, p25, p75, color=style.BLUE, alpha=0.35, lw=0, label="25 to 75 %")
         axes.plot(t, p50, color=style.BLUE, label="median")
-        axes.set(ylabel=style.axis_label(name, shown), xlim=(0, t[-1]))
+        axes.set(ylabel=axis_label(name, shown), xlim=(0, t[-1]))
     style.legend(rows[0], *rows[0].get_legend_handles_labels())
     rows[-1].set_xlabel("t [s]")
     figure.align_ylabels()
     return figure
 
 
-def _histograms(metrics: Table, total: int, heading: str) -> Figure:
-    figure, panels = _panels(len(metrics), f"{heading}: those that did not fail")
-    for axes, (label, values) in zip(panels, metrics.items(), strict=True):
-        kept = values[np.isfinite(values)]
-        alike = np.ptp(kept) <= 1e-9 * abs(kept).max()
-        span = (kept[0] - 0.5, kept[0] + 0.5) if alike else None
-        axes.hist(kept, bins=25, range=span, color=style.BLUE)
-        axes.set(
-            xlabel=label, ylabel="flights" if len(kept) == total else f"of {len(kept)} flights"
-        )
-        axes.locator_params(axis="x", nbins=5)
-        axes.locator_params(axis="y", integer=True)
-    return figure
-
-
-def _levels(values: Array) -> tuple[Array, Array]:
-    """The values of a grid, or the middles of bins for draws; and each flight's place in them."""
-    levels, places = np.unique(values, return_inverse=True)
-    on_grid = len(levels) <= _MOST_LEVELS and (len(levels) < len(values) or len(levels) <= _BINS)
-    if values.dtype == object or on_grid or np.allclose(np.diff(levels), levels[1] - levels[0]):
-        return levels, places
-    edges = np.linspace(levels[0], levels[-1], _BINS + 1)
-    return (edges[:-1] + edges[1:]) / 2, np.digitize(values, edges[1:-1])
-
-
-def _typical(label: str, values: Array, places: Array, count: int) -> Array:
-    summary = np.nanmean if label.startswith("failed") else np.nanmedian
-    order = np.argsort(places, kind="stable")
-    groups = np.split(values[order], np.searchsorted(places[order], np.arange(1, count)))
-    return np.array([summary(group) for group in groups])
-
-
-def _trends(outcomes: Table, name: str, values: Array, heading: str) -> Figure:
-    figure, panels = _panels(
-        len(outcomes), f"{heading}: each flight, and the median, against {name}"
-    )
-    levels, places = _levels(values)
-    some = slice(None, None, -(-len(values) // _MOST_DOTS))
-    for axes, (label, outcome) in zip(panels, outcomes.items(), strict=True):
-        if label.startswith("failed"):
-            axes.set_ylim(-5, 105)
+def _histograms(metrics: list[_Metric], heading: str) -> Figure:
+    figure, panels = _panels(len(metrics), f"{heading}: the sound ones")
+    for axes, metric in zip(panels, metrics, strict=True):
+        kept = metric.values[np.isfinite(metric.values)]
+        if len(kept):
+            alike = np.ptp(kept) <= 1e-9 * abs(kept).max()
+            span = (kept[0] - 0.5, kept[0] + 0.5) if alike else None
+            axes.hist(kept, bins=25, range=span, color=style.BLUE)
         else:
-            axes.plot(values[some], outcome[some], ".", color=style.BLUE, alpha=0.35, ms=4)
-        axes.plot(
-            levels, _typical(label, outcome, places, len(levels)), "o-", color=style.VERMILION, ms=3
-        )
-        axes.set(xlabel=name, ylabel=label)
-        if axes is not panels[0]:
-            axes.sharex(panels[0])
-    panels[-1].autoscale_view(scaley=False)
+            axes.set(xticks=[], yticks=[])
+        for bound in metric.bounds:
+            axes.axvline(bound, color=style.INK, linestyle="--", linewidth=1)
+        if infinite := np.isinf(metric.values).sum():
+            axes.set_title(f"{metric.infinite} in {infinite:,}", color=style.VERMILION, loc="right")
+        axes.set(xlabel=metric.label, ylabel="flights")
+        if len(kept):
+            axes.locator_params(axis="x", nbins=5)
+            axes.locator_params(axis="y", integer=True)
     return figure
 
 
-def _map(outcomes: Table, pair: Table, heading: str) -> Figure:
-    figure, panels = _panels(len(outcomes), f"{heading}: medians; white where no flight gives one")
-    (across, columns), (up, rows) = map(_levels, pair.values())
-    for axes, (label, outcome) in zip(panels, outcomes.items(), strict=True):
-        cells = _typical(label, outcome, rows * len(across) + columns, len(up) * len(across))
-        limits = {"vmin": 0, "vmax": 100} if label.startswith("failed") else {}
-        image = axes.imshow(cells.reshape(len(up), -1), origin="lower", aspect="auto", **limits)
-        figure.colorbar(image)
-        axes.set_title(label)
-        axes.grid(False)
+def _trends(
+    metrics: list[_Metric], passed: Array, name: str, values: Array, heading: str
+) -> Figure:
+    title = f"{heading}: each flight, and the median, against {name}"
+    figure, (first, *panels) = _panels(1 + len(metrics), title)
+    levels, places = levels_of(values)
+    rates = 100 * np.bincount(places, passed, len(levels)) / np.bincount(places, None, len(levels))
+    first.plot(levels, rates, "o-", color=style.GREEN, ms=3)
+    first.set(xlabel=name, ylabel="flights that pass [%]", ylim=(-5, 105))
+    some = slice(None, None, -(-len(values) // _MOST_DOTS))
+    for axes, metric in zip(panels, metrics, strict=True):
+        axes.sharex(first)
+        axes.plot(values[some], metric.values[some], ".", color=style.BLUE, alpha=0.35, ms=4)
+        typical = medians(metric.values, places, len(levels))
+        axes.plot(levels, typical, "o-", color=style.VERMILION, ms=3)
+        for bound in metric.bounds:
+            axes.axhline(bound, color=style.INK, linestyle="--", linewidth=1)
+        if len(beyond := values[some][np.isinf(metric.values[some])]):
+            top = {"transform": axes.get_xaxis_transform(), "clip_on": False}
+            axes.plot(beyond, np.ones(len(beyond)), "^", color=style.INK, ms=4, **top)
+            axes.set_title(f"▲ {metric.infinite}", loc="right", fontsize=8)
+        if not (np.isfinite(metric.values).any() or metric.bounds):
+            axes.set_yticks([])
+        axes.set(xlabel=name, ylabel=metric.label)
+    first.autoscale_view(scaley=False)
+    return figure
+
+
+def _map(metrics: list[_Metric], passed: Array, pair: Table, heading: str) -> Figure:
+    figure, panels = _panels(1 + len(metrics), f"{heading}: where they pass, and their medians")
+    (across, columns), (up, rows) = map(levels_of, pair.values())
+    cells, shape = rows * len(across) + columns, (len(up), len(across))
+    kinds = draw_passes(panels[0], passed, cells, shape)
+    for axes, metric in zip(panels[1:], metrics, strict=True):
+        kinds |= draw_metric(axes, metric.values, cells, shape, metric.infinite)
+        axes.set_title(metric.label)
+    for axes in panels:
         for axis, levels, name in zip((axes.xaxis, axes.yaxis), (across, up), pair, strict=True):
             ticks = np.arange(0, len(levels), -(-len(levels) // 5))
             axis.set_ticks(ticks, [v if isinstance(v, str) else f"{v:.3g}" for v in levels[ticks]])
             axis.set_label_text(name)
+    key_to_maps(figure, kinds)
     return figure

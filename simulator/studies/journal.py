@@ -8,6 +8,8 @@ import os
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from itertools import islice
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from filelock import FileLock, Timeout
@@ -15,39 +17,59 @@ from filelock import FileLock, Timeout
 from erocket.contracts import Array
 from erocket.errors import UsageError
 from erocket.runs.folders import spreadsheet_text, unguarded, write_whole, writing
+from erocket.runs.measuring import USUAL, in_order
 from erocket.runs.names import expanded
 from erocket.runs.recognition import plain_lines
-from erocket.runs.rockets import METRICS
-from erocket.studies.job import Job
-from erocket.studies.revisions import are_same_files
+from erocket.runs.rockets import STEPPED_FIRST
+from erocket.studies.design import Design
 from erocket.studies.worker import BAND_POINTS, Result
 
-FORMAT = 1
+FORMAT = 2
+_METRICS_OF_FORMAT_1 = list(USUAL[:9])
+STEP_FIGURES = {"settling_time", "overshoot"}
 _MOST_TRACES = 1000
-_RESERVED = ("index", "seed", "status", "reason", *METRICS)
-_EDITED = "has a runs.csv that was edited; delete it to fly all again"
+_EDITED = "has a runs.csv that was edited; undo that, or delete it to fly all again"
 _KEPT = "The flights so far are whole, and the same command goes on from them."
 _DIFFERENCES = {
     "diagram": "is of another diagram",
-    "files": "was flown before the diagram, or a file that it reads, was edited",
     "design": "has another --vary, --runs or --seed",
     "columns": "has its --vary options in another order",
     "set": "has other --set values",
+    "require": "has other requirements",
 }
 
 
 class Journal:
-    def __init__(self, folder: str | os.PathLike[str], job: Job) -> None:
+    def __init__(
+        self, folder: str | os.PathLike[str], design: Design, about: dict[str, Any]
+    ) -> None:
+        """`about` is what study.json holds if the study is new, but for `format`."""
         self.folder = expanded(folder)
-        self._job = job
+        self._design, self._wanted = design, about
         self._table = self.folder / "runs.csv"
         self._traces = self.folder / "traces.f32"
-        names = [f"set:{n}" if n in _RESERVED else n for n in job.design.names]
-        self.columns = ["index", "seed", *names, "status", "reason", *METRICS]
+        self.about = {"format": FORMAT, **about, "metrics": in_order([*USUAL, *about["metrics"]])}
+        """What study.json does hold, once the folder is open."""
         # The bands come from an even sample of the flights, so their memory has a bound.
-        self._trace_every = math.ceil(len(job.design) / _MOST_TRACES)
-        self._trace_bytes = 4 * BAND_POINTS * len(job.banded)
+        self._trace_every = math.ceil(len(design) / _MOST_TRACES)
         self.done = 0
+
+    @property
+    def metrics(self) -> list[str]:
+        return list(self.about.get("metrics", _METRICS_OF_FORMAT_1))
+
+    @property
+    def varied(self) -> list[str]:
+        taken = ("index", "seed", "status", "reason", *self.metrics)
+        return [f"set:{name}" if name in taken else name for name in self._design.names]
+
+    @property
+    def _columns(self) -> list[str]:
+        return ["index", "seed", *self.varied, "status", "reason", *self.metrics]
+
+    @property
+    def _trace_bytes(self) -> int:
+        return 4 * BAND_POINTS * len(self.about["bands"])
 
     @contextmanager
     def opened(self) -> Iterator[None]:
@@ -64,109 +86,160 @@ class Journal:
         try:
             with writing(self.folder):
                 self._claim()
-            with writing(self.folder, _KEPT):
-                self._recover()
+                self._count_rows()
             yield
         finally:
             lock.release()
 
     def _claim(self) -> None:
-        about = self.folder / "study.json"
-        if not about.exists():
+        file = self.folder / "study.json"
+        if not file.exists():
             for path in (self._table, self._traces):
                 if path.exists():
-                    raise self._refusal(f"has a {path.name} that is from no study")
-            document = {
-                "format": FORMAT,
-                "erocket": self._job.version,
-                "study": self._job.identity,
-                "bands": self._job.banded,
-            }
-            write_whole(about, json.dumps(document, indent=2).encode())
-            return
+                    raise self.refusal(f"has a {path.name} that is from no study")
+            return self._write_about()
         try:
-            document = json.loads(about.read_bytes())
-            later, stored = document["format"] > FORMAT, dict(document["study"])
+            document = json.loads(file.read_bytes())
+            if document["format"] > FORMAT:
+                raise self.refusal("holds a study in a later format; upgrade erocket")
+            stored = {"require": [], "cut": None} | document["study"]
+            document["bands"] = dict(document["bands"])
+        except UsageError:
+            raise
         except (ValueError, KeyError, TypeError):
-            raise self._refusal("has a damaged study.json") from None
-        if later:
-            raise self._refusal("holds a study in a later format; upgrade erocket")
-        for key, value in self._job.identity.items():
-            is_revised = key == "files" and are_same_files(stored.get(key), self._job.hashes)
-            if stored.get(key) != value and not is_revised:
+            raise self.refusal("has a damaged study.json") from None
+        if not self._table.exists() and not self._traces.exists():  # it never got as far as a row
+            return self._write_about()
+        for key, value in self._wanted["study"].items():
+            if key != "files" and stored.get(key) != value:
                 difference = _DIFFERENCES.get(key, f"has {key} = {stored.get(key)}")
                 if key == "end" and isinstance(end := stored.get(key), float):
                     difference += f", so --time {end:.15g} resumes it"
-                raise self._refusal(f"holds another study, which {difference}")
+                raise self.refusal(f"holds another study, which {difference}")
+        if self._table.exists():
+            self.about = document
+        else:
+            self._write_about()
 
-    def _refusal(self, what: str) -> UsageError:
+    def _write_about(self) -> None:
+        write_whole(self.folder / "study.json", json.dumps(self.about, indent=2).encode())
+
+    def accept_model(self) -> None:
+        """Note that the rows so far are also those of the model as it is now."""
+        self.about["model"] = self._wanted["model"]
+        self.about["study"]["files"] = self._wanted["study"]["files"]
+        self._write_about()
+
+    def refusal(self, what: str) -> UsageError:
         return UsageError(f"{self.folder} {what}. Nothing was changed. Use another --out.")
 
-    def _recover(self) -> None:
-        """Cut off a half-written row, and any row whose trace did not reach the disk."""
-        header = _line(list(map(spreadsheet_text, self.columns)))
+    def _count_rows(self) -> None:
+        """What follows the last row of a finished study is the user's, and is left alone."""
+        self._end = len(header := _line(list(map(spreadsheet_text, self._columns))))
         if not self._table.exists():
-            write_whole(self._table, header)
-        if not self._traces.exists():
-            self._traces.touch()
-        total, traces = len(self._job.design), self._traces.stat().st_size
-        backed = traces // self._trace_bytes * self._trace_every if self._trace_bytes else total
+            return
         with closing(plain_lines(self._table)) as lines:
-            end, surplus = len(header), False
             if next(lines, b"") != header:
-                raise self._refusal(_EDITED)
-            for line in lines:
-                if surplus := self.done == min(backed, total) or not line.endswith(b"\n"):
-                    break
-                if not line.startswith(b"%d," % self.done):
-                    raise self._refusal(_EDITED)
-                self.done, end = self.done + 1, end + len(line)
-        # A finished table is left alone, since git may track it or a spreadsheet have it open.
-        if surplus or (self.done < total and self._table.stat().st_size != end):
-            self._cut_table(end)
-        if traces != (needed := math.ceil(self.done / self._trace_every) * self._trace_bytes):
-            os.truncate(self._traces, needed)
+                raise self.refusal(_EDITED)
+            for line in islice(lines, len(self._design)):
+                start = b"%d," % self.done
+                if line.endswith(b"\n") and line.startswith(start):
+                    self.done, self._end = self.done + 1, self._end + len(line)
+                    continue
+                start += b"%d," % self._design.flight(self.done)[0]
+                half_written = not line.endswith(b"\n") and start.startswith(line[: len(start)])
+                if not half_written:
+                    raise self.refusal(_EDITED)
 
-    def _cut_table(self, end: int) -> None:
+    def tidy(self) -> None:
+        """Before anything is added: cut off a half-written row, and traces that have no row."""
+        with writing(self.folder, _KEPT):
+            # A finished table is left alone, since git may track it or a spreadsheet have it open.
+            if self.done < len(self._design) and _size(self._table) not in (0, self._end):
+                self._cut_table()
+            if _size(self._traces) > (whole := self._trace_count() * self._trace_bytes):
+                os.truncate(self._traces, whole)
+
+    def _cut_table(self) -> None:
         """Keep the rows that are done, with the line ends that the next ones will have."""
-        if sum(map(len, plain_lines(self._table))) == self._table.stat().st_size:
-            os.truncate(self._table, end)  # which needs no room on a full disk
+        if sum(map(len, plain_lines(self._table))) == _size(self._table):
+            os.truncate(self._table, self._end)  # which needs no room on a full disk
         else:
             with closing(plain_lines(self._table)) as lines:
                 content = b"".join(islice(lines, self.done + 1))
             write_whole(self._table, content)
 
+    def _trace_count(self) -> int:
+        """How many of the rows' traces are on disk."""
+        due = math.ceil(self.done / self._trace_every)
+        return min(due, _size(self._traces) // self._trace_bytes) if self._trace_bytes else due
+
+    @property
+    def untraced(self) -> range:
+        """The flights that have a row, but have lost their traces."""
+        return range(self._trace_count() * self._trace_every, self.done, self._trace_every)
+
+    def metrics_of(self, result: Result) -> dict[str, float]:
+        """In format 1, only x, theta and y have step figures."""
+        if self.about["format"] > 1 or any(
+            f"overshoot_{n}" in result.metrics for n in STEPPED_FIRST
+        ):
+            return result.metrics
+        return {name: value for name, value in result.metrics.items() if name not in STEP_FIGURES}
+
     def append(self, results: list[Result]) -> None:
         """Add the next flights."""
-        lines, traces = [], []
+        if not self._table.exists():
+            write_whole(self._table, _line(list(map(spreadsheet_text, self._columns))))
+        lines, names = [], self.metrics
         for index, result in enumerate(results, self.done):
-            seed, varied = self._job.design.flight(index)
+            seed, varied = self._design.flight(index)
             cells = [str(index), str(seed), *map(_cell, varied.values()), result.status]
-            metrics = [repr(result.metrics[m]) if m in result.metrics else "" for m in METRICS]
+            found = self.metrics_of(result)
+            metrics = [repr(found[name]) if name in found else "" for name in names]
             lines.append(_line([*cells, spreadsheet_text(result.reason), *metrics]))
-            if index % self._trace_every == 0:
-                blank = np.full(self._trace_bytes // 4, np.nan)
-                traces.append((blank if result.traces is None else result.traces).astype("<f4"))
-        with writing(self.folder, _KEPT):
-            for path, content in ((self._traces, map(bytes, traces)), (self._table, lines)):
-                with path.open("ab") as file:
-                    file.writelines(content)
-                    file.flush()
-                    os.fsync(file.fileno())
+        self.append_traces(results[-self.done % self._trace_every :: self._trace_every])
+        self._add(self._table, lines)
         self.done += len(results)
+
+    def append_traces(self, results: list[Result]) -> None:
+        blank = np.full(self._trace_bytes // 4, np.nan)
+        traces = (blank if result.traces is None else result.traces for result in results)
+        self._add(self._traces, [trace.astype("<f4").tobytes() for trace in traces])
+
+    def _add(self, path: Path, content: list[bytes]) -> None:
+        with writing(self.folder, _KEPT), path.open("ab") as file:
+            file.writelines(content)
+            file.flush()
+            os.fsync(file.fileno())
 
     def table(self) -> dict[str, Array]:
         """runs.csv by column: numbers where all cells are, with NaN for an empty one."""
-        columns = {}
-        for position, name in enumerate(self.columns):  # one at a time, to keep memory small
-            with self._table.open(encoding="utf-8", newline="") as file:
-                columns[name] = _column(name, [row[position] for row in csv.reader(file)][1:])
+        columns, metrics = {}, self.metrics
+        for position, name in enumerate(self._columns):  # one at a time, to keep memory small
+            with self._table.open(encoding="utf-8", errors="replace", newline="") as file:
+                rows = islice(csv.reader(file), 1, self.done + 1)
+                try:
+                    columns[name] = _column(name, [row[position] for row in rows])
+                except IndexError:
+                    raise self.refusal(_EDITED) from None
+            if name in metrics and columns[name].dtype == object:
+                raise self.refusal(_EDITED)
         return columns
 
     def traces(self) -> Array:
         """Indexed by flight, banded signal and time."""
-        values = np.fromfile(self._traces, dtype="<f4")
-        return values.reshape(-1, max(len(self._job.banded), 1), BAND_POINTS)
+        count = self._trace_count() * self._trace_bytes // 4
+        values = np.fromfile(self._traces, "<f4", count) if count else np.empty(0)
+        return values.reshape(-1, max(len(self.about["bands"]), 1), BAND_POINTS)
+
+    def trace_of(self, index: int, traces: Array) -> Array | None:
+        place, rest = divmod(index, self._trace_every)
+        return None if rest or place >= len(traces) else traces[place]
+
+
+def _size(path: Path) -> int:
+    return path.stat().st_size if path.exists() else 0
 
 
 def _column(name: str, cells: list[str]) -> Array:

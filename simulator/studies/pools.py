@@ -1,20 +1,25 @@
 """Where flights are flown: this machine's cores, or a Dask cluster."""
 
-import gc
 import os
 import signal
 import threading
 import time
+from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager
 from typing import Any, Protocol
+from unittest.mock import patch
 
 import loky
 
-from erocket.errors import UsageError
+from erocket.errors import UsageError, describe
+from erocket.studies import serving
 from erocket.studies.job import Job
-from erocket.studies.worker import Result, fly_batch
+from erocket.studies.worker import Plan, Result, fly_batch
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# Or glibc would hand each flight's log back to the system, and fault it in again page by page.
+_KEEP_MEMORY = dict.fromkeys(("MALLOC_MMAP_THRESHOLD_", "MALLOC_TOP_PAD_"), str(32 * 2**20))
 _PATIENCE = 60.0  # s without any worker
 
 
@@ -26,7 +31,7 @@ class Pool(Protocol):
     @property
     def workers(self) -> int: ...
 
-    def submit(self, indices: range) -> Any: ...
+    def submit(self, plans: Sequence[Plan]) -> Any: ...
 
     def result(self, future: Any) -> tuple[list[Result], float]: ...
 
@@ -37,19 +42,27 @@ class Pool(Protocol):
 
 
 class LocalPool:
-    def __init__(self, job: Job, workers: int | None) -> None:
-        self._job = job
-        self.workers = min(workers or loky.cpu_count(), len(job.design))
+    def __init__(self, job: Job, workers: int | None, flights: int) -> None:
+        self._setup = job.key, job.pickled(), os.getpid()
+        self.workers = min(workers or loky.cpu_count(), flights)
         self._executor = self._start()
 
     def _start(self) -> Any:
-        setup = {"initializer": _serve, "initargs": (self._job, os.getpid()), "env": _ONE_THREAD}
-        return loky.ProcessPoolExecutor(self.workers, **setup)
+        env = _ONE_THREAD | _KEEP_MEMORY
+        setup = {"initializer": serving.serve, "initargs": self._setup, "env": env}
+        with _starting_processes():
+            executor = loky.ProcessPoolExecutor(self.workers, **setup)
+        self._is_new = True
+        return executor
 
-    def submit(self, indices: range) -> Any:
+    def submit(self, plans: Sequence[Plan]) -> Any:
         try:
-            return self._executor.submit(_fly_served, indices)
-        except loky.BrokenProcessPool:
+            with ExitStack() as stack:
+                if self._is_new:  # loky starts its workers with the first task
+                    stack.enter_context(_starting_processes())
+                self._is_new = False
+                return self._executor.submit(serving.fly, plans)
+        except (loky.BrokenProcessPool, BrokenPipeError):
             return None
 
     def result(self, future: Any) -> tuple[list[Result], float]:
@@ -65,29 +78,32 @@ class LocalPool:
         self._executor = self._start()
 
     def close(self) -> None:
-        self._executor.shutdown(wait=True, kill_workers=True)
+        with _holding_ctrl_c():
+            self._executor.shutdown(wait=True, kill_workers=True)
 
 
-_served: list[Job] = []
+@contextmanager
+def _starting_processes() -> Iterator[None]:
+    """A new Python would look in the working folder first, where a student's `signal.py` or
+    `random.py` would hide the standard one."""
+    with patch.dict(os.environ, PYTHONSAFEPATH="1"), _holding_ctrl_c():
+        yield
 
 
-def _serve(job: Job, parent: int) -> None:
-    """A worker leaves Ctrl-C to its parent, and does not outlive it."""
-    _served.append(job)
-    gc.freeze()  # the libraries stay for good, so no collection need look through them
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-    def follow_parent() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    if os.name == "posix":
-        threading.Thread(target=follow_parent, daemon=True).start()
-
-
-def _fly_served(indices: range) -> tuple[list[Result], float]:
-    return fly_batch(_served[0], indices, remote=False)
+@contextmanager
+def _holding_ctrl_c() -> Iterator[None]:
+    """Ctrl-C acts only after this block, and never on a process that is started inside it."""
+    pressed = []
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            handler = signal.signal(signal.SIGINT, lambda *_: pressed.append(True))
+            stack.callback(signal.signal, signal.SIGINT, handler)
+        if hasattr(signal, "pthread_sigmask"):
+            mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+            stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
+        yield
+    if pressed:
+        signal.raise_signal(signal.SIGINT)
 
 
 class ClusterPool:
@@ -107,12 +123,14 @@ class ClusterPool:
                 f"No Dask scheduler answers at {address}. Start one with `dask scheduler`."
             ) from error
         # A task, unlike scattered data, is made again if the worker that holds it dies.
-        self._job = self._client.submit(_same, job, pure=False)
+        self._job = job.key, self._client.submit(bytes, job.pickled(), pure=False)
         self.workers = max(1, len(self._client.nthreads()))
+        self._submitted = 0
 
-    def submit(self, indices: range) -> Any:
+    def submit(self, plans: Sequence[Plan]) -> Any:
+        self._submitted += 1
         return self._client.submit(
-            fly_batch, self._job, indices, True, pure=False, priority=-indices.start
+            fly_batch, *self._job, plans, True, pure=False, priority=-self._submitted
         )
 
     def result(self, future: Any) -> tuple[list[Result], float]:
@@ -129,6 +147,10 @@ class ClusterPool:
                     raise self._lost("has no workers") from None
             except (OSError, CancelledError) as error:
                 raise self._lost("was lost") from error
+            except UsageError:
+                raise
+            except Exception as error:
+                raise self._lost(f"cannot run this erocket ({describe(error)})") from error
 
     def _lost(self, what: str) -> UsageError:
         return UsageError(f"The cluster at {self._address} {what}. Mend it, and run this again.")
@@ -138,7 +160,3 @@ class ClusterPool:
 
     def close(self) -> None:
         self._client.close()
-
-
-def _same(job: Job) -> Job:
-    return job

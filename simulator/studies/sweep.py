@@ -1,34 +1,35 @@
 """Runs a study to its end."""
 
 import os
-from collections import deque
-from collections.abc import Callable, Mapping
+import warnings
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from scipy.special import betaincinv
 
 from erocket.contracts import Array
-from erocket.errors import UsageError
-from erocket.runs.flight import Options
+from erocket.errors import FlightWarning
 from erocket.runs.folders import OutputFolder
 from erocket.runs.names import expanded
-from erocket.runs.record import Status
-from erocket.runs.rockets import badness
-from erocket.runs.storage import save_figures
+from erocket.runs.options import Options
+from erocket.runs.storage import plain, save_figures
 from erocket.studies import figures
-from erocket.studies.design import design_of
-from erocket.studies.job import Job, make_job
+from erocket.studies.design import Design, design_of
+from erocket.studies.dispatch import Dispatcher
+from erocket.studies.job import make_job, texts_of
 from erocket.studies.journal import Journal
-from erocket.studies.pools import ClusterPool, LocalPool, Pool, WorkerDied
-from erocket.studies.worker import Result
+from erocket.studies.notes import Notes
+from erocket.studies.ranking import best_and_worst, failed_flights
+from erocket.studies.resuming import check_rows
+from erocket.studies.sameness import model_digest, text_digest
 from erocket.wiring.loading import Source
+from erocket.wiring.values import as_text
 
-_BATCH_SECONDS = 0.3  # long enough to hide the hand-over, short enough to lose little
-_BATCHES_AHEAD = 4  # for each worker
+Progress = Callable[[str, int, int], None]
+"""Told what is being done, how many flights of it are, and of how many."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +40,16 @@ class Study:
     runs: dict[str, Array] = field(repr=False)
     """runs.csv, by column."""
     failures: int
-    """Flights that diverged or raised."""
+    """Flights that diverged, raised, or missed a requirement."""
     failure_rate: float
     interval: tuple[float, float]
     """The exact (Clopper-Pearson) 95 % confidence interval of the failure rate."""
     worst: int
-    """The index of the first failed flight, or else of the one with the largest RMS error."""
+    """The index of the first flight that diverged or raised; or else of the one that did worst on
+    the requirements; or else of the one with the largest RMS error."""
+    best: int | None = None
+    """The other end of that ranking. None if every flight diverged or raised."""
+    notes: list[str] = field(default_factory=list, repr=False)
 
 
 def sweep(
@@ -64,81 +69,94 @@ def sweep(
     noise: bool = True,
     log_every: int = 1,
     set: Mapping[str, Any] | None = None,
+    require: Iterable[str] = (),
+    cut: str | None = None,
 ) -> Study:
     """Fly a study into the folder `out`, or go on with it. The keywords are the command's options.
 
     `vary` maps each name to a list of values, or to text such as "normal(2,0.1)".
     """
-    options = Options(time, dt, solver, engine, seed, noise, log_every, set or {})
-    job = make_job(diagram, options, design_of(vary or {}, runs, seed), expanded(out))
-    return carry_out(job, out, jobs, scheduler, lambda done, total: None)
+    asked = require if isinstance(require, str) else tuple(require)
+    options = Options(time, dt, solver, engine, seed, noise, log_every, set or {}, asked, cut)
+    study = Sweep(diagram, options, design_of(vary or {}, runs, seed), out).fly(jobs, scheduler)
+    for note in study.notes:
+        warnings.warn(note, FlightWarning, stacklevel=2)
+    return study
 
 
-def carry_out(
-    job: Job,
-    out: str | os.PathLike[str],
-    jobs: int | None,
-    scheduler: str | None,
-    on_progress: Callable[[int, int], None],
-) -> Study:
-    if jobs is not None and (jobs < 1 or scheduler):
-        raise UsageError("--jobs takes 1 or more, and is for this machine alone, not --scheduler.")
-    journal = Journal(out, job)
-    pictures = OutputFolder(out, "sweep")
-    pictures.check(f"{name}.png" for name in figures.names_of(job))
-    with journal.opened():
-        total = len(job.design)
-        on_progress(journal.done, total)
-        if journal.done < total:
-            pool: Pool = ClusterPool(job, scheduler) if scheduler else LocalPool(job, jobs)
-            with closing(pool):
-                _fly_the_rest(pool, journal, total, on_progress)
-        table = journal.table()
-        failed = ~sound_flights(table)
-        varied = journal.columns[2 : 2 + len(job.design.names)]
-        with pictures.replacing() as stage:
-            save_figures(figures.figures_of(job, table, varied, failed, journal.traces()), stage)
-    count = int(failed.sum())
-    low = betaincinv(count, total - count + 1, 0.025) if count else 0.0
-    high = betaincinv(count + 1, total - count, 0.975) if count < total else 1.0
-    worst = int(np.argmax(failed if count else badness(table)))
-    return Study(journal.folder, table, count, count / total, (float(low), float(high)), worst)
+class Sweep:
+    """Making one checks the study, and touches no file."""
 
+    def __init__(
+        self, source: Source, options: Options, design: Design, out: str | os.PathLike[str]
+    ) -> None:
+        self.design, self._out = design, expanded(out)
+        own_files = [self._out / "runs.csv", self._out / "study.json"]
+        self.job, self._diagram = job, diagram = make_job(source, options, design, own_files)
+        settings, texts = options.settings(diagram), texts_of(job, diagram)
+        identity = {
+            "diagram": diagram.name,
+            "files": sorted(map(text_digest, texts)),
+            "design": {name: getattr(design, name) for name in ("grid", "draws", "runs", "seed")},
+            "columns": design.names,
+            "set": {name: as_text(value) for name, value in options.changes.items()},
+            **{n: getattr(settings, n) for n in "end dt solver engine noise log_every".split()},
+            "require": sorted(map(str, job.requirements)),
+            "cut": options.cut,
+        }
+        texts += [job.source] if isinstance(job.source, bytes) else []
+        self._about = {
+            "erocket": job.version,
+            "study": plain(identity),
+            "model": model_digest(job.code, texts, job.model),
+            "metrics": list(job.labels),
+            "bands": job.banded,
+        }
 
-def sound_flights(table: Mapping[str, Array]) -> Array:
-    """A mask of the rows of runs.csv that did not fail."""
-    return np.isin(table["status"], [status for status in Status if status.sound])
+    def fly(
+        self, jobs: int | None, scheduler: str | None, on_progress: Progress = lambda *_: None
+    ) -> Study:
+        job, design, total = self.job, self.design, len(self.design)
+        dispatcher = Dispatcher(job, self._diagram, jobs, scheduler, total)
+        journal = Journal(self._out, design, self._about)
+        pictures = OutputFolder(self._out, "sweep")
+        pictures.check(f"{name}.png" for name in figures.names_of(job, design))
+        with journal.opened():
+            with closing(dispatcher):
+                notes = self._fly_the_rest(journal, dispatcher, on_progress)
+            table = journal.table()
+            with pictures.replacing() as stage:
+                save_figures(
+                    figures.figures_of(job, table, journal.varied, journal.traces()), stage
+                )
+        if added := [n for n in job.labels if n not in table and n in self._diagram.metrics]:
+            notes.append(f"The study began without {', '.join(added)}, so it has no such column.")
+        count = int(failed_flights(table).sum())
+        low = betaincinv(count, total - count + 1, 0.025) if count else 0.0
+        high = betaincinv(count + 1, total - count, 0.975) if count < total else 1.0
+        best, worst = best_and_worst(table, job.requirements)
+        interval = float(low), float(high)
+        return Study(journal.folder, table, count, count / total, interval, worst, best, notes)
 
+    def _fly_the_rest(
+        self, journal: Journal, dispatcher: Dispatcher, on_progress: Progress
+    ) -> list[str]:
+        design, total = self.design, len(self.design)
 
-def _fly_the_rest(
-    pool: Pool, journal: Journal, total: int, on_progress: Callable[[int, int], None]
-) -> None:
-    """Keep the workers busy a little way ahead, and take their results in order."""
-    ahead: deque[tuple[range, Any]] = deque()
-    size = 1
-    while journal.done < total:
-        first = ahead[-1][0].stop if ahead else journal.done
-        if first < total and len(ahead) < _BATCHES_AHEAD * pool.workers:
-            indices = range(first, min(first + size, total))
-            ahead.append((indices, pool.submit(indices)))
-            continue
-        indices, future = ahead.popleft()
-        try:
-            results, seconds = pool.result(future)
-            size = max(1, min(round(_BATCH_SECONDS / seconds), 2 * size))
-        except WorkerDied:
-            pool.reset([future for _, future in ahead])
-            ahead.clear()
-            results, size = [_fly_alone(pool, indices.start)], 1
-        journal.append(results)
-        on_progress(journal.done, total)
+        def checking(done: int, count: int) -> None:
+            on_progress("checking the stored flights", done, count)
 
-
-def _fly_alone(pool: Pool, index: int) -> Result:
-    """A flight is blamed for a worker's death only if it keeps killing them on its own."""
-    for _ in range(2):
-        try:
-            return pool.result(pool.submit(range(index, index + 1)))[0][0]
-        except WorkerDied:
-            pool.reset([])
-    return Result(Status.ERROR, "the flight crashed its worker process", {})
+        notes = check_rows(journal, design, dispatcher, self._about, checking)
+        journal.tidy()
+        lost = journal.untraced
+        for results in dispatcher.batches(len(lost), lambda n: design.flight(lost[n])):
+            journal.append_traces(results)
+            on_progress("flying again for the bands", len(lost) - len(journal.untraced), len(lost))
+        first, of_flights = journal.done, Notes(self.job.notes)
+        on_progress(what := f"{total:,} flights", first, total)
+        for results in dispatcher.batches(total - first, lambda n: design.flight(first + n)):
+            for index, result in enumerate(results, journal.done):
+                of_flights.add(index, result.notes)
+            journal.append(results)
+            on_progress(what, journal.done, total)
+        return [*notes, *of_flights.texts()]

@@ -1,33 +1,35 @@
 """Flies a study's flights, in a worker process here or on a cluster."""
 
-import atexit
 import contextlib
-import os
 import pickle
-import shutil
-import tempfile
 import threading
 import time
-from dataclasses import dataclass, replace
-from importlib.metadata import version
-from pathlib import Path
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from erocket.contracts import Array
 from erocket.errors import UsageError, describe
-from erocket.runs.flight import fly
-from erocket.runs.record import Status
+from erocket.model.fingerprint import fingerprint
+from erocket.runs.flight import check_flight
+from erocket.runs.record import Run, Status
 from erocket.runs.rockets import fall_of
+from erocket.runs.series import NotRepeatable, Series
+from erocket.solvers import native
 from erocket.studies.job import Job
-from erocket.wiring.definition import Diagram
+from erocket.studies.mirror import Mirror, Originals
+from erocket.studies.sameness import own_code
 from erocket.wiring.loading import load_diagram
 
 BAND_POINTS = 301
 
+Plan = tuple[int, dict[str, str]]
+"""A flight's seed, and the parameters that it changes."""
+
 # A flight changes the working folder and the import path, which threads share.
 _one_at_a_time = threading.Lock()
-_loaded: dict[tuple[str, bool], tuple[Diagram, Path | None]] = {}
+_latest: dict[str, "_Worker"] = {}
 
 
 @dataclass(frozen=True)
@@ -37,73 +39,102 @@ class Result:
     metrics: dict[str, float]
     traces: Array | None = None
     """The banded signals at BAND_POINTS even times; NaN after the flight ended."""
+    notes: list[str] = field(default_factory=list)
 
 
-def fly_batch(job: Job, indices: range, remote: bool) -> tuple[list[Result], float]:
-    """The results, and the seconds that one took. A remote worker uses copies of the files."""
+def fly_batch(
+    key: str, pickled_job: bytes, plans: Sequence[Plan], remote: bool
+) -> tuple[list[Result], float]:
+    """The results, and the seconds that one took. Raises for any fault that is not a flight's."""
     with _one_at_a_time:
-        diagram, mirror = _diagram(job, remote)
-        for name, content in () if remote else job.files.items():
-            if not Path(name).is_file() or Path(name).read_bytes() != content:
-                raise UsageError(f"{name} changed during the study. Undo that to go on with it.")
+        if key not in _latest:
+            # The client's own code, and not a stored result.
+            _latest[key] = _Worker(pickle.loads(pickled_job), remote)
+            while len(_latest) > 4:  # a cluster outlives its studies
+                del _latest[next(iter(_latest))]
+        return _latest[key].fly(plans)
+
+
+class _Worker:
+    def __init__(self, job: Job, remote: bool) -> None:
+        self._job, self._remote = job, remote
+        here = own_code(job.code)
+        if others := [name for name, digest in job.code.items() if here.get(name) != digest]:
+            raise UsageError(
+                f"A worker's erocket differs from this one, in {', '.join(others[:3])}. "
+                + ("Install this very copy on the workers." if remote else "Run this again.")
+            )
+        self._files = Mirror(job) if remote else Originals(job)
+        self._files.check()
+        try:
+            with contextlib.chdir(self._files.folder):
+                self._load()
+        except (Exception, SystemExit) as error:
+            raise UsageError(
+                f"A worker cannot build the diagram as this machine does: {describe(error)}\n"
+                "Give the workers the same Python and packages, and keep the diagram's modules "
+                "and data beside it."
+            ) from None
+        self._series = Series(self._diagram)
+
+    def _load(self) -> None:
+        job, files = self._job, self._files
+        if isinstance(job.source, bytes):
+            self._diagram = pickle.loads(job.source)
+        else:
+            self._diagram = load_diagram(files.path(job.source))
+        if self._remote:
+            trial = replace(job.trial, changes=files.redirected(job.trial.changes))
+            model = fingerprint(check_flight(self._diagram, trial).simulation.model, job.end)
+            if job.model is not None and not job.model.is_near(model):
+                raise UsageError("its blocks, wires or numbers differ there.")
+
+    def fly(self, plans: Sequence[Plan]) -> tuple[list[Result], float]:
+        self._files.check()
         began = time.perf_counter()
-        with contextlib.chdir(_inside(mirror, job.folder)):
-            results = [_fly(job, diagram, mirror, index) for index in indices]
-        return results, (time.perf_counter() - began) / len(indices)
+        with (
+            contextlib.chdir(self._files.folder),
+            self._diagram.neighbours.importable(),
+            native.eagerly() if self._job.many else contextlib.nullcontext(),
+        ):
+            results = [self._fly(*plan) for plan in plans]
+        return results, (time.perf_counter() - began) / max(len(plans), 1)
+
+    def _fly(self, seed: int, varied: dict[str, str]) -> Result:
+        options = self._job.options
+        changes = self._files.redirected({**options.changes, **varied})
+        try:
+            run = self._series.fly(replace(options, seed=seed, changes=changes))
+        except NotRepeatable:
+            raise
+        except (Exception, SystemExit) as error:
+            reason = self._files.as_on_the_client(describe(error).partition("\n")[0])
+            if _is_of_the_machine(error, self._remote):
+                raise UsageError(f"A worker could not fly: {reason} Mend its machine.") from None
+            return Result(Status.ERROR, reason, {})
+        return _result(run, self._job)
 
 
-def _diagram(job: Job, remote: bool) -> tuple[Diagram, Path | None]:
-    if (job.key, remote) not in _loaded:
-        if version("erocket") != job.version:
-            raise UsageError(f"A worker has another erocket. Install {job.version} there.")
-        mirror = _unpack(job) if remote else None
-        with contextlib.chdir(_inside(mirror, job.folder)):
-            if isinstance(job.source, bytes):
-                diagram = pickle.loads(job.source)  # the client's own code, not a stored result
-            else:
-                is_file = job.source in job.files
-                diagram = load_diagram(_inside(mirror, job.source) if is_file else job.source)
-        _loaded[job.key, remote] = diagram, mirror
-    return _loaded[job.key, remote]
+def _is_of_the_machine(error: BaseException | None, remote: bool) -> bool:
+    """Another machine may lack a file or a package that the client has."""
+    kinds = (MemoryError, OSError, ImportError) if remote else (MemoryError,)
+    return error is not None and (
+        isinstance(error, kinds) or _is_of_the_machine(error.__cause__, remote)
+    )
 
 
-def _unpack(job: Job) -> Path:
-    """Lay the files out as they are on the client, under a scratch folder."""
-    mirror = Path(tempfile.mkdtemp(prefix="erocket-"))
-    atexit.register(shutil.rmtree, mirror, ignore_errors=True)
-    _inside(mirror, job.folder).mkdir(parents=True, exist_ok=True)
-    for name, content in job.files.items():
-        path = _inside(mirror, name)
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(content)
-    return mirror
-
-
-def _inside(mirror: Path | None, name: str) -> Path:
-    path = Path(os.path.normpath(name))
-    return path if mirror is None else mirror.joinpath(*path.parts[1:])
-
-
-def _fly(job: Job, diagram: Diagram, mirror: Path | None, index: int) -> Result:
-    seed, varied = job.design.flight(index)
-    changes = {
-        name: str(_inside(mirror, str(value))) if str(value) in job.files else value
-        for name, value in {**job.options.changes, **varied}.items()
-    }
-    try:
-        run = fly(diagram, replace(job.options, seed=seed, changes=changes), check_every_step=False)
-    except (Exception, SystemExit) as error:
-        reason = describe(error).partition("\n")[0]
-        return Result(Status.ERROR, reason.replace(str(mirror), "") if mirror else reason, {})
-    status, reason, t = run.status, run.reason, run["t"]
+def _result(run: Run, job: Job) -> Result:
+    status, reason, t, notes, metrics = run.status, run.reason, run["t"], run.notes, run.metrics
     if fall := fall_of(run.blocks, run):
-        t = t[t <= fall.time]
+        t, notes = t[t <= fall.time], [note for note in notes if note != fall.note]
         if status.sound:
             status, reason = Status.DIVERGED, fall.reason
-    times = np.linspace(0, run.time, BAND_POINTS)
-    rows = np.searchsorted(t, times - 1e-9)
+    if status.sound and (missed := [r for r in job.requirements if not r.is_met(metrics)]):
+        findings = [f"{each} was missed: {each.finding(metrics)}" for each in missed]
+        status, reason = Status.MISSED, "; ".join(filter(None, [*findings, reason]))
+    rows = np.searchsorted(t, np.linspace(0, run.time, BAND_POINTS) - 1e-9)
     traces = np.full((len(job.banded), BAND_POINTS), np.nan)
     for trace, name in zip(traces, job.banded, strict=True):
         if name in run:
             trace[rows < len(t)] = run[name][rows[rows < len(t)]]
-    return Result(status, reason, run.metrics, traces)
+    return Result(status, reason, metrics, traces, notes)

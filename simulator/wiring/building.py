@@ -25,14 +25,17 @@ from erocket.wiring.values import as_text, convert, number
 class Build:
     """One wiring of a diagram. Its faults are in `faults`; other mistakes raise UsageError."""
 
-    def __init__(self, diagram: Diagram, changes: Mapping[str, Any]) -> None:
-        self._diagram = diagram
+    def __init__(
+        self,
+        diagram: Diagram,
+        changes: Mapping[str, Any],
+        kind: type[CheckedDiagram] = CheckedDiagram,
+    ) -> None:
+        """Another `kind` of diagram is only wired, and not checked."""
+        self._diagram, self._kind = diagram, kind
         self.parameters = dict(diagram.parameters)
         """The diagram's parameters, and each changed `block:param`, as they are flown."""
-        self._changes: dict[str, dict[str, Any]] = defaultdict(dict)
-        """For each parameter, its change and those of its elements."""
-        for name, value in changes.items():
-            self._changes[split_element(name)[0]][name] = value
+        self._changes = _by_parameter(changes)
         self._elements: dict[str, float] = {}
         for name in self._changes:
             if ":" not in name:
@@ -41,19 +44,28 @@ class Build:
         self._set_early: dict[str, Any] = {}
         self.bd = self._wire(diagram)
         forget_clocks(self.bd)
-        for address in self._changes:
-            if ":" in address and address not in self._set_early:
-                self.parameters[address] = self._set(address, self._block_named(address))
-        self.parameters |= self._set_early | self._elements
-        self._faults += [*self.bd.faults, *connection_faults(self.bd), *subsystem_faults(self.bd)]
+        self.set_late = {name for name in self._changes if ":" in name} - self._set_early.keys()
+        """The `block:param` that are set after the wiring, which so cannot depend on them."""
+        self.set_again(changes, self.set_late)
+        self.parameters |= self._set_early
+        self._faults += self.bd.faults
+        if kind is CheckedDiagram:
+            self._faults += [*connection_faults(self.bd), *subsystem_faults(self.bd)]
         if not self.bd.blocklist:
             self._faults.append(Fault(f"'{diagram.name}' has no blocks. Pass bd=bd to each one."))
+
+    def set_again(self, changes: Mapping[str, Any], addresses: set[str]) -> None:
+        """Take the values of some of `set_late` from these changes."""
+        self._changes = _by_parameter(changes)
+        for address in filter(addresses.__contains__, self._changes):
+            self.parameters[address] = self._set(address, self.block_named(address))
+        self.parameters |= self._elements
 
     def value_of(self, name: str) -> Any:
         """The value of a diagram's parameter or of `block:param`."""
         diagram = self._diagram
         parameter, element = split_element(name)
-        block = self._block_named(name) if ":" in name else None
+        block = self.block_named(name) if ":" in name else None
         if element:
             return element_of(name, self.value_of(parameter), _labels(block, parameter))
         if block is not None:
@@ -70,7 +82,7 @@ class Build:
         """A misspelt port ends the wiring function, so it is run again with a stand-in."""
         misspelt: set[tuple[str, str]] = set()
         while True:
-            bd = CheckedDiagram(diagram.name, misspelt)
+            bd = self._kind(diagram.name, misspelt)
             bd.set_at_once = self._set_at_once
             try:
                 diagram.wire(bd, **self.parameters)
@@ -99,7 +111,7 @@ class Build:
         blocks = blocks_by_path(self.bd)
         return {f"{path}:{name}" for path, b in blocks.items() for name in b.parameters()}
 
-    def _block_named(self, address: str) -> Block:
+    def block_named(self, address: str) -> Block:
         block_name = address.rpartition(":")[0]
         known = blocks_by_path(self.bd)
         if block_name not in known:
@@ -157,6 +169,14 @@ class Build:
         with redirect_stdout(io.StringIO()):
             self.network = Network(self.bd)
         return [*connection_faults(self.bd), *signal_faults(self.bd, self.network)]
+
+
+def _by_parameter(changes: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """For each parameter, its change and those of its elements."""
+    grouped: dict[str, dict[str, Any]] = defaultdict(dict)
+    for name, value in changes.items():
+        grouped[split_element(name)[0]][name] = value
+    return grouped
 
 
 def _value_in(block: Block, address: str) -> Any:

@@ -1,7 +1,7 @@
 """The `@diagram` decorator."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -23,6 +23,8 @@ class Diagram:
     description: str = ""
     parameters: dict[str, Any] = field(default_factory=dict)
     neighbours: LocalModules = field(default_factory=LocalModules, repr=False, compare=False)
+    metrics: Mapping[str, Callable[[Any], Any]] = field(default_factory=dict, repr=False)
+    require: tuple[str, ...] = ()
 
     def __call__(self, bd: Any, /, **parameters: Any) -> None:
         self.wire(bd, **parameters)
@@ -36,15 +38,26 @@ def diagram(
     dt: float = 1e-3,
     solver: str = "euler",
     limit: float = 1e12,
+    metrics: Mapping[str, Callable[[Any], Any]] | None = None,
+    require: Iterable[str] = (),
 ) -> Any:
     """Mark `def name(bd, *, parameter=default, ...)` as a diagram.
 
     `time`, `dt` and `solver` are its defaults. A run has blown up when a state or a logged
-    signal passes `limit` in size.
+    signal passes `limit` in size. `metrics` maps names to functions of the run, and `require`
+    lists bounds on any metrics, such as "overshoot<5".
     """
 
     if not (wire is None or callable(wire)) or not all(map(is_number, (time, dt, limit))):
         raise UsageError("@diagram takes numbers by name, as in @diagram(time=60, dt=1e-3).")
+    own = metrics or {}
+    if not isinstance(own, Mapping) or not all(map(callable, own.values())):
+        raise UsageError('metrics= takes functions by name: {"apex": lambda run: run["y"].max()}.')
+    for name in own:
+        if not str(name).isidentifier() or name in ("index", "seed", "status", "reason", "run"):
+            raise UsageError(
+                f"A metric cannot be named '{name}'. Use another name, with no spaces."
+            )
 
     def define(wire: Callable[..., Any]) -> Diagram:
         declared = list(inspect.signature(wire).parameters.values())
@@ -63,6 +76,8 @@ def diagram(
             limit,
             description=about.strip().partition("\n")[0],
             parameters={p.name: p.default for p in declared[1:]},
+            metrics=dict(own),
+            require=(require,) if isinstance(require, str) else tuple(require),
         )
 
     return define if wire is None else define(wire)

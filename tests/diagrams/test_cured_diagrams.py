@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import erocket
-from erocket.runs.flight import Options, fly
+from erocket.runs.flight import fly
+from erocket.runs.options import Options
 from erocket.wiring.building import Build
 from erocket.wiring.loading import load_diagram, locate
 

@@ -126,10 +126,14 @@ class Reads:
                 return False
         except (LookupError, AttributeError, ValueError):  # a name was deleted
             pass
-        if any(binding.changed() for binding in self._bindings.values()):
+        if self.differ():
             return True
         self._untouched = self._quick_test()
         return False
+
+    def differ(self) -> bool:
+        """The same answer, for those who ask only once."""
+        return any(binding.changed() for binding in self._bindings.values())
 
     def _quick_test(self) -> Callable[[], bool]:
         """One expression for all the values: this runs after every step, and a loop is slow."""

@@ -1,7 +1,11 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import signal
 
-from erocket.runs.rockets import badness, measure
+from erocket.runs.measuring import labels_of, measure, worth_showing
+from erocket.studies.ranking import badness
 
 T = np.linspace(0, 30, 30_001)
 
@@ -18,6 +22,7 @@ def test_a_lag_settles_in_ln_50_time_constants_from_its_step(size):
     response = size * (1 - np.exp(-np.maximum(T - 5, 0) / 2))
     found = measure({"t": T, "x": response, "x_d": size * (T >= 5)})
     assert found["settling_time"] == pytest.approx(2 * np.log(50), abs=1e-3)
+    assert found["rise_time"] == pytest.approx(2 * np.log(9), abs=1e-6)
     assert found["overshoot"] == 0
 
 
@@ -42,3 +47,39 @@ def test_flights_are_ranked_by_distance_or_else_by_overshoot():
     metrics = {"rms_x": np.array([3, np.nan]), "rms_y": np.array([4, 2]), "overshoot": overshoot}
     assert badness(metrics).tolist() == [5, 2]
     assert badness(metrics | {"rms_x": blank, "rms_y": blank}).tolist() == [1, 7]
+
+
+def test_a_step_is_sized_before_the_response_jumps():
+    after = signal.step(([0.5, 1, 4], [1, 1, 4]), T=T[:-1000])[1]
+    found = measure({"t": T, "x": np.r_[np.zeros(1000), after], "x_d": 1.0 * (T >= 1)})
+    assert found["overshoot"] == pytest.approx(100 * (after.max() - 1))
+    assert found["settling_time"] == pytest.approx(6.463, abs=1e-3)
+
+
+@given(st.floats(0.3, 20), st.floats(-0.05, 0.05), st.floats(-0.9, 0.9))
+def test_a_swing_that_crosses_the_band_as_the_flight_ends_has_not_settled(rate, growth, where):
+    t = T[::10]
+    swing = np.exp(growth * t) * np.sin(rate * (t - 30) + 0.02 * where * np.exp(-30 * growth))
+    if abs(swing[0]) > 0.2:  # the size of the step
+        found = measure({"t": t, "x": 1 + swing, "x_d": np.ones_like(t)})
+        assert found["settling_time"] == np.inf
+
+
+def test_a_slow_swing_on_its_way_out_of_the_band_has_not_settled():
+    t = np.linspace(0, 10, 1001)
+    x = 1 - np.exp(-3 * t) + 0.0018 * t
+    assert measure({"t": t, "x": x, "x_d": np.ones_like(t)})["settling_time"] < 2
+    x += 0.0001 * t
+    assert measure({"t": t, "x": x, "x_d": np.ones_like(t)})["settling_time"] == np.inf
+
+
+def test_any_pair_gets_step_and_rms_metrics():
+    lag, one = 1 - np.exp(-T), np.ones_like(T)
+    signals = {"t": T, "speed": lag, "speed_d": one, "p[1]": 2 * lag, "p_d[1]": 2 * one}
+    found = measure(signals)
+    assert found["settling_time"] == found["settling_time_speed"] == pytest.approx(3.913)
+    assert found["rms_p[1]"] == 2 * found["rms_speed"] == pytest.approx(2 / np.sqrt(60), 1e-3)
+    labels = labels_of(dict.fromkeys(signals, "m"))
+    assert labels.keys() == found.keys()
+    assert "rms_speed" in worth_showing(labels)
+    assert "overshoot_speed" not in worth_showing(labels)

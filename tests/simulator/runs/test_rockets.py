@@ -48,7 +48,7 @@ def turning(plant):
 
 @pytest.mark.parametrize("plant", [*ROCKETS, MOTOR])
 def test_only_a_rocket_falls_over_whether_flown_or_loaded(cli, plant):
-    said = "" if plant == MOTOR else f"Note: the rocket fell over: {FALL}.\n"
+    said = "" if plant == MOTOR else f"Note: The rocket fell over: {FALL}.\n"
     assert cli("run", turning(plant), "--out", "a", "--no-show").err == said
     assert cli("show", "a", "--no-show").err == said
     assert erocket.load("a").metrics == pytest.approx({"peak_tilt": np.degrees(2)})

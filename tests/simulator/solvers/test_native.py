@@ -1,5 +1,6 @@
 import shutil
 from collections import Counter
+from functools import partial
 
 import numpy as np
 import pytest
@@ -22,9 +23,9 @@ def cache(here, tmp_path_factory, monkeypatch):
     return folder / "native"
 
 
-def flown(diagram="tracking_2d", **options):
+def flown(diagram="tracking_2d", time=10, **options):
     with native.eagerly():
-        return np.array(list(erocket.run(diagram, time=30, **options).values())).tobytes()
+        return np.array(list(erocket.run(diagram, time=time, **options).values())).tobytes()
 
 
 def without_native(monkeypatch, fly):
@@ -85,8 +86,9 @@ def test_a_costly_tick_is_the_same_in_every_engine(cache, monkeypatch):
 
 
 def test_one_binary_serves_all_parameters(cache, monkeypatch):
-    flown(k_x=0.013)
-    assert flown(k_x=0.017) == without_native(monkeypatch, lambda: flown(k_x=0.017))
+    for k_x, x_d in ((0.013, 2.5), (0.017, 2.0), (0.5, 1.0)):
+        fly = partial(flown, k_x=k_x, x_d=x_d, time=1)
+        assert fly() == without_native(monkeypatch, fly)
     assert len(list(cache.iterdir())) == 1
 
 

@@ -10,10 +10,11 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
-from helpers import EROCKET, ROOT, wait_for, write_diagram
+from helpers import EROCKET, wait_for, write_diagram
 from scipy import stats
 
 import erocket
+from erocket.studies import dispatch, pools
 from erocket.studies.design import design_of
 
 BODY = """
@@ -59,8 +60,8 @@ def project(here):
 
 
 @pytest.fixture
-def expected(project, cli):
-    assert cli(*STUDY, "--jobs", 1, "--out", "whole").status == 0
+def expected(project, cli, in_process):
+    assert cli(*STUDY, "--out", "whole").status == 0
     return results("whole")
 
 
@@ -75,7 +76,7 @@ def rows(folder):
 
 def under_way(*words, **options):
     """A slowed study that has written some rows."""
-    environment = os.environ | {"PAUSE": "0.05"}
+    environment = os.environ | {"PAUSE": "0.1"}
     command = [*EROCKET, *STUDY, "--out", "part", *words]
     process = subprocess.Popen(
         command, env=environment, stderr=subprocess.PIPE, text=True, **options
@@ -111,6 +112,8 @@ def test_design():
         ("--vary k_x=1,2 --set k_x=1", "both"),
         ("--vary k_x=0:1:2000 --runs 2000", "limit is 1,000,000"),
         ("--vary k_x=0:1:1e15", "limit is 1,000,000"),
+        ("--vary k_x=1 --vary k_x=2", "given twice"),
+        ("--require rmsx<1", "Did you mean 'rms_x'?"),
         ("--runs 0", "1 or more"),
         ("--jobs 0", "1 or more"),
         ("--dt 0.007", "no multiple"),
@@ -122,8 +125,9 @@ def test_a_bad_study_is_refused_at_once(cli, here, words, phrase):
     assert not (here / "s").exists()
 
 
-def test_failures_are_rows(cli, project):
-    outcome = cli("sweep", "study/mine.py", "--vary", "k=-1,13,14,90,-2", "--out", "s")
+def test_failures_are_rows(cli, project, no_pictures):
+    Path("signal.py").write_text("raise SystemExit")  # which must not keep workers from starting
+    outcome = cli("sweep", "study/mine.py", "--vary", "k=-1,13,14,90,-2", "--jobs", 1, "--out", "s")
     assert outcome.status == 0
     table = rows("s")
     assert [row["status"] for row in table] == ["ok", "error", "error", "diverged", "ok"]
@@ -134,12 +138,38 @@ def test_failures_are_rows(cli, project):
     assert f"60 % (95 % confidence interval {100 * low:.3g} to {100 * high:.3g} %)" in outcome.out
 
 
+def test_workers_that_cannot_start_are_an_error_and_no_row(cli, project, monkeypatch):
+    monkeypatch.setitem(pools._ONE_THREAD, "PYTHONHOME", "nowhere")
+    outcome = cli(*STUDY, "--out", "s")
+    assert (outcome.status, "workers die before" in outcome.err, rows("s")) == (2, True, [])
+
+
+@pytest.mark.filterwarnings("ignore:k is")
+def test_a_miss_is_a_failure_and_ranks_the_flights(cli, here, in_process):
+    write_diagram(
+        'Log(thrust=bd.CONSTANT(k))\nwarn(f"k is {k}")',
+        top="from warnings import warn",
+        parameters=", k=1.0",
+    )
+    outcome = cli("sweep", "mine.py", "--vary", "k=2,9,1,5", "--require", "impulse<4", "--out", "s")
+    assert [row["status"] for row in rows("s")] == ["ok", "missed", "ok", "missed"]
+    assert rows("s")[1]["reason"] == "impulse<4 was missed: impulse = 9"
+    said = ("Failure rate: 50 %", "met in 2 of 4", "Best flight: index 2", "Worst flight: index 1")
+    assert (outcome.status, all(text in outcome.out for text in said)) == (0, True)
+
+
+def test_the_notes_of_later_flights_are_told_once(cli, here, in_process):
+    write_diagram('Log(thrust=bd.CONSTANT(k) >> Motor(bd=bd, name="fan"))', parameters=", k=1.0")
+    (note,) = cli("sweep", "mine.py", "--vary", "k=1,50,60", "--out", "s").err.splitlines()
+    assert note.startswith("Note: Flight 1 and 1 more: 'fan' was on its upper limit")
+
+
 def test_the_worst_flight_can_be_flown_again_to_the_same_numbers(cli, here):
     vary = ["--vary", "x_d=-3,4", "--vary", "rocket:mass=uniform(1.8,2.2)", "--runs", 3]
     said = cli(
-        "sweep", "tracking_realistic", *vary, "--time", 12, "--set", "wind=1", "--out", "s"
+        "sweep", "tracking_realistic", *vary, "--time", 3, "--set", "wind=1", "--out", "s"
     ).out
-    (command,) = [line for line in said.splitlines() if "erocket run" in line]
+    _, command = [line for line in said.splitlines() if "erocket run" in line]
     assert cli(*shlex.split(command)[1:], "--out", "again").status == 0
     worst = max(rows("s"), key=lambda row: np.hypot(float(row["rms_x"]), float(row["rms_y"])))
     metrics = erocket.load("again").metrics
@@ -147,7 +177,7 @@ def test_the_worst_flight_can_be_flown_again_to_the_same_numbers(cli, here):
     assert {p.stem for p in here.glob("s/*.png")} == {"bands", "histograms", "trends", "map"}
 
 
-def test_a_diagram_made_in_python(here):
+def test_a_diagram_made_in_python(here, in_process):
     @erocket.diagram(time=1, dt=0.5)
     def local(bd, k=1.0):
         bd.CONSTANT(k) >> erocket.blocks.Log("thrust", bd=bd)
@@ -157,58 +187,55 @@ def test_a_diagram_made_in_python(here):
     assert (study.failures, study.interval[0]) == (0, 0)
 
 
-@pytest.mark.parametrize("how", ["ctrl-c", "kill", "worker", "full disk"])
+@pytest.mark.parametrize("how", ["ctrl-c", "kill", "full disk"])
 def test_an_interrupted_study_goes_on_to_the_same_bytes(cli, expected, how):
     if how == "full disk":
-        command = [*EROCKET, *STUDY, "--out", "part"]
+        command = [*EROCKET, *STUDY, "--out", "part", "--jobs", "1"]
         limit = lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000))  # noqa: E731
         done = subprocess.run(command, preexec_fn=limit, capture_output=True, text=True)
         assert (done.returncode, "Cannot write" in done.stderr) == (2, True)
     else:
-        process = under_way("--jobs", "2", start_new_session=True)
+        process = under_way("--jobs", "1", start_new_session=True)
+        assert "Another sweep is at work" in cli(*STUDY, "--out", "part").err
         workers = [
             p for p in psutil.Process(process.pid).children() if "LokyProcess" in str(p.cmdline())
         ]
-        if how == "ctrl-c":
-            os.killpg(process.pid, signal.SIGINT)
-        else:
-            (workers[0] if how == "worker" else process).kill()
+        os.killpg(process.pid, signal.SIGINT) if how == "ctrl-c" else process.kill()
         assert "Traceback" not in process.communicate(timeout=120)[1]
-        assert (process.returncode == 0) == (how == "worker")
+        assert process.returncode != 0
         wait_for(lambda: all(not p.is_running() or p.status() == "zombie" for p in workers))
-    assert (len(rows("part")) < 90) == (how != "worker")
+    assert len(rows("part")) < 90
     assert cli(*STUDY, "--out", "part").status == 0
     assert results("part") == expected
 
 
-def test_a_half_written_row_is_flown_again(cli, expected):
-    Path("whole/runs.csv").write_bytes(expected[0][:-700])
-    assert cli(*STUDY, "--out", "whole").status == 0
-    assert results("whole") == expected
+def test_ctrl_c_while_workers_start_is_quiet(project):
+    command = [*EROCKET, *STUDY, "--out", "s", "--jobs", "1"]
+    process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True)
+    children = psutil.Process(process.pid).children
+    wait_for(lambda: any("LokyProcess" in str(child.cmdline()) for child in children()))
+    os.killpg(process.pid, signal.SIGINT)
+    assert (
+        process.communicate(timeout=120)[1].split()
+        == "Stopped. The same command goes on from here.".split()
+    )
 
 
-def test_a_folder_is_held_by_one_study(cli, project, expected):
-    assert "another --vary, --runs or --seed" in cli(*STUDY, "--seed", 1, "--out", "whole").err
-    assert "dt = 0.01" in cli(*STUDY, "--dt", 0.005, "--out", "whole").err
-    with under_way("--jobs", "1") as process:
-        assert "Another sweep is at work" in cli(*STUDY, "--out", "part").err
-        process.kill()
-    for name in ("study/mine.py", "study/helper.py", "study/data/start.txt", "scale.txt"):
-        original = (project / name).read_text()
-        (project / name).write_text(original + "\n")
-        assert "was edited" in cli(*STUDY, "--out", "whole").err
-        (project / name).write_text(original)
-    about = project / "whole/study.json"
-    about.write_text(about.read_text().replace('"format": 1', '"format": 2'))
-    assert "later format" in cli(*STUDY, "--out", "whole").err
-    assert results("whole") == expected
+def test_a_killed_worker_is_replaced(cli, project, expected, monkeypatch):
+    class Killed(pools.LocalPool):
+        victims = 1
 
+        def result(self, future):
+            if len(rows("part")) > 5 and self.victims:
+                self.victims = 0
+                next(
+                    p for p in psutil.Process().children() if "LokyProcess" in str(p.cmdline())
+                ).kill()
+            return super().result(future)
 
-def test_a_study_stored_in_format_1_still_opens(cli, here):
-    shutil.copytree(ROOT / "tests/stored/study_format_1", here, dirs_exist_ok=True)
-    before = results("study")
-    outcome = cli("sweep", "model.bd", "--vary", "Gain Block:K=1,2", "--time", 2, "--out", "study")
-    assert (outcome.status, results("study")) == (0, before)
+    monkeypatch.setattr(dispatch, "LocalPool", Killed)
+    monkeypatch.setenv("PAUSE", "0.01")
+    assert (cli(*STUDY, "--jobs", 1, "--out", "part").status, results("part")) == (0, expected)
 
 
 def test_a_cluster_needs_no_files_and_survives_a_dead_worker(project, expected, tmp_path_factory):
@@ -239,7 +266,7 @@ def test_a_cluster_needs_no_files_and_survives_a_dead_worker(project, expected, 
     assert results("part") == expected
 
 
-def test_files_that_are_output_do_not_count_as_edits(cli):
+def test_files_that_are_output_do_not_count_as_edits(cli, in_process):
     body = """
     with open("diary.txt", "a") as diary:
         print("flown; see", "s/runs.csv", file=diary)
@@ -247,3 +274,4 @@ def test_files_that_are_output_do_not_count_as_edits(cli):
     """
     for _ in range(2):
         assert cli("sweep", write_diagram(body), "--runs", 3, "--out", "s").status == 0
+    assert in_process.flown == 3

@@ -1,0 +1,90 @@
+"""Holds a run against its specification: the diagram's own metrics, margins and requirements."""
+
+import math
+import numbers
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from erocket.errors import UsageError, describe, place_of
+from erocket.plotting.labels import axis_label
+from erocket.runs.record import Run
+from erocket.runs.requirements import MARGINS, Requirement
+from erocket.runs.rockets import fall_of
+from erocket.wiring.definition import Diagram
+
+LIMIT_TIME = "time_on_limits"
+
+
+def extra_labels(diagram: Diagram, cut: str | None, has_limits: bool) -> dict[str, str]:
+    """Of the metrics that the signals alone do not give."""
+    own = {name: axis_label(name, _unit_of(function)) for name, function in diagram.metrics.items()}
+    limits = {LIMIT_TIME: "time on actuator limits [s]"} if has_limits else {}
+    return limits | (MARGINS if cut else {}) | own
+
+
+def _unit_of(function: Callable[..., Any]) -> str:
+    """The first text in square brackets in its docstring."""
+    found = re.search(r"\s\[([^\]\n]+)\]", getattr(function, "__doc__", None) or "")
+    return found[1] if found else ""
+
+
+def margins_at(
+    diagram: Diagram, changes: Mapping[str, Any], cut: str, time: float
+) -> tuple[dict[str, float], list[str]]:
+    """The margins as metrics, and notes. With no limit a margin is inf; with no stability, 0."""
+    from erocket.analysis.analyze import analyze  # python-control is slow to import
+    from erocket.analysis.trim import NoOperatingPoint
+
+    try:
+        found = analyze(diagram, cut=cut, time=time, set=changes)
+    except NoOperatingPoint as error:
+        return {}, [f"There are no margins. {error}"]
+    if not found.stable or found.margins is None:
+        return dict.fromkeys(MARGINS, 0.0), [f"The margins count as zero. {found.verdict}"]
+    margins = found.margins
+    up, down, phase, delay = (
+        math.inf if margin is None else abs(margin.value)
+        for margin in (margins.gain_up, margins.gain_down, margins.phase, margins.delay)
+    )
+    return dict(zip(MARGINS, (min(up, down), up, down, phase, delay), strict=True)), found.notes
+
+
+def add_own_metrics(run: Run, diagram: Diagram) -> None:
+    """Each may read those before it."""
+    for name, function in diagram.metrics.items():
+        try:
+            with np.errstate(all="ignore"):
+                value = function(run)
+        except Exception as error:
+            if not run.status.sound:  # a flight that was cut short lacks what it looks for
+                continue
+            raise UsageError(
+                f"{place_of(error)}the metric '{name}' failed: {describe(error)}\n"
+                "Mend it. Where it does not apply to a flight, it may return None."
+            ) from error
+        value = (
+            value.item()
+            if isinstance(value, np.ndarray | np.generic) and value.size == 1
+            else value
+        )
+        if value is not None and not isinstance(value, numbers.Real):
+            raise UsageError(
+                f"The metric '{name}' must return one number or None, not {type(value).__name__}."
+            )
+        run.extra_metrics[name] = math.nan if value is None else float(value)
+
+
+def failure_of(run: Run) -> str:
+    """Why a flight can meet no requirement, whatever its metrics are; or nothing."""
+    if not run.status.sound:
+        return run.reason
+    fall = fall_of(run.blocks, run)
+    return fall.reason if fall else ""
+
+
+def judged(run: Run, requirements: list[Requirement]) -> dict[str, bool]:
+    metrics = run.metrics if requirements and not failure_of(run) else {}
+    return {str(each): each.is_met(metrics) for each in requirements}

@@ -1,0 +1,68 @@
+"""The metrics that a run gets from the names of its signals."""
+
+import math
+from collections.abc import Collection, Iterable, Mapping
+
+from erocket.contracts import Array
+from erocket.plotting.labels import axis_label
+from erocket.runs.metrics import StepFigures, last_third, pairs, step_response
+from erocket.runs.rockets import ROCKET_METRICS, STEPPED_FIRST, rocket_metrics
+
+_STEP = {
+    "settling_time": "settling time{} [s]",
+    "overshoot": "overshoot{} [%]",
+    "rise_time": "rise time{} [s]",
+}
+USUAL = (
+    *("settling_time", "overshoot", "rms_x", "rms_y", "late_rms_x", "late_rms_y"),
+    *(*ROCKET_METRICS, "rise_time"),
+)
+"""The metrics that begin every table, whether or not they apply."""
+
+
+def labels_of(units: Mapping[str, str]) -> dict[str, str]:
+    """All that `measure` may give for signals with these names and units, each with its label."""
+    tracked = pairs(units, "_d")
+    labels = {name: label.format("") for name, label in _STEP.items() if tracked}
+    labels |= {name: label for name, (label, needs) in ROCKET_METRICS.items() if needs & {*units}}
+    for name in tracked:
+        labels[f"rms_{name}"] = axis_label(f"RMS {name} error", units[name])
+        labels[f"late_rms_{name}"] = axis_label(f"RMS {name} error, last third", units[name])
+        labels |= {f"{figure}_{name}": text.format(f" of {name}") for figure, text in _STEP.items()}
+    return {name: labels[name] for name in in_order(labels)}
+
+
+def measure(signals: Mapping[str, Array]) -> dict[str, float]:
+    """The metrics that these signals allow. They go by name, so any diagram may have them."""
+    t = signals["t"]
+    if not len(t):
+        return {}
+    found, steps = rocket_metrics(signals), {}
+    for name, reference in pairs(signals, "_d").items():
+        squares = signals[name] - signals[reference]
+        squares *= squares
+        found[f"rms_{name}"] = math.sqrt(squares.mean())
+        found[f"late_rms_{name}"] = math.sqrt(squares[last_third(t)].mean())
+        if step := step_response(t, signals[name], signals[reference]):
+            steps[name] = step
+            found |= {f"{figure}_{name}": getattr(step, figure) for figure in _STEP}
+    if steps:
+        found |= zip(StepFigures._fields, steps[leading(steps)], strict=True)
+    return {name: float(found[name]) for name in in_order(found)}
+
+
+def leading(stepped: Collection[str]) -> str:
+    """The signal whose step figures go by their plain names."""
+    return next(name for name in (*STEPPED_FIRST, *stepped) if name in stepped)
+
+
+def in_order(names: Collection[str]) -> list[str]:
+    return list(dict.fromkeys([*(name for name in USUAL if name in names), *names]))
+
+
+def worth_showing(names: Collection[str], asked: Iterable[str] = ()) -> list[str]:
+    """The metrics for a summary: those of single signals would crowd it, unless `asked` for."""
+    has_position = "rms_x" in names or "rms_y" in names
+    minor = (*(f"{figure}_" for figure in _STEP), *(["rms_", "late_rms_"] * has_position))
+    always = {*USUAL, *asked, "rms_z", "late_rms_z"}
+    return [name for name in in_order(names) if name in always or not name.startswith(minor)]

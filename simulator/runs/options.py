@@ -1,0 +1,45 @@
+"""How a diagram is to be flown, and what is asked of it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from erocket.errors import UsageError, suggest
+from erocket.runs.requirements import Requirement, merged, requirements_from
+from erocket.solvers.settings import VARIABLE_STEP, Settings
+from erocket.solvers.tableaux import SOLVERS
+from erocket.solvers.timing import check_span
+from erocket.wiring.definition import Diagram
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to fly. None leaves the choice to the diagram."""
+
+    time: float | None = None
+    dt: float | None = None
+    solver: str | None = None
+    engine: str = "auto"
+    seed: int = 0
+    noise: bool = True
+    log_every: int = 1
+    changes: Mapping[str, Any] = field(default_factory=dict)
+    """Values, or their text, for the diagram's parameters and for `block:param`."""
+    require: Sequence[str] = ()
+    cut: str | None = None
+    """Where the margins are taken, if they are wanted as metrics."""
+
+    def settings(self, diagram: Diagram) -> Settings:
+        end = diagram.time if self.time is None else self.time
+        dt = diagram.dt if self.dt is None else self.dt
+        solvers = {name.lower(): name for name in (*SOLVERS, *VARIABLE_STEP)}
+        solver = self.solver or diagram.solver
+        if solver.lower() not in solvers:
+            cure = suggest(solver, solvers.values(), "solvers")
+            raise UsageError(f"There is no solver '{solver}'. {cure}")
+        check_span(end, dt)
+        chosen = (solvers[solver.lower()], self.engine, self.seed, self.noise, self.log_every)
+        return Settings(float(end), float(dt), *chosen, limit=diagram.limit, log_states=False)
+
+    def requirements(self, diagram: Diagram) -> list[Requirement]:
+        return merged(requirements_from(diagram.require), requirements_from(self.require))

@@ -1,0 +1,73 @@
+"""A study's flights sorted into the cells of one or two parameters, and maps of those."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import LinearSegmentedColormap, to_rgba
+from matplotlib.patches import Patch
+
+from erocket.contracts import Array
+from erocket.plotting import style
+
+_MOST_LEVELS = 40
+_BINS = 10
+_NOT_FLOWN, _NO_VALUE = "not flown", "diverged, or no such figure"
+# None is in the colour map of the metrics.
+_COLOURS = {_NOT_FLOWN: "white", _NO_VALUE: "#999999", "never": "#F4A6A0", "no limit": "#F1D9F0"}
+_PASSING = LinearSegmentedColormap.from_list("passing", [style.VERMILION, "#F0E442", style.BLUE])
+
+
+def levels_of(values: Array) -> tuple[Array, Array]:
+    """The values of a grid, or the middles of bins for draws; and each flight's place in them."""
+    levels, places = np.unique(values, return_inverse=True)
+    on_grid = len(levels) <= _MOST_LEVELS and (len(levels) < len(values) or len(levels) <= _BINS)
+    if values.dtype == object or on_grid or np.allclose(np.diff(levels), levels[1] - levels[0]):
+        return levels, places
+    edges = np.linspace(levels[0], levels[-1], _BINS + 1)
+    return (edges[:-1] + edges[1:]) / 2, np.digitize(values, edges[1:-1])
+
+
+def medians(values: Array, places: Array, count: int) -> Array:
+    order = np.argsort(places, kind="stable")
+    groups = np.split(values[order], np.searchsorted(places[order], np.arange(1, count)))
+    return np.array([np.nanmedian(group) for group in groups])
+
+
+def draw_passes(axes: Any, passed: Array, cells: Array, shape: tuple[int, int]) -> set[str]:
+    """Returns the kinds of cell without a number that it drew."""
+    size = shape[0] * shape[1]
+    rates = 100 * np.bincount(cells, passed, size) / np.bincount(cells, None, size)
+    axes.set_title("flights that pass [%]")
+    gaps = {_NOT_FLOWN: np.isnan(rates)}
+    return _draw(axes, rates, gaps, shape, cmap=_PASSING, vmin=0, vmax=100)
+
+
+def draw_metric(
+    axes: Any, values: Array, cells: Array, shape: tuple[int, int], infinite: str
+) -> set[str]:
+    typical = medians(values, cells, shape[0] * shape[1])
+    flown = np.bincount(cells, None, len(typical)) > 0
+    gaps = {_NOT_FLOWN: ~flown, _NO_VALUE: flown & np.isnan(typical), infinite: np.isinf(typical)}
+    return _draw(axes, typical, gaps, shape)
+
+
+def _draw(
+    axes: Any, values: Array, gaps: dict[str, Array], shape: tuple[int, int], **colouring: Any
+) -> set[str]:
+    layout = {"origin": "lower", "aspect": "auto", "interpolation": "nearest"}
+    image = axes.imshow(np.ma.masked_invalid(values).reshape(shape), **layout, **colouring)
+    if np.isfinite(values).any():
+        axes.figure.colorbar(image)
+    cover = np.zeros((len(values), 4))
+    for kind, where in gaps.items():
+        cover[where] = to_rgba(_COLOURS[kind])
+    axes.imshow(cover.reshape(*shape, 4), **layout)
+    axes.grid(False)
+    return {kind for kind, where in gaps.items() if where.any()}
+
+
+def key_to_maps(figure: Any, kinds: set[str]) -> None:
+    if shown := [kind for kind in _COLOURS if kind in kinds]:
+        patches = [Patch(facecolor=_COLOURS[kind], edgecolor=style.INK) for kind in shown]
+        labels = ["never settled or rose" if kind == "never" else kind for kind in shown]
+        style.legend(figure, patches, labels, loc="outside lower center", ncols=4)
