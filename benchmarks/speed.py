@@ -1,15 +1,21 @@
-"""The same noisy 2-D flight in erocket and its peers. Times are of a whole, warm `run` call."""
+"""The same noisy 2-D flight in erocket and its peers. Times are of a whole, warm `run` call.
+
+Both sides of a row fly the same span by Euler's method, draw the noise, log the same signals and
+check for a blow-up, unless the row says otherwise. erocket also traces the diagram and examines
+its step size in each call, which no peer does.
+"""
 
 import io
 import math
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import redirect_stderr, redirect_stdout
 from typing import Any
 
 import bdsim
 import numpy as np
-import peers
+from peers import in_c, in_pathsim
+from peers.flight import DT, LOGGED, Fly, Signals, noise_table
 from timing import EROCKET, Row, no_c_compiler, race, run_command
 
 import erocket
@@ -22,7 +28,9 @@ QUIET: Any = {
     "progress": False,
     "toolboxes": False,
 }
-STEPS, PEER_STEPS, LONG_STEPS = 60_000, 2_000, 1_000_000
+STEPS, LONG_STEPS = 60_000, 1_000_000
+BDSIM_STEPS = 4_000  # what it flies in half a minute
+SLOW_ROUNDS = 3
 # At the paper's k_x, noise alone topples the rocket within 1,000 s. The work per step is the same.
 LONG = {"x_d": 0.0, "k_x": 0.001}
 
@@ -49,59 +57,109 @@ def flight(
 
     def fly() -> Any:
         with redirect_stderr(io.StringIO()):
-            out = sim.run(
-                bd, T=steps * peers.DT, dt=peers.DT, watch=list(plugs.values()), **options
-            )
+            out = sim.run(bd, T=steps * DT, dt=DT, watch=list(plugs.values()), **options)
         assert getattr(out, "engine", None) in (None, "mixed" if python_block else "compiled")
         return dict(zip(plugs, out.y.T, strict=True))
 
     return fly
 
 
-def check_agreement(ours: Any, theirs: Any, names: list[str], steps: int, tolerance: float) -> None:
+def with_equal_work(peer: Callable[[int], Fly]) -> Fly:
+    """A peer reads a ready table of noise and checks nothing, so this adds the time of both."""
+    bare = peer(STEPS)
+
+    def fly() -> Signals:
+        noise_table(STEPS)
+        log = bare()
+        assert all(np.isfinite(signal).all() for signal in log.values())
+        return log
+
+    return fly
+
+
+def check_agreement(
+    ours: Signals, theirs: Signals, names: Sequence[str] = LOGGED[1:], tolerance: float = 1e-9
+) -> None:
     for name in names:
-        np.testing.assert_allclose(theirs[name][:steps], ours[name][:steps], atol=tolerance, rtol=0)
+        np.testing.assert_allclose(theirs[name], ours[name], atol=tolerance, rtol=0, err_msg=name)
 
 
-def measure() -> Iterator[Row]:
-    sim, everything = erocket.Simulator(**QUIET), peers.LOGGED[1:]
+def compared(what: str, ours: float, theirs: float, target: float | None = None) -> Row:
+    ratio = theirs / ours
+    verdict = f"{ratio:.1f}× faster" if ratio >= 1 else f"{1 / ratio:.1f}× slower"
+    times = f"{verdict} ({ours:.3f} against {theirs:.3f} s)"
+    return (what, times, f"≥ {target}×", ratio >= target) if target else (what, times, "", None)
+
+
+def against_bdsim(sim: Any) -> Iterator[Row]:
     with no_c_compiler():
-        (ours, log), (mixed, mixed_log), (pathsim, pathsim_log), (stock, stock_log) = race(
+        (ours, log), (theirs, their_log) = race(
+            flight(sim, BDSIM_STEPS, solver="euler"),
+            flight(bdsim.BDSim(**QUIET), BDSIM_STEPS, check=False),
+            rounds=SLOW_ROUNDS,
+        )
+    # bdsim integrates by RK45, so it differs by Euler's own error.
+    check_agreement(log, their_log, ["x", "y", "theta", "y_hat"], 2e-3)
+    what = f"Against bdsim's runner, {BDSIM_STEPS * DT:g} s, no C compiler"
+    yield compared(f"{what}. Unequal: it uses RK45, and checks nothing", ours, theirs, 1000)
+
+
+def against_pathsim(sim: Any) -> Iterator[Row]:
+    with no_c_compiler():
+        results = race(
             flight(sim, STEPS, solver="euler"),
             flight(sim, STEPS, python_block=True, solver="euler"),
-            peers.in_pathsim(PEER_STEPS),
-            flight(bdsim.BDSim(**QUIET), PEER_STEPS, check=False),
+            with_equal_work(in_pathsim.block_for_block),
+            with_equal_work(in_pathsim.one_block),
+            rounds=SLOW_ROUNDS,
         )
-    check_agreement(log, mixed_log, everything, STEPS, 1e-9)
-    check_agreement(log, pathsim_log, everything, PEER_STEPS, 1e-9)
-    # bdsim integrates by RK45, so it differs by Euler's own error.
-    check_agreement(log, stock_log, ["x", "y", "theta", "y_hat"], PEER_STEPS, 2e-3)
-    ours, mixed, pathsim, stock = (
-        ours / STEPS,
-        mixed / STEPS,
-        pathsim / PEER_STEPS,
-        stock / PEER_STEPS,
-    )
+    (ours, mixed, blocks, single), (log, *others) = zip(*results, strict=True)
+    for other in others:
+        check_agreement(log, other)
     yield (
         "60 s flight, no C compiler",
-        f"{ours * STEPS:.3f} s, {ours * 1e6:.2f} µs a step",
+        f"{ours:.3f} s, {ours / STEPS * 1e6:.2f} µs a step",
         "",
         None,
     )
-    for what, slow, fast, target in (
-        ("Against bdsim's runner, no C compiler", stock, ours, 1000),
-        ("Against PathSim, no C compiler", pathsim, ours, 100),
-        ("Against PathSim, one block in Python", pathsim, mixed, 5),
-    ):
-        times = f"{slow / fast:.1f}× faster ({slow * 1e6:.0f} against {fast * 1e6:.2f} µs)"
-        yield what, times, f"≥ {target}×", slow / fast >= target
+    yield compared("Against PathSim block for block, 60 s, no C compiler", ours, blocks, 100)
+    yield compared("Against PathSim as one block, 60 s, no C compiler", ours, single)
+    yield compared("Against PathSim block for block, 60 s, one of ours in Python", mixed, blocks, 5)
 
-    (native, log), (direct, direct_log) = race(
-        flight(sim, LONG_STEPS, parameters=LONG, solver="euler"), peers.in_c(LONG_STEPS, **LONG)
+
+def against_jaxonomy(sim: Any) -> Iterator[Row]:
+    # Imported here, so that the parts which borrow from this module do not start JAX.
+    from peers import in_jaxonomy
+
+    native = flight(sim, STEPS, solver="euler")
+    native()  # compiling is left out on both sides
+    results = race(
+        native,
+        no_c_compiler()(flight(sim, STEPS, solver="euler")),
+        with_equal_work(in_jaxonomy.block_for_block),
+        with_equal_work(in_jaxonomy.one_block),
     )
-    check_agreement(log, direct_log, everything, LONG_STEPS, 1e-9)
-    times = f"{native / direct:.2f}× as long ({native:.3f} against {direct:.3f} µs)"
-    yield "Against C, 1,000 s flight", times, "≤ 3×", native / direct <= 3
+    (with_c, without_c, blocks, single), (log, *others) = zip(*results, strict=True)
+    for other in others:
+        check_agreement(log, other)
+    for form, theirs in (("block for block", blocks), ("as one block", single)):
+        for how, ours in (("no C compiler", without_c), ("with a C compiler", with_c)):
+            yield compared(f"Against Jaxonomy {form}, 60 s, {how}", ours, theirs)
+
+
+def against_c(sim: Any) -> Iterator[Row]:
+    (native, log), (direct, direct_log) = race(
+        flight(sim, LONG_STEPS, parameters=LONG, solver="euler"), in_c.direct(LONG_STEPS, **LONG)
+    )
+    check_agreement(log, direct_log)
+    times = f"{native / direct:.2f}× as long ({native:.3f} against {direct:.3f} s)"
+    yield "Against C, 1,000 s. Unequal: it checks nothing", times, "≤ 3×", native / direct <= 3
+
+
+def measure() -> Iterator[Row]:
+    sim = erocket.Simulator(**QUIET)
+    for against in (against_pathsim, against_bdsim, against_jaxonomy, against_c):
+        yield from against(sim)
 
     (command, _), (imports, _) = race(
         lambda: run_command(*EROCKET, "run", "tracking_2d", "--no-show"),

@@ -1,0 +1,35 @@
+"""Checks and times the JAX study, in a process that is held to one core."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+
+def seconds_per_flight(flights: int = 100, rounds: int = 3) -> float:
+    """The median time for a 60 s flight of `tracking_2d` by Euler's method, without compiling."""
+    command = [sys.executable, "-m", "peers.jax_study", str(flights), str(rounds)]
+    return float(subprocess.check_output(command, cwd=Path(__file__).parents[1], text=True))
+
+
+def _measure(flights: int, rounds: int) -> float:
+    # Threads inherit this, so it comes before the imports that start them.
+    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    import numpy as np
+    from timing import race
+
+    import erocket
+    from erocket.runs.rockets import POSE_AND_CONTROLS
+    from peers import in_jax
+
+    ours, theirs = erocket.run("tracking_2d", solver="euler"), in_jax.with_erockets_noise()
+    points = {name: ours[name][:: in_jax.STRIDE] for name in POSE_AND_CONTROLS}
+    for name, expected in {**ours.metrics, **points}.items():
+        np.testing.assert_allclose(theirs[name], expected, atol=1e-9, rtol=0, err_msg=name)
+    [(seconds, found)] = race(in_jax.study(flights), rounds=rounds)
+    assert found["sound"].all()
+    return seconds / len(found["sound"])
+
+
+if __name__ == "__main__":
+    print(_measure(*map(int, sys.argv[1:])))
