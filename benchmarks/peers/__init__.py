@@ -4,6 +4,6 @@ import os
 
 # XLA then compiles a whole loop into one kernel, rather than launching several at each step.
 # That makes JAX and Jaxonomy several times faster. It is read once, when JAX starts.
-_WHOLE_LOOPS = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=100000000"
+_WHOLE_LOOPS = f"--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold={2**50}"
 if _WHOLE_LOOPS not in os.environ.get("XLA_FLAGS", ""):
     os.environ["XLA_FLAGS"] = f"{_WHOLE_LOOPS} {os.environ.get('XLA_FLAGS', '')}".strip()
