@@ -1,6 +1,7 @@
 """The flight in Jaxonomy, with the noise read from a table.
 
 It has no fixed-step solver, so Euler's method is a periodic update of discrete states.
+Its recorder rewrites the whole buffer of times at each step, so a step costs more in a long flight.
 """
 
 import logging
