@@ -1,10 +1,15 @@
+import contextlib
+import gc
+import io
 import os
+import pickle
 import shutil
 import subprocess
 import tempfile
 from dataclasses import dataclass
 
 import pytest
+from filelock import FileLock
 from hypothesis import settings
 
 # Tests open no window on the developer's screen, and leave nothing in their cache.
@@ -12,13 +17,30 @@ os.environ["MPLBACKEND"] = "Agg"
 for variable in ("DISPLAY", "WAYLAND_DISPLAY"):
     os.environ.pop(variable, None)
 
+# xdist gives each core a process, so BLAS threads would only spin against each other.
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ[variable] = "1"
+
+gc.set_threshold(50_000)  # as the `erocket` program does
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
 
+def pytest_collection_finish():
+    gc.freeze()  # the libraries stay for good, so no collection need look through them
+
+
+@pytest.fixture(scope="session")
+def shared_folder(tmp_path_factory):
+    """One folder for all the processes of this run of the tests."""
+    own = tmp_path_factory.getbasetemp()
+    return own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+
+
 @pytest.fixture(scope="session", autouse=True)
-def scratch_cache(tmp_path_factory):
-    os.environ["EROCKET_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+def scratch_cache(tmp_path_factory, shared_folder):
+    os.environ["EROCKET_CACHE"] = str(shared_folder / "cache")
     tempfile.tempdir = os.environ["TMPDIR"] = str(tmp_path_factory.mktemp("tmp"))
 
 
@@ -48,6 +70,62 @@ def cli(here, capsys):
         return Outcome(exit_.value.code or 0, *capsys.readouterr())
 
     return command
+
+
+@pytest.fixture(scope="session")
+def paper(shared_folder):
+    """What `erocket paper --out paper` printed, and its folder. All tests share the one run."""
+    from erocket.cli.app import execute
+
+    printed = shared_folder / "paper.txt"
+    with FileLock(shared_folder / "paper.lock"), contextlib.chdir(shared_folder):
+        if not printed.exists():
+            with (
+                pytest.raises(SystemExit) as exit_,
+                contextlib.redirect_stdout(io.StringIO()) as out,
+            ):
+                execute(["paper", "--out", "paper"])
+            assert not exit_.value.code, out.getvalue()
+            printed.write_text(out.getvalue(), "utf-8")
+    return printed.read_text("utf-8"), shared_folder / "paper"
+
+
+@pytest.fixture
+def rough_pictures(monkeypatch):
+    """Figures are drawn and saved without being laid out, which is most of their cost."""
+    from matplotlib.figure import Figure
+
+    save = Figure.savefig
+
+    def savefig(figure, *words, **options):
+        figure.set_layout_engine(None)
+        save(figure, *words, **options)
+
+    monkeypatch.setattr(Figure, "savefig", savefig)
+
+
+@pytest.fixture
+def no_workers(monkeypatch):
+    """Studies fly in this process, for tests that are not about where they fly."""
+    from erocket.studies import sweep, worker
+
+    class Pool:
+        workers = 1
+
+        def __init__(self, job, workers):
+            self.job = pickle.loads(pickle.dumps(job))
+
+        def submit(self, indices):
+            return indices
+
+        def result(self, indices):
+            return worker.fly_batch(self.job, indices, remote=False)
+
+        def close(self):
+            pass
+
+    monkeypatch.setattr(sweep, "LocalPool", Pool)
+    monkeypatch.setattr(worker, "_loaded", {})
 
 
 @pytest.fixture

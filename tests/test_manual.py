@@ -68,7 +68,9 @@ def in_background(words, cleanup):
 @pytest.mark.parametrize(
     "page", sorted(name for name, text in PAGES.items() if SAMPLE.search(text))
 )
-def test_samples(page, cli, request):
+def test_samples(page, cli, no_workers, request):
+    if page != "paper.md":  # whose pictures other tests compare
+        request.getfixturevalue("rough_pictures")
     with socket.create_server(("127.0.0.1", 0)) as free:
         text = PAGES[page].replace("8786", str(free.getsockname()[1]))
 
@@ -83,6 +85,8 @@ def test_samples(page, cli, request):
         assert program == "erocket"
         if {"--watch", "--tune"} & set(words):
             return interactively(words, request.getfixturevalue("display"))
+        if words == ["paper", "--out", "paper"]:
+            return request.getfixturevalue("paper")[0]
         outcome = cli(*words)
         assert outcome.status == 0, outcome.err
         return outcome.out

@@ -24,7 +24,7 @@ SWEEP = ["sweep", "mine.py", "--vary", "k=-3:-1:4", "--jobs", 1, "--out", "a"]
 
 
 @pytest.fixture(autouse=True)
-def diagram(here):
+def diagram(here, no_workers):
     write_diagram(BODY, parameters=", k=-1.0, title='plot'")
 
 
@@ -75,7 +75,7 @@ def test_a_stored_run_opens_and_is_replaced_after_a_move(cli):
     assert erocket.load("a").diagram == "mine"
 
 
-def test_a_moved_study_flies_only_the_flights_that_it_lacks(cli, monkeypatch):
+def test_a_moved_study_flies_only_the_flights_that_it_lacks(cli, rough_pictures, monkeypatch):
     cli(*SWEEP)
     whole = contents()
     move()
@@ -96,11 +96,19 @@ def test_a_moved_study_flies_only_the_flights_that_it_lacks(cli, monkeypatch):
     [
         (["compare", "mine.py", "mine.py", "--no-show"], "metrics.csv"),
         (["analyze", "altitude", "--cut", "thrust", "--no-show"], "analysis.json"),
-        (["paper"], "claims.md"),
     ],
 )
-def test_a_moved_folder_is_used_again_but_for_the_users_files(cli, words, name):
+def test_a_moved_folder_is_used_again_but_for_the_users_files(cli, rough_pictures, words, name):
     assert cli(*words, "--out", "a").status == 0
+    check_used_again(cli, words, name)
+
+
+def test_so_is_that_of_the_paper(cli, paper):
+    shutil.copytree(paper[1], "a")
+    check_used_again(cli, ["paper"], "claims.md")
+
+
+def check_used_again(cli, words, name):
     shutil.copy(next(Path("a").glob("*.png")), "a/kept.png")
     first = contents()
     move()
@@ -129,7 +137,9 @@ def test_leftovers_of_a_moved_run_are_removed(cli):
         ("run.json", lambda path: path.write_text('{"format": 1}')),
     ],
 )
-def test_a_users_file_in_a_moved_run_is_neither_replaced_nor_removed(cli, name, write):
+def test_a_users_file_in_a_moved_run_is_neither_replaced_nor_removed(
+    cli, rough_pictures, name, write
+):
     cli(*RUN)
     move()
     write(Path("a", name))
@@ -142,7 +152,7 @@ def test_a_users_file_in_a_moved_run_is_neither_replaced_nor_removed(cli, name, 
 
 
 @pytest.mark.parametrize("name", ["run.json", "signals.csv", "plot.png", "signals.mat"])
-def test_an_open_file_leaves_the_earlier_run_whole(cli, name):
+def test_an_open_file_leaves_the_earlier_run_whole(cli, rough_pictures, name):
     cli(*RUN, "--mat")
     earlier = contents()
     again = [*RUN, "--set", "k=-2", "--set", "title=new"]
@@ -156,7 +166,7 @@ def test_an_open_file_leaves_the_earlier_run_whole(cli, name):
     assert set(contents()) == {"run.json", "signals.csv", "new.png"}
 
 
-def test_an_open_table_stops_a_study_that_then_goes_on(cli):
+def test_an_open_table_stops_a_study_that_then_goes_on(cli, rough_pictures):
     cli(*SWEEP)
     whole = contents()
     keep_rows(2)
@@ -168,7 +178,7 @@ def test_an_open_table_stops_a_study_that_then_goes_on(cli):
     assert contents() == whole
 
 
-def test_a_tilde_is_the_home_folder(cli, here, monkeypatch):
+def test_a_tilde_is_the_home_folder(cli, rough_pictures, here, monkeypatch):
     for variable in ("HOME", "USERPROFILE"):
         monkeypatch.setenv(variable, str(here / "home"))
     for command in (

@@ -20,7 +20,7 @@ def test_words_are_quoted_for_the_shell(monkeypatch, shell, expected):
     assert command_line(WORDS) == f"gps:k=-1.5 {expected.strip()}"
 
 
-def test_printed_commands_suit_the_shell(cli, monkeypatch):
+def test_printed_commands_suit_the_shell(cli, no_workers, rough_pictures, monkeypatch):
     monkeypatch.setattr(shellingham, "detect_shell", lambda: ("cmd", "cmd.exe"))
     assert 'erocket run "my a.py" --watch' in cli("new", "my a.py", "--from", "altitude").out
     said = cli("sweep", "my a.py", "--time", 1, "--jobs", 1, "--out", "s").out

@@ -25,7 +25,7 @@ def test_elements_follow_the_whole_and_reach_matrices_and_a_diagrams_own():
     assert (run["picked"][0], run["m[0, 1]"][0], run["m[1, 0]"][0]) == (2, 7, 0)
 
 
-def test_an_element_can_be_varied(here):
+def test_an_element_can_be_varied(here, no_workers, rough_pictures):
     study = erocket.sweep(
         "attitude_step", vary={"rocket:x0.theta": [0.2, 0.3]}, out="s", time=1, jobs=1
     )

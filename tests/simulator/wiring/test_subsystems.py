@@ -241,7 +241,7 @@ def test_logs_get_their_path_only_where_names_clash(fly):
     assert [run[name][-1] for name in ("a/y", "b/y", "z", "y")] == [2, 4, 20, -20]
 
 
-def test_the_commands_reach_inside(cli, here):
+def test_the_commands_reach_inside(cli, here, no_workers, rough_pictures):
     write_diagram(TWO_SCOPES)
     assert cli("run", "mine.py", "--no-show", "--out", "out").status == 0
     assert len(list((here / "out").rglob("*view*.png"))) == 2
