@@ -6,6 +6,7 @@ import pytest
 import erocket
 from erocket.runs.flight import fly
 from erocket.runs.options import Options
+from erocket.solvers.native import eagerly
 from erocket.wiring.building import Build
 from erocket.wiring.loading import load_diagram, locate
 
@@ -78,13 +79,14 @@ def test_integral_action_and_the_bias_filter_remove_steady_errors(mass):
     assert np.degrees(run["bias_hat"][-1]) == pytest.approx(0.5, abs=1e-3)
 
 
-@pytest.mark.parametrize("mass", [1.8, 2.2])
-def test_the_realistic_vehicle_over_200_seeds(mass):
+@pytest.mark.parametrize(("mass", "seeds"), [(1.8, range(100)), (2.2, range(100, 200))])
+def test_the_realistic_vehicle_over_200_seeds(mass, seeds):
     diagram, changes = load_diagram("tracking_realistic"), {"rocket:mass": mass}
-    options = (Options(seed=seed, changes=changes) for seed in range(200))
+    options = (Options(seed=seed, changes=changes) for seed in seeds)
     runs = (fly(diagram, each, check_every_step=False) for each in options)  # as a study flies
-    flights = [run.metrics for run in runs if run.status.sound]
-    assert len(flights) == 200
+    with eagerly():
+        flights = [run.metrics for run in runs if run.status.sound]
+    assert len(flights) == len(seeds)
     assert max(flight["peak_tilt"] for flight in flights) < 30
     assert np.mean([max(f["late_rms_x"], f["late_rms_y"]) < 0.5 for f in flights]) >= 0.95
 

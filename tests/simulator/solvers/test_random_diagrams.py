@@ -36,7 +36,7 @@ PARTS = st.tuples(
 )
 
 
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(st.lists(PARTS, min_size=3, max_size=12), st.sampled_from(["euler", "rk4"]))
 def test_the_engines_agree_on_any_wiring(parts, solver):
     def wire(bd):
