@@ -31,6 +31,7 @@ QUIET: Any = {
 STEPS, LONG_STEPS = 60_000, 1_000_000
 BDSIM_STEPS = 4_000  # what it flies in half a minute
 SLOW_ROUNDS = 3
+PIECES = 12  # Jaxonomy takes a step fastest in a short flight
 # At the paper's k_x, noise alone topples the rocket within 1,000 s. The work per step is the same.
 LONG = {"x_d": 0.0, "k_x": 0.001}
 
@@ -64,12 +65,12 @@ def flight(
     return fly
 
 
-def with_equal_work(peer: Callable[[int], Fly]) -> Fly:
+def with_equal_work(peer: Callable[[int], Fly], steps: int = STEPS) -> Fly:
     """A peer reads a ready table of noise and checks nothing, so this adds the time of both."""
-    bare = peer(STEPS)
+    bare = peer(steps)
 
     def fly() -> Signals:
-        noise_table(STEPS)
+        noise_table(steps)
         log = bare()
         assert all(np.isfinite(signal).all() for signal in log.values())
         return log
@@ -138,11 +139,18 @@ def against_jaxonomy(sim: Any) -> Iterator[Row]:
         no_c_compiler()(flight(sim, STEPS, solver="euler")),
         with_equal_work(in_jaxonomy.block_for_block),
         with_equal_work(in_jaxonomy.one_block),
+        with_equal_work(in_jaxonomy.one_block, STEPS // PIECES),
+        rounds=SLOW_ROUNDS,
     )
-    (with_c, without_c, blocks, single), (log, *others) = zip(*results, strict=True)
+    (with_c, without_c, blocks, single, piece), (log, *others, _) = zip(*results, strict=True)
     for other in others:
         check_agreement(log, other)
-    for form, theirs in (("block for block", blocks), ("as one block", single)):
+    forms = {
+        "block for block": blocks,
+        "as one block": single,
+        f"as {PIECES} flights": PIECES * piece,
+    }
+    for form, theirs in forms.items():
         for how, ours in (("no C compiler", without_c), ("with a C compiler", with_c)):
             yield compared(f"Against Jaxonomy {form}, 60 s, {how}", ours, theirs)
 

@@ -1,15 +1,74 @@
-"""Studies of the 60 s realistic flight. Times include starting the workers and the pictures."""
+"""Studies of 60 s flights, and an optimisation."""
 
+import statistics
 import tempfile
+import time
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
-from timing import EROCKET, Row, peak_megabytes, race
+from peers import in_c, jax_study
+from timing import EROCKET, Row, peak_megabytes, race, run_command
 
 import erocket
+from erocket.runs.options import Options
+from erocket.studies.design import design_of
+from erocket.studies.sweep import Sweep
 
 DIAGRAM = "tracking_realistic"
 FLIGHTS = 1000
+WARM, TIMED = 80, 300  # flights
+# Each has a zero and a one, which a compiler might treat apart.
+VARIED: dict[str, Any] = {
+    "other seeds": {},
+    "a block's parameter varied": {
+        "throttle:k_1": [1.0, 2.0],
+        "rocket:x0.x": np.linspace(0, 1, 200),
+    },
+    "the diagram's parameter varied": {"k_2": [1.0, 2.0], "x_d": np.linspace(1, 0, 200)},
+}
+HOVER_STEP = """
+    optimize tracking_flat --set climb_rate=0 --no-noise --time 5 --no-show --minimize settling_time
+    --free controller:Q[0]=10:1e4 controller:Q[1]=1:1e3 controller:Q[2]=0.01:10
+    controller:Q[3]=0.001:1 controller:max_tilt=0.2:0.35
+    --require overshoot<2 --require peak_tilt<20 --require settling_time<=1.55
+""".split()
+
+
+def per_flight(vary: dict[str, Any]) -> tuple[float, float]:
+    """The seconds of one more flight of tracking_2d on one worker, and of the flight in C.
+
+    C is flown in this process whenever results come in, so both meet the same slow spells.
+    """
+    direct, marks, in_c_times = in_c.direct(60_000, 2.0, 0.01), [], []
+
+    def note(what: str, done: int, total: int) -> None:
+        if WARM <= done <= WARM + TIMED:
+            marks.append((done, time.perf_counter()))
+            direct()  # which warms the cache for the next
+            in_c_times.append(race(direct, rounds=1)[0][0])
+
+    with tempfile.TemporaryDirectory() as folder:
+        design = design_of(vary, 1 if vary else 400, 0)
+        Sweep("tracking_2d", Options(), design, folder).fly(1, None, note)
+    flights, seconds = np.subtract(marks[-1], marks[0])
+    return seconds / flights, statistics.mean(in_c_times)
+
+
+def against_peers() -> Iterator[Row]:
+    for (what, vary), target in zip(VARIED.items(), (1.5, 2.5, 2.5), strict=True):
+        ours, theirs = per_flight(vary)
+        times = f"{ours / theirs:.2f}× as long ({ours * 1e3:.1f} against {theirs * 1e3:.1f} ms)"
+        yield f"A flight with {what}, against C", times, f"≤ {target}×", ours / theirs <= target
+        if not vary:
+            for how, tuned in (("as installed", False), ("with XLA's loops fused", True)):
+                theirs = jax_study.seconds_per_flight(tuned)
+                times = (
+                    f"{ours / theirs:.2f}× as long ({ours * 1e3:.1f} against {theirs * 1e3:.1f} ms)"
+                )
+                yield f"The same against JAX {how}", times, "< 1×", ours < theirs
+    [(seconds, _)] = race(lambda: run_command(*EROCKET, *HOVER_STEP), rounds=1)
+    yield "Optimising the hover step, the whole command", f"{seconds:.1f} s", "< 20 s", seconds < 20
 
 
 def study(jobs: int, **options: object) -> erocket.Study:
@@ -18,16 +77,8 @@ def study(jobs: int, **options: object) -> erocket.Study:
 
 
 def measure() -> Iterator[Row]:
-    def single_runs() -> None:
-        for seed in range(FLIGHTS // 5):
-            erocket.run(DIAGRAM, seed=seed)
-
-    (single, _), (one, heavy), (two, _) = race(
-        single_runs, lambda: study(1), lambda: study(2), rounds=2
-    )
-    single, each = single / (FLIGHTS // 5), one / FLIGHTS
-    times = f"{each / single:.2f}× ({each * 1e3:.0f} against {single * 1e3:.0f} ms)"
-    yield "A flight in a study, against a warm run", times, "≤ 1×", each <= single
+    yield from against_peers()
+    (one, heavy), (two, _) = race(lambda: study(1), lambda: study(2), rounds=1)
     times = f"{one / two:.2f}× faster ({two:.1f} against {one:.1f} s)"
     yield "Two workers against one, 1,000 flights", times, "≥ 1.7×", one / two >= 1.7
 

@@ -2,7 +2,6 @@ import contextlib
 import gc
 import io
 import os
-import pickle
 import shutil
 import subprocess
 import tempfile
@@ -107,25 +106,37 @@ def rough_pictures(monkeypatch):
 @pytest.fixture
 def no_workers(monkeypatch):
     """Studies fly in this process, for tests that are not about where they fly."""
-    from erocket.studies import sweep, worker
+    from erocket.studies import dispatch, worker
 
     class Pool:
-        workers = 1
+        workers, flown = 2, 0
 
-        def __init__(self, job, workers):
-            self.job = pickle.loads(pickle.dumps(job))
+        def __init__(self, job, *_):
+            self.job = job.key, job.pickled()
 
-        def submit(self, indices):
-            return indices
+        def submit(self, plans):
+            return plans
 
-        def result(self, indices):
-            return worker.fly_batch(self.job, indices, remote=False)
+        def result(self, plans):
+            Pool.flown += len(plans)
+            return worker.fly_batch(*self.job, plans, remote=False)
 
         def close(self):
             pass
 
-    monkeypatch.setattr(sweep, "LocalPool", Pool)
-    monkeypatch.setattr(worker, "_loaded", {})
+    monkeypatch.setattr(dispatch, "LocalPool", Pool)
+    return Pool
+
+
+@pytest.fixture
+def no_pictures(monkeypatch):
+    """Of a study."""
+    monkeypatch.setattr("erocket.studies.figures.figures_of", lambda *_: {})
+
+
+@pytest.fixture
+def in_process(no_workers, no_pictures):
+    return no_workers
 
 
 @pytest.fixture

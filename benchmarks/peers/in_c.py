@@ -26,8 +26,10 @@ def direct(steps: int, x_d: float, k_x: float) -> Fly:
         generator(0, n, p).bit_generator.state["state"]["state"] for p in pages for n in SENSORS
     ]
 
+    log = np.empty((steps + 1, len(LOGGED)))  # once, so that C pays for no page faults
+
     def fly() -> Signals:
-        log, seeds = np.empty((steps + 1, len(LOGGED))), np.array(states)
+        seeds = np.array(states)
         numbers = ctypes.c_long(steps), *map(ctypes.c_double, (DT, x_d, k_x))
         library.fly(*numbers, *(ctypes.c_void_p(a.ctypes.data) for a in (GAINS, seeds, log)))
         return dict(zip(LOGGED, log.T, strict=True))

@@ -164,7 +164,9 @@ def test_the_notes_of_later_flights_are_told_once(cli, here, in_process):
     assert note.startswith("Note: Flight 1 and 1 more: 'fan' was on its upper limit")
 
 
-def test_the_worst_flight_can_be_flown_again_to_the_same_numbers(cli, here):
+def test_the_worst_flight_can_be_flown_again_to_the_same_numbers(
+    cli, no_workers, rough_pictures, here
+):
     vary = ["--vary", "x_d=-3,4", "--vary", "rocket:mass=uniform(1.8,2.2)", "--runs", 3]
     said = cli(
         "sweep", "tracking_realistic", *vary, "--time", 3, "--set", "wind=1", "--out", "s"
