@@ -103,7 +103,7 @@ def test_samples(page, cli, no_workers, request):
                 assert all(line in (ROOT / ".ci/run").read_text() for line in sample.splitlines())
             else:
                 assert kind == "console"
-                for exchange in sample.split("$ ")[1:]:
+                for exchange in sample.replace("\\\n", "").split("$ ")[1:]:
                     line, *expected = exchange.splitlines()
                     printed = run(line, cleanup)
                     assert all(phrase in printed for phrase in expected), printed
@@ -128,4 +128,4 @@ def test_links_lead_somewhere(page):
         file, _, anchor = link.partition("#")
         assert (folder / file).exists()
         if anchor:
-            assert f"# {anchor.replace('-', ' ')}\n" in (folder / file).read_text("utf-8").lower()
+            assert f"# {anchor.replace('-', ' ')}\n" in re.sub("[',]", "", (folder / file).read_text("utf-8").lower())

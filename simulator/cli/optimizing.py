@@ -15,6 +15,7 @@ from erocket.runs.flight import fly
 from erocket.runs.folders import OutputFolder
 from erocket.runs.measuring import worth_showing
 from erocket.runs.metrics import metric_text
+from erocket.runs.requirements import Requirement
 from erocket.runs.rockets import POSE_AND_CONTROLS, while_upright
 from erocket.runs.storage import plain, save_figures
 from erocket.studies.optimizer import Optimum, Search
@@ -68,14 +69,13 @@ def _standing(search: Search, best: Score) -> str:
 
 
 def _document(search: Search, optimum: Optimum) -> dict[str, Any]:
-    worst = search.after.worst
     return {
         "format": FORMAT,
         "diagram": search.job.name,
         "set": optimum.set,
         "metrics": optimum.metrics,
         "met": optimum.met,
-        "requirements": {str(r): r.is_met({r.metric: value}) for r, value in worst.items()},
+        "requirements": {str(each): search.after.meets(each) for each in search.goal.requirements},
         "before": optimum.before,
         "flights": optimum.flights,
         "notes": optimum.notes,
@@ -92,14 +92,18 @@ def _table(search: Search, optimum: Optimum) -> list[list[str]]:
             cells = [metric_text(score.means.get(name), name) for score in scores]
             rows.append([search.job.labels[name], *cells])
     for each in goal.requirements:
-        values = [score.worst[each] for score in scores]
-        cells = [
-            ("met" if each.is_met({each.metric: value}) else "MISSED")
-            + f" ({metric_text(value, each.metric)})"
-            for value in values
-        ]
+        cells = [_verdict(score, each) for score in scores]
         rows.append([f"{each}{', worst' * search.is_spread}", *cells])
-    return [*rows, ["failed flights", *(f"{score.failures} of {count}" for score in scores)]]
+    rows.append(["failed flights", *(f"{score.failures} of {count}" for score in scores)])
+    if any(score.unsound for score in scores):
+        left_out = "fell, blew up or raised: left out above"
+        rows.append([left_out, *(f"{score.unsound} of {count}" for score in scores)])
+    return rows
+
+
+def _verdict(score: Score, requirement: Requirement) -> str:
+    value = "" if score.unsound else f" ({metric_text(score.worst[requirement], requirement.metric)})"
+    return ("met" if score.meets(requirement) else "MISSED") + value
 
 
 def _tell(source: str, search: Search, optimum: Optimum, table: list[list[str]]) -> None:

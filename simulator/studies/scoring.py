@@ -37,6 +37,13 @@ class Score:
     def met(self) -> bool:
         return not self.failures
 
+    @property
+    def unsound(self) -> int:
+        return sum(count for status, count in self.statuses.items() if not status.sound)
+
+    def meets(self, requirement: Requirement) -> bool:
+        return not self.unsound and requirement.is_met({requirement.metric: self.worst[requirement]})
+
     def is_near(self, merit: float, fraction: float) -> bool:
         return abs(self.merit - merit) <= fraction
 
@@ -86,13 +93,13 @@ class Goal:
 
     def what_binds(self, best: Score, tried: list[Score]) -> str:
         """Why the best of these designs is not good enough."""
-        if not all(status.sound for status in best.statuses):
+        if best.unsound:
             return f"No design flew soundly on every flight. The best gave: {best.reason}."
         findings = []
         for each, value in best.worst.items():
-            if each.is_met({each.metric: value}):
+            if best.meets(each):
                 continue
-            sound = [s.worst[each] for s in tried if all(status.sound for status in s.statuses)]
+            sound = [s.worst[each] for s in tried if not s.unsound]
             nearest = {each.metric: sound[int(np.argmin(excess(each, np.array(sound))))]}
             alone = f"No design met it; the nearest had {each.finding(nearest)}."
             if each.is_met(nearest):
