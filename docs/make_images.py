@@ -1,7 +1,10 @@
 """Redraws the pictures of the README and the manual."""
 
+import shlex
+import shutil
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import erocket
@@ -32,9 +35,19 @@ def paper_beside_cure() -> None:
     figure.savefig(IMAGES / "cured.png", dpi=110)
 
 
+def optimum() -> None:
+    """From the first sample of its page."""
+    page = IMAGES.with_name("optimizing.md").read_text("utf-8").replace("\\\n", "")
+    words = shlex.split(page.partition("$ erocket ")[2].partition("\n")[0])
+    with tempfile.TemporaryDirectory() as folder:
+        command(*words, "--out", folder, "--no-show")
+        shutil.copy(Path(folder, "before_and_after.png"), IMAGES / "optimum.png")
+
+
 if __name__ == "__main__":
     erocket.run("tracking_2d").figures()["flight"].savefig(IMAGES / "scopes.png", dpi=90)
     paper_beside_cure()
+    optimum()
     for diagram in shipped():
         command("draw", diagram)
     command("run", "waypoints", "--time", "23", "--no-show", "--animate", "mission.gif")

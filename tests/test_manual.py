@@ -128,4 +128,6 @@ def test_links_lead_somewhere(page):
         file, _, anchor = link.partition("#")
         assert (folder / file).exists()
         if anchor:
-            assert f"# {anchor.replace('-', ' ')}\n" in re.sub("[',]", "", (folder / file).read_text("utf-8").lower())
+            assert f"# {anchor.replace('-', ' ')}\n" in re.sub(
+                "[',]", "", (folder / file).read_text("utf-8").lower()
+            )

@@ -41,9 +41,11 @@ def find_optimum(
             with progress("optimize") as report:
                 search.run(lambda fraction, best: report(fraction, _standing(search, best)))
             optimum = search.report()
-    except BaseException:  # whatever ends it, the search is not lost
+    except BaseException as ending:  # whatever it is, the search is not lost
         if search.has_flown:
             warn(f"The best so far: {command_line(set_options(search.best))}")
+        elif isinstance(ending, KeyboardInterrupt):
+            warn("Stopped before any design had flown.")
         raise
     document = json.dumps(plain(_document(search, optimum)), indent=2)
     table = _table(search, optimum)
@@ -102,7 +104,9 @@ def _table(search: Search, optimum: Optimum) -> list[list[str]]:
 
 
 def _verdict(score: Score, requirement: Requirement) -> str:
-    value = "" if score.unsound else f" ({metric_text(score.worst[requirement], requirement.metric)})"
+    value = (
+        "" if score.unsound else f" ({metric_text(score.worst[requirement], requirement.metric)})"
+    )
     return ("met" if score.meets(requirement) else "MISSED") + value
 
 

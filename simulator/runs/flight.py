@@ -11,7 +11,7 @@ import numpy as np
 from erocket.contracts import Array
 from erocket.errors import Diverged, FlightWarning, UsageError
 from erocket.runs.assessment import LIMIT_TIME, add_own_metrics, extra_labels, judged, margins_at
-from erocket.runs.measuring import labels_of
+from erocket.runs.measuring import labels_of, step_from_zero
 from erocket.runs.metrics import pairs
 from erocket.runs.options import Options
 from erocket.runs.record import Run, Status
@@ -194,10 +194,11 @@ class Flight:
             status=status,
             reason=reason,
             blow_up=None if divergence is None else (divergence.signal, divergence.time),
-            notes=notes + self._steps_without_a_start(signals),
+            notes=notes,
             extra_metrics={} if limit_time is None else {LIMIT_TIME: limit_time},
             extra_labels=self._extra,
         )
+        self._size_first_jumps(run)
         if self._cut:
             if self._margins is None or self._margins[0] != repr(options.changes):
                 found = margins_at(self._diagram, options.changes, self._cut, settings.end)
@@ -208,18 +209,18 @@ class Flight:
         run.requirements = judged(run, self.requirements)
         return run
 
-    def _steps_without_a_start(self, signals: Mapping[str, Array]) -> list[str]:
+    def _size_first_jumps(self, run: Run) -> None:
+        """The log holds no row from before a step at t = 0, which matters with feedthrough."""
         named, upstream = self.simulation.named, self.build.network.upstream
-        return [
-            f"'{name}' jumps with '{goal}' at t = 0, so its step figures count from after that "
-            "jump. Start the step later, to have them count from before."
-            for name, goal in pairs(named, "_d").items()
-            if named[goal] != named[name]
-            and named[goal] in upstream([named[name]], sampling=True)
-            and len(signals.get(goal, ()))
-            and 0 != signals[name][0] != signals[goal][0]
-            and (signals[goal] == signals[goal][0]).all()
-        ]
+        for name, goal in pairs(named, "_d").items():
+            if named[goal] == named[name] or named[goal] not in upstream([named[name]], True):
+                continue
+            if len(run.get(goal, ())) and run[name][0] and (run[goal] == run[goal][0]).all():
+                run.extra_metrics |= step_from_zero(run, name, goal)
+                run.notes.append(
+                    f"'{name}' jumps with '{goal}' at t = 0. Its step figures take both to have "
+                    "been zero before; if they were not, start the step later."
+                )
 
 
 def _as_floats(signals: Mapping[str, Array]) -> dict[str, Array]:

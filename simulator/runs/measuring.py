@@ -3,6 +3,8 @@
 import math
 from collections.abc import Collection, Iterable, Mapping
 
+import numpy as np
+
 from erocket.contracts import Array
 from erocket.plotting.labels import axis_label
 from erocket.runs.metrics import StepFigures, last_third, pairs, step_response
@@ -49,6 +51,19 @@ def measure(signals: Mapping[str, Array]) -> dict[str, float]:
     if steps:
         found |= zip(StepFigures._fields, steps[leading(steps)], strict=True)
     return {name: float(found[name]) for name in in_order(found)}
+
+
+def step_from_zero(signals: Mapping[str, Array], name: str, goal: str) -> dict[str, float]:
+    """The step figures of one pair, as if both had been zero just before the first row."""
+    t, response, reference = (np.r_[0.0, signals[column]] for column in ("t", name, goal))
+    if (step := step_response(t, response, reference)) is None:
+        return {}
+    measured = measure(signals)
+    stepped = [
+        each for each in pairs(signals, "_d") if each == name or f"overshoot_{each}" in measured
+    ]
+    suffixes = [f"_{name}", *[""] * (leading(stepped) == name)]
+    return {figure + end: float(getattr(step, figure)) for figure in _STEP for end in suffixes}
 
 
 def leading(stepped: Collection[str]) -> str:

@@ -26,7 +26,7 @@ class Dispatcher:
             raise UsageError(
                 "--jobs takes 1 or more, and is for this machine alone, not --scheduler."
             )
-        self._job, self._diagram, self._where = job, diagram, (jobs, scheduler, flights)
+        self.job, self._diagram, self._where = job, diagram, (jobs, scheduler, flights)
         self._started: Pool | None = None
         self._size = 1
 
@@ -34,9 +34,9 @@ class Dispatcher:
     def _pool(self) -> Pool:
         jobs, scheduler, flights = self._where
         if self._started is None and scheduler:
-            self._started = ClusterPool(for_other_machines(self._job, self._diagram), scheduler)
+            self._started = ClusterPool(for_other_machines(self.job, self._diagram), scheduler)
         elif self._started is None:
-            self._started = LocalPool(self._job, jobs, flights)
+            self._started = LocalPool(self.job, jobs, flights)
         return self._started
 
     def close(self) -> None:

@@ -57,6 +57,8 @@ class Job:
     """A flight that the client could build."""
     model: Fingerprint | None
     """That of the trial, unless the diagram is wired differently each time."""
+    runs_users_code: bool
+    """While it flies, and not only as it is wired. Such code may read files that are not known."""
     code: dict[str, str] = field(default_factory=own_code)
     on_windows: bool = os.name == "nt"
     version: str = field(default_factory=lambda: version("erocket"))
@@ -103,6 +105,11 @@ def make_job(
         notes=[*flight.simulation.uncompiled, *flight.notes],
         trial=trial,
         model=fingerprint(flight.simulation.model, end),
+        runs_users_code=bool(flight.simulation.uncompiled or flight.simulation.model.sinks)
+        or any(
+            not str(getattr(f, "__module__", "")).startswith("erocket.")
+            for f in diagram.metrics.values()
+        ),
     )
     return job, diagram
 

@@ -180,9 +180,7 @@ class Search:
                 raise
             self.interrupted = True
             return
-        self.ran_out = len(leaders) >= self.budget // self._population and not leaders[-1].is_near(
-            leaders[-1 - min(len(leaders) - 1, _PATIENCE // 2)].merit, 2 * _GAIN
-        )
+        self.ran_out = len(leaders) >= self.budget // self._population
 
     def _score(self, designs: list[tuple[str, ...]]) -> None:
         count = len(self._plans)
@@ -232,7 +230,9 @@ class Search:
         if self.interrupted:
             notes.append("The search was stopped, so this is the best so far.")
         elif self.ran_out:
-            notes.append(f"It was still improving. Try --designs {2 * self.budget}.")
+            notes.append(
+                f"The search ran out of designs before it had settled. --designs {2 * self.budget} may find better."
+            )
         tuned = self.scores[tuple(best.values())]
         if not tuned.met:
             notes.append(self.goal.what_binds(tuned, list(self.scores.values())))

@@ -18,6 +18,7 @@ from erocket.studies.journal import STEP_FIGURES, Journal
 from erocket.studies.worker import Result
 
 _MOST_CHECKED = 2000
+_SPOT_CHECKS = 10
 _ROUNDING = 1e-7  # between kinds of machine, once a flight has amplified it
 
 
@@ -29,13 +30,14 @@ def check_rows(
     on_progress: Callable[[int, int], None],
 ) -> list[str]:
     """Raises if the rows are another model's. `wanted` is today's study.json. Gives notes."""
-    if not journal.done or journal.about.get("model") == wanted["model"]:
+    seems_the_same = journal.about.get("model") == wanted["model"]
+    if not journal.done or (seems_the_same and not dispatcher.job.runs_users_code):
         return []
     table, traces = journal.table(), journal.traces()
     if list(journal.about["bands"]) != list(wanted["bands"]):
         raise journal.refusal("holds a study that was flown when the diagram logged other signals")
     is_finished = journal.done == len(design)
-    indices = _chosen(table, journal.metrics)
+    indices = _chosen(table, journal.metrics, _SPOT_CHECKS if seems_the_same else _MOST_CHECKED)
     notes: list[str] = []
     checked = 0
     for results in dispatcher.batches(len(indices), lambda n: design.flight(indices[n])):
@@ -63,30 +65,29 @@ def check_rows(
                 "The diagram, a file that it reads, or erocket was edited or upgraded"
             )
         on_progress(checked := checked + len(results), len(indices))
-    if len(indices) < journal.done:
+    if len(indices) < journal.done and not seems_the_same:
         notes.append(
             f"Something has changed since the study began. {len(indices):,} of its "
             f"{journal.done:,} flights were flown again, and gave the same."
         )
-    if not is_finished:
+    if not (is_finished or seems_the_same):
         journal.accept_model()
     return notes
 
 
-def _chosen(table: Mapping[str, Array], metrics: list[str]) -> list[int]:
+def _chosen(table: Mapping[str, Array], metrics: list[str], most: int) -> list[int]:
     """The flights at the extremes go first, since a change is likeliest to show there."""
     count = len(table["index"])
     columns = [table[name] for name in metrics if not np.isnan(table[name]).all()]
     extremes = [int(pick(column)) for column in columns for pick in (np.nanargmax, np.nanargmin)]
-    even = np.linspace(0, count - 1, min(count, _MOST_CHECKED)).round().astype(int).tolist()
+    even = np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist()
     return list(dict.fromkeys([*extremes, *even]))
 
 
 def _differences(row: Mapping[str, Any], trace: Array | None, now: Result) -> dict[str, str]:
     if row["status"] != now.status:
-        return {
-            "status": f"the status {row['status']}, and now has {now.status} {now.reason}".strip()
-        }
+        why = f" ({now.reason})" if now.reason else ""
+        return {"status": f"the status '{row['status']}', and now has '{now.status}'{why}"}
     if not now.status.sound:  # how a rocket tumbles hangs on the last bit
         return {}
     found = {}

@@ -42,7 +42,9 @@ class Score:
         return sum(count for status, count in self.statuses.items() if not status.sound)
 
     def meets(self, requirement: Requirement) -> bool:
-        return not self.unsound and requirement.is_met({requirement.metric: self.worst[requirement]})
+        return not self.unsound and requirement.is_met(
+            {requirement.metric: self.worst[requirement]}
+        )
 
     def is_near(self, merit: float, fraction: float) -> bool:
         return abs(self.merit - merit) <= fraction

@@ -138,9 +138,12 @@ def test_a_fall_is_a_warning_and_is_stored(here):
     assert "fell over" in json.loads(Path("r/run.json").read_text())["notes"][-1]
 
 
-def test_a_jump_at_the_very_start_gets_a_note():
+def test_a_jump_at_the_very_start_is_sized_from_zero():
     def wire(bd):
         step = bd.STEP(T=0)
         return {"x_d": step, "x": step >> bd.LTI_SISO([0.5, 1, 4], [1, 1, 4])}
 
-    assert "Start the step later" in fly(wire).notes[0]
+    run = fly(wire, time=15)
+    assert "start the step later" in run.notes[0]
+    assert run.metrics["overshoot"] == run.metrics["overshoot_x"] == pytest.approx(25.31, abs=0.01)
+    assert run.metrics["settling_time"] == pytest.approx(6.463, abs=1e-3)

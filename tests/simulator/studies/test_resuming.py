@@ -82,6 +82,16 @@ def test_an_edit_to_one_of_erockets_blocks_is_refused(cli, whole, monkeypatch):
     assert (outcome.status, "another model: flight" in outcome.err) == (2, True)
 
 
+def test_an_edit_to_a_file_that_only_a_metric_reads_is_refused(cli):
+    own = 'mine = diagram(metrics={"gap": lambda run: np.loadtxt(f"goal_{1}.txt")})(mine.wire)'
+    write_diagram("Log(x=bd.CONSTANT(k))", top=own, parameters=", k=1.0")
+    statuses = []
+    for goal in "112":
+        Path("goal_1.txt").write_text(goal)
+        statuses.append(cli(*STUDY, "--time", 0.1).status)
+    assert statuses == [0, 0, 2]
+
+
 def test_a_diagram_with_random_numbers_of_its_own_goes_on_with_a_note(cli):
     write_diagram("Log(x=bd.CONSTANT(k + np.random.random()))", parameters=", k=1.0")
     assert cli(*STUDY).status == 0
