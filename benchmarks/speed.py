@@ -30,7 +30,7 @@ QUIET: Any = {
 }
 STEPS, LONG_STEPS = 60_000, 1_000_000
 BDSIM_STEPS = 4_000  # what it flies in half a minute
-SLOW_ROUNDS = 3
+SLOW_ROUNDS = 2
 PIECES = 12  # Jaxonomy takes a step fastest in a short flight
 # At the paper's k_x, noise alone topples the rocket within 1,000 s. The work per step is the same.
 LONG = {"x_d": 0.0, "k_x": 0.001}

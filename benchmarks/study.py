@@ -52,14 +52,19 @@ def per_flight(vary: dict[str, Any]) -> tuple[float, float]:
         design = design_of(vary, 1 if vary else 400, 0)
         Sweep("tracking_2d", Options(), design, folder).fly(1, None, note)
     flights, seconds = np.subtract(marks[-1], marks[0])
-    return seconds / flights, statistics.mean(in_c_times)
+    return float(seconds / flights), statistics.mean(in_c_times)
 
 
 def against_peers() -> Iterator[Row]:
     for (what, vary), target in zip(VARIED.items(), (1.5, 2.5, 2.5), strict=True):
         ours, theirs = per_flight(vary)
         times = f"{ours / theirs:.2f}× as long ({ours * 1e3:.1f} against {theirs * 1e3:.1f} ms)"
-        yield f"A flight with {what}, against C", times, f"≤ {target}×", ours / theirs <= target
+        yield (
+            f"A flight with {what}, against C",
+            times,
+            f"≤ {target}×",
+            bool(ours / theirs <= target),
+        )
         if not vary:
             for how, tuned in (("as installed", False), ("with XLA's loops fused", True)):
                 theirs = jax_study.seconds_per_flight(tuned)

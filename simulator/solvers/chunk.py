@@ -18,10 +18,13 @@ _NUMBERS = 2**18  # in all arrays together, so that they stay in the processor's
 class Chunk:
     """Row i of each array belongs to the start of step `first + i`."""
 
-    def __init__(self, model: Model, taps: Taps, grid: Grid, other_columns: int = 0) -> None:
+    def __init__(
+        self, model: Model, taps: Taps, grid: Grid, other_columns: int = 0, scale: int = 1
+    ) -> None:
+        """A larger `scale` spends less time between chunks, and looks at the run less often."""
         self._model, self._grid = model, grid
         width = 1 + model.size + model.given_size + taps.width + other_columns
-        most = min(_STEPS, max(_LEAST_STEPS, _NUMBERS // width))
+        most = scale * min(_STEPS, max(_LEAST_STEPS, _NUMBERS // width))
         most = 2 ** int(math.log2(most))  # whole maps of any length fit
         self.capacity = min(most, _LEAST_STEPS * math.ceil((grid.steps + 1) / _LEAST_STEPS))
         self.first = 0

@@ -34,7 +34,8 @@ class FixedStep(Solver):
         super().__init__(*arguments)
         self.tableau = SOLVERS[self.settings.solver]
         self.feed = Feed(self.model, self.grid, self.tableau)
-        self.chunk = Chunk(self.model, self.taps, self.grid, self.feed.width)
+        scale = 1 if self.settings.verify else 4
+        self.chunk = Chunk(self.model, self.taps, self.grid, self.feed.width, scale)
         self.feeds = np.zeros((self.chunk.capacity, self.feed.width))
         self.lines = []
         for length, initial in zip(self.delays.lengths, self.delays.initial, strict=True):
@@ -65,6 +66,10 @@ class FixedStep(Solver):
             yield
             for line in self.lines:
                 line.values[: line.steps] = line.values[chunk.capacity :]
+
+    def release(self) -> None:
+        super().release()
+        self._plain = None
 
     def _fill_chunk(self) -> bool:
         """False once the run has ended early."""

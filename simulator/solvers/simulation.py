@@ -142,6 +142,7 @@ class Simulation:
                     settings.on_progress((recorder.last_step + 1) / (grid.steps + 1))
                 if divergence:
                     break
+            solver.release()
             self._verify(sampler.at_the_end() if sampler else [])
             if solver.last_row and not divergence:
                 recorder.end_between_steps(*solver.last_row)

@@ -70,6 +70,10 @@ class Solver(ABC):
             self.divergence = error
         yield self.ready
 
+    def release(self) -> None:
+        """Drop what holds the solver in a cycle. A study would pile up logs between collections."""
+        self.chunk.log = None
+
     @abstractmethod
     def _fly(self) -> Iterator[None]:
         """Yields whenever the chunk is full and the run goes on."""

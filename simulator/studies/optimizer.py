@@ -230,9 +230,7 @@ class Search:
         if self.interrupted:
             notes.append("The search was stopped, so this is the best so far.")
         elif self.ran_out:
-            notes.append(
-                f"The search ran out of designs before it had settled. --designs {2 * self.budget} may find better."
-            )
+            notes.append(f"The search had not settled yet. Try --designs {2 * self.budget}.")
         tuned = self.scores[tuple(best.values())]
         if not tuned.met:
             notes.append(self.goal.what_binds(tuned, list(self.scores.values())))

@@ -12,7 +12,6 @@ from scipy.io import savemat
 
 import erocket
 from erocket.runs.folders import OutputFolder
-from erocket.studies import sweep
 
 BODY = """
 x = bd.INTEGRATOR(1.0)
@@ -75,7 +74,7 @@ def test_a_stored_run_opens_and_is_replaced_after_a_move(cli):
     assert erocket.load("a").diagram == "mine"
 
 
-def test_a_moved_study_flies_only_the_flights_that_it_lacks(cli, rough_pictures, monkeypatch):
+def test_a_moved_study_flies_only_the_flights_that_it_lacks(cli, rough_pictures, no_workers):
     cli(*SWEEP)
     whole = contents()
     move()
@@ -84,10 +83,9 @@ def test_a_moved_study_flies_only_the_flights_that_it_lacks(cli, rough_pictures,
         assert cli(*SWEEP).status == 0
     assert contents() == moved
     keep_rows(3)
-    begun, fly = [], sweep._fly_the_rest
-    monkeypatch.setattr(sweep, "_fly_the_rest", lambda *a: (begun.append(a[1].done), fly(*a)))
+    total, no_workers.flown = whole["runs.csv"].count(b"\n") - 1, 0
     assert cli(*SWEEP).status == 0
-    assert begun == [3]
+    assert no_workers.flown == total - 3
     assert contents() == whole | {"study.json": moved["study.json"]}
 
 

@@ -1,5 +1,8 @@
 """A model that is built once flies exactly as one that is built for each flight."""
 
+import gc
+import weakref
+
 import numpy as np
 import pytest
 from helpers import write_diagram
@@ -78,7 +81,7 @@ def test_shipped_diagrams_are_built_once(builds, diagram, name, values):
 def test_in_machine_code(builds, log_every):
     with eagerly():
         assert_as_fresh(
-            "tracking_2d", [{"k_x": k} for k in ("0.01", "0", "0.1")], time=9, log_every=log_every
+            "tracking_2d", [{"k_x": k} for k in ("0.01", "0", "0.1")], time=20, log_every=log_every
         )
     assert len(builds) == 1
 
@@ -122,6 +125,16 @@ def test_users_wiring(here, builds, block, count):
     write_diagram(body, top=BLOCKS, parameters=", k=1.0")
     assert_as_fresh("mine.py", [{"k": k} for k in ("0", "2.5", "1")], solver="rk4")
     assert count in (None, len(builds))
+
+
+def test_a_flights_log_is_freed_without_a_collection():
+    flights = series.Series(load_diagram("attitude_step"))
+    gc.disable()
+    try:
+        logs = [weakref.ref(flights.fly(Options(time=0.1))["theta"].base) for _ in range(4)]
+        assert [log() for log in logs] == [None] * 4
+    finally:
+        gc.enable()
 
 
 def test_a_variable_step_and_a_stop(here, builds):
