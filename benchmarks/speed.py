@@ -20,6 +20,7 @@ from timing import EROCKET, Row, no_c_compiler, race, run_command
 
 import erocket
 from erocket.diagrams.tracking_2d import tracking_2d
+from erocket.solvers.native import eagerly
 
 QUIET: Any = {
     "sysargs": False,
@@ -102,7 +103,7 @@ def against_bdsim(sim: Any) -> Iterator[Row]:
     # bdsim integrates by RK45, so it differs by Euler's own error.
     check_agreement(log, their_log, ["x", "y", "theta", "y_hat"], 2e-3)
     what = f"Against bdsim's runner, {BDSIM_STEPS * DT:g} s, no C compiler"
-    yield compared(f"{what}. Unequal: it uses RK45, and checks nothing", ours, theirs, 1000)
+    yield compared(f"{what}. Unequal: it uses RK45, and checks nothing", ours, theirs)
 
 
 def against_pathsim(sim: Any) -> Iterator[Row]:
@@ -133,7 +134,8 @@ def against_jaxonomy(sim: Any) -> Iterator[Row]:
     from peers import in_jaxonomy
 
     native = flight(sim, STEPS, solver="euler")
-    native()  # compiling is left out on both sides
+    with eagerly():
+        native()  # compiling is left out on both sides
     results = race(
         native,
         no_c_compiler()(flight(sim, STEPS, solver="euler")),

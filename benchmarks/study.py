@@ -19,13 +19,11 @@ DIAGRAM = "tracking_realistic"
 FLIGHTS = 1000
 WARM, TIMED = 80, 300  # flights
 # Each has a zero and a one, which a compiler might treat apart.
+_GAINS = np.linspace(0, 0.01, 200)
 VARIED: dict[str, Any] = {
     "other seeds": {},
-    "a block's parameter varied": {
-        "throttle:k_1": [1.0, 2.0],
-        "rocket:x0.x": np.linspace(0, 1, 200),
-    },
-    "the diagram's parameter varied": {"k_2": [1.0, 2.0], "x_d": np.linspace(1, 0, 200)},
+    "blocks' parameters varied": {"throttle:k_1": [1.0, 2.0], "guidance:k_x": _GAINS},
+    "the diagram's parameters varied": {"k_1": [1.0, 2.0], "k_x": _GAINS},
 }
 HOVER_STEP = """
     optimize tracking_flat --set climb_rate=0 --no-noise --time 5 --no-show --minimize settling_time
@@ -90,11 +88,10 @@ def measure() -> Iterator[Row]:
     peaks = []
     for flights in (FLIGHTS, 10 * FLIGHTS):
         with tempfile.TemporaryDirectory() as folder:
-            peaks.append(
-                peak_megabytes(*EROCKET, "sweep", DIAGRAM, "--runs", str(flights), "--out", folder)
-            )
+            words = "sweep", DIAGRAM, "--time", "1", "--runs", str(flights), "--out", folder
+            peaks.append(peak_megabytes(*EROCKET, *words))
     sizes = f"{peaks[1] / peaks[0]:.2f}× ({peaks[1]:.0f} against {peaks[0]:.0f} MB)"
-    yield "Memory, 10,000 flights against 1,000", sizes, "flat", peaks[1] / peaks[0] < 1.1
+    yield "Memory, 10,000 flights of 1 s against 1,000", sizes, "flat", peaks[1] / peaks[0] < 1.1
 
     for mass, result in (("+10 %", heavy), ("−10 %", study(2, set={"rocket:mass": 1.8}))):
         x, y = result.runs["late_rms_x"], result.runs["late_rms_y"]
