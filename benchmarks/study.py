@@ -3,6 +3,7 @@
 import statistics
 import tempfile
 import time
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -75,7 +76,7 @@ def against_peers() -> Iterator[Row]:
 
 
 def study(jobs: int, **options: object) -> erocket.Study:
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         return erocket.sweep(DIAGRAM, runs=FLIGHTS, jobs=jobs, out=folder, **options)
 
 
@@ -98,4 +99,9 @@ def measure() -> Iterator[Row]:
         within = np.mean(np.maximum(x, y) < 0.5)
         spread = f"95th percentiles {np.percentile(x, 95):.2f} and {np.percentile(y, 95):.2f} m"
         found = f"{result.failures} failed, {within:.1%} within 0.5 m; {spread}"
-        yield f"Robustness, mass {mass}", found, "0; ≥ 95 %", not result.failures and within >= 0.95
+        yield (
+            f"Robustness, mass {mass}",
+            found,
+            "0; ≥ 95 %",
+            bool(not result.failures and within >= 0.95),
+        )

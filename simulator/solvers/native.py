@@ -64,7 +64,8 @@ class NativeBatch:
     ) -> None:
         """`steps` are the run's. Without `verify`, only a binary's first calls are checked."""
         self._stages, self._inputs, self._outputs, self._steps = stages, inputs, outputs, steps
-        self._key, self._constants = _load(stages, inputs, outputs, steps) or ("", np.empty(0))
+        found: tuple[str, Array] = _load(stages, inputs, outputs, steps) or ("", np.empty(0))
+        self._key, self._constants = found
         self._arguments = _pointers(inputs), _pointers(outputs), self._constants.ctypes.data
         self._verify = verify
         self._calls = Counter[str]() if verify else _calls_so_far
