@@ -1,6 +1,7 @@
 """Which blocks are compiled, and why the others run in Python."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from types import MappingProxyType
 
 import numpy as np
@@ -88,7 +89,12 @@ class Compilation:
         if self._untraceable:
             return False
         for equation, traced in self.traces.items():
-            if equation.outputs is not None and traced is not before[equation]:
+            if traced is before[equation]:
+                continue
+            old, new = before[equation].tape, traced.tape
+            if old.outputs == new.outputs and repr(old.steps) == repr(new.steps):
+                self.traces[equation] = replace(traced, tape=old)  # so that the memo keeps its work
+            elif equation.outputs is not None:
                 first = self._first_traces.setdefault(equation, before[equation])
                 pairs = zip(_needs(traced), _needs(first), strict=True)
                 if any(now & ~then for now, then in pairs):

@@ -5,14 +5,14 @@ from typing import Any, TypeVar
 
 from erocket.model.compilation import Compilation
 from erocket.model.equation import Equation
-from erocket.model.tracing.tracer import Trace
+from erocket.model.tracing.tape import Tape
 
 T = TypeVar("T")
-_Used = dict[Equation, Trace | None]
+_Used = dict[Equation, Tape | None]
 
 
 class Memo:
-    """A thing is built again once a block has moved to Python, or a trace in it was replaced."""
+    """A thing is built again once a block has moved to Python, or a tape in it was replaced."""
 
     def __init__(self, compilation: Compilation) -> None:
         self._compilation = compilation
@@ -22,8 +22,7 @@ class Memo:
     def get(self, key: Any, build: Callable[[], T]) -> T:
         thing: Any
         version, used, thing = self._kept.get(key, (None, {}, None))
-        traces = self._compilation.traces
-        if version != self._compilation.version or any(traces.get(e) is not used[e] for e in used):
+        if version != self._compilation.version or any(self._tape(e) is not used[e] for e in used):
             self._building.append(used := {})
             try:
                 thing = build()
@@ -36,4 +35,8 @@ class Memo:
     def uses(self, equations: Iterable[Equation]) -> None:
         """Tells whatever is being built that it rests on these."""
         if self._building:
-            self._building[-1].update((e, self._compilation.traces.get(e)) for e in equations)
+            self._building[-1].update((e, self._tape(e)) for e in equations)
+
+    def _tape(self, equation: Equation) -> Tape | None:
+        traced = self._compilation.traces.get(equation)
+        return None if traced is None else traced.tape

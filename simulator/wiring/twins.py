@@ -20,7 +20,7 @@ from erocket.wiring.checked_diagram import CheckedDiagram
 
 _PLAIN = (int, str, bytes, range, slice, frozenset, PurePath, np.integer, np.bool_, type(None))
 _SKIPPED = WIRING_ATTRIBUTES | {"_erocket_family"}
-_DEEPEST = 12
+_DEEPEST = 16
 
 
 class Unlike(Exception):
@@ -74,10 +74,6 @@ def differences(old: Twin, new: Twin) -> list[tuple[int, str, Any]]:
                     raise Unlike
                 found.append((number, name, value))
     return found
-
-
-class _Ordinary:
-    """An instance of a class of this size keeps nothing outside its `__dict__`."""
 
 
 class _Comparison:
@@ -135,11 +131,10 @@ def _parts(value: Any) -> list[Any]:
         return [value.__func__, value.__self__]
     if kind is partial:
         return [value.func, value.args, value.keywords]
-    is_foreign = isinstance(value, (Block, Clock, BlockDiagram, ModuleType))
-    if (
-        kind.__basicsize__ == _Ordinary.__basicsize__
-        and hasattr(value, "__dict__")
-        and not is_foreign
-    ):
-        return [vars(value)]
-    raise Unlike
+    if isinstance(value, (Block, Clock, BlockDiagram, ModuleType, type, *_PLAIN)):
+        raise Unlike
+    try:  # what `copy` would make it from
+        parts = value.__reduce_ex__(2)
+        return [*parts[:3], *(list(items or ()) for items in parts[3:5])]
+    except TypeError:
+        raise Unlike from None
