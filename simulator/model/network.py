@@ -128,6 +128,8 @@ class Network:
         """The wire that brings an output to a block: its own, or that from a computer's hold."""
         own = wire = self._node_of[plug.block].outputs[plug.port]
         for group in self.computers.crossed(plug.block, target):
+            if self.source[wire].sample_time == group.sample_time:
+                continue  # it is held at that rate already
             if (wire, group) not in self._holds:
                 name = f"{self._names[own]} held by {group.name}"
                 hold = self._add(Hold(name, group.sample_time), [name])

@@ -90,7 +90,11 @@ def _joined(stages: list[Stage], input_widths: list[int], output_widths: list[in
     def read(part: Part) -> Any:
         if not part.is_output:
             return inputs[part.array][part.columns]
-        return ca.vertcat(ca.MX(0, 1), *_in_order(written[part.array]))[part.columns]
+        pieces, columns = written[part.array], part.columns
+        start = max((start for start in pieces if start <= columns.start), default=None)
+        if start is None or columns.stop == columns.start:
+            return ca.MX(0, 1)
+        return pieces[start][columns.start - start : columns.stop - start]
 
     for stage in stages:
         function, arguments = stage.formula.function, list(map(read, stage.reads))
@@ -98,7 +102,8 @@ def _joined(stages: list[Stage], input_widths: list[int], output_widths: list[in
             function = ca.Function.if_else("if_due", function, _skipping(stage))
             arguments.insert(0, read(stage.due))
         for part, result in zip(stage.writes, function.call(arguments), strict=True):
-            written[part.array][part.columns.start] = result
+            if part.columns.stop > part.columns.start:
+                written[part.array][part.columns.start] = result
     outputs = [ca.vertcat(ca.MX(0, 1), *_in_order(parts)) for parts in written]
     return ca.Function("row", inputs, outputs)
 

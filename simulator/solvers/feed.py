@@ -63,6 +63,8 @@ class Feed:
         self._periods = [grid.count(sample_time) for sample_time in model.sample_times]
         self.sampling = self._allot(len(self._periods))
         """Whether each sample time has a tick as the step starts. That at t = 0 is left out."""
+        self.fastest_is_always_due = all(p % self._periods[0] == 0 for p in self._periods)
+        """Whether any tick is also one of the shortest sample time."""
         self.any_sampling = self._allot(bool(self._periods))
         self.draws = self._allot(model.draws_size)
         size = sum(len(model.given[node]) for node in model.tables)

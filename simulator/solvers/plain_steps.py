@@ -53,7 +53,7 @@ class Batched:
         self._checks = np.zeros((size, stages.checks))
         inputs = [chunk.states[:size], solver.feeds, *(ln.values[:size] for ln in solver.lines)]
         outputs = [chunk.states[1:], chunk.rows, *(ln.values[ln.steps :] for ln in solver.lines)]
-        outputs += [a for a in (self._checks, np.zeros((size, stages.sampled))) if a.size]
+        outputs += [self._checks] if stages.checks else []
         self._batch = NativeBatch(
             stages, inputs, outputs, solver.grid.steps, solver.settings.verify
         )

@@ -9,7 +9,7 @@ from erocket.solvers.step import Step
 
 class Stages:
     """The input arrays are the state, the feed and the delay lines. The output arrays are the next
-    state, the row, the lines and, where they have any columns, `checks` and `sampled`."""
+    state, the row, the lines and, if there are any, the `checks`."""
 
     def __init__(self, step: Step, model: Model, feed: Feed, dt: float, logged: int) -> None:
         self.logged = logged
@@ -20,8 +20,6 @@ class Stages:
         apart = [*(tick.routine for tick in step.ticks), *filter(None, [step.sampling])]
         self.checks = len(checks) + sum(bool(routine.graph.failures) for routine in apart)
         """How many: the guards at both ends of a step, then whether a block would have raised."""
-        digital = model.digital_states
-        self.sampled = digital.stop - digital.start if step.sampling else 0
         self.stages: list[Stage] = []
         self.work = 0.0
         """The mean number of operations in a step."""
@@ -29,17 +27,20 @@ class Stages:
 
         arguments = step.inputs
         reads = [Part(False, index, slice(0, len(part))) for index, part in enumerate(arguments)]
+        written, next_state = list(step.written), list(step.next_state)
         if step.sampling is not None:
-            sampled = Part(True, self._check_array + bool(self.checks), slice(0, self.sampled))
+            sampled = Part(True, 0, digital := model.digital_states)
             due = Part(False, 1, feed.any_sampling)
             self._add(step.sampling, reads, sampled, digital, due, dt / min(model.sample_times))
-            # Later stages read the digital states from this one.
+            # The digital states come last. Later stages read them from this one, and leave them.
+            written[-1] = slice(written[-1].start, digital.start)
+            next_state[-1] = next_state[-1][: digital.start - written[-1].start]
             arguments = [step.state[: digital.start], step.state[digital], *step.inputs[1:]]
             reads = [Part(False, 0, slice(0, digital.start)), sampled, *reads[1:]]
         others = [step.row, *step.line_inputs, *([checks] if checks else [])]
-        writes = [Part(True, 0, part) for part in step.written]
+        writes = [Part(True, 0, part) for part in written]
         writes += [Part(True, index, slice(0, len(part))) for index, part in enumerate(others, 1)]
-        self.stages.append(Stage(Formula(arguments, [*step.next_state, *others]), reads, writes))
+        self.stages.append(Stage(Formula(arguments, [*next_state, *others]), reads, writes))
         self.work += len(self.stages[-1].formula.tape)
         moved = Part(True, 0, slice(0, len(step.moved)))
         for tick in step.ticks:

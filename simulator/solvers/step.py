@@ -105,6 +105,7 @@ class Step:
 
     def _sampling(self) -> Routine:
         graph, due = self._model.graph(), self.feed[self._feed.sampling]
+        due = [1.0, *due[1:]] if self._feed.fastest_is_always_due else due
         values = self._model.sample(graph, self.feed[0], self.state, self._given(0), due)
         return Routine(graph, self.inputs, [values])
 
