@@ -85,6 +85,10 @@ class Grouping:
 class NoiseSource:
     """A sampled block whose only impurity is noise, which can be drawn beforehand."""
 
+    draws_per_tick: int | None = None
+    """None for one draw for each state. Otherwise the block has a memory, as of a drifting bias:
+    the `w` of `sample` is so many draws, followed by its state. It must sample its input."""
+
     @property
     def samples_input(self) -> bool:
         """Whether `sample` reads the inputs. If so, it takes a first sample at t = 0."""

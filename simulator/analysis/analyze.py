@@ -99,8 +99,10 @@ def _continuous(
     name: str, model: ContinuousModel, point: OperatingPoint, cut: str | None
 ) -> Analysis:
     whole = model.linear(point.time, point.state)
-    kept = np.delete(np.arange(len(whole.A)), model.frozen(point.time, point.state))
-    linear = replace(whole, A=whole.A[np.ix_(kept, kept)], B=whole.B[kept], C=whole.C[:, kept])
+    tied, tying = model.surfaces(point.time, point.state)
+    kept = np.delete(np.arange(len(whole.A)), [*model.frozen(point.time, point.state), *tied])
+    A, C = (whole.A @ tying, whole.C @ tying) if tied else (whole.A, whole.C)
+    linear = replace(whole, A=A[np.ix_(kept, kept)], B=whole.B[kept], C=C[:, kept])
     names = [model.state_names[index] for index in kept]
     modes = modes_of(linear.A, names) if names else []
     system = continuous_system(linear, names, model.input_names, model.output_names)
@@ -200,13 +202,15 @@ def _plants(
     model: ContinuousModel, point: OperatingPoint
 ) -> tuple[list[Controllability], list[str]]:
     wires = model.wires(point.time, point.state)
+    tied, _ = model.surfaces(point.time, point.state)
     found, notes = [], []
     for node in model.network.continuous:
         if node.inputs and (node.name == "rocket" or described(node.block, "role") == "plant"):
             inputs = [wires[wire] for wire in node.inputs]
-            ranks = controllability(model.model, node, point.time, point.state[node.states], inputs)
+            state, freedom = point.state[node.states], len({*node.states} - {*tied})
+            ranks = controllability(model.model, node, point.time, state, inputs, freedom)
             if ranks is None:
-                notes.append(f"Controllability needs '{node.name}' to compile, with scalar inputs.")
+                notes.append(f"Controllability needs '{node.name}' to compile.")
             else:
                 found.append(ranks)
     return found, notes

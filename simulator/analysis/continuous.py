@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from bdsim import BlockDiagram
 from bdsim.connect import Plug
+from scipy.linalg import qr
 
 from erocket.analysis.ports import Ports
 from erocket.contracts import Array, Conditions, NoiseSource, Signals, offers
@@ -49,6 +50,7 @@ class ContinuousModel:
     input. That keeps the diagram's equilibria, but not its poles: for those see `hybrid`.
 
     An integrator with limits has the slope clip(x + f) − x, which is f unless a limit is near.
+    A constrained state is also drawn back to its surface, which changes nothing on it.
     """
 
     def __init__(
@@ -137,6 +139,9 @@ class ContinuousModel:
         limited = model.corrected(replace(point, state=moved), model.resets)
         for index in (index for equation in model.resets for index in equation.node.states):
             slope[index] = apply("sub", limited[index], self._state[index])
+        held = model.corrected(point, model.constraints)
+        for index in (index for equation in model.constraints for index in equation.node.states):
+            slope[index] = apply("add", slope[index], apply("sub", held[index], self._state[index]))
         targets: Values = []
         for node in self._lags:
             if node in model.digital_updates:
@@ -188,6 +193,25 @@ class ContinuousModel:
         pairs = (zip(e.node.states, e.node.modes, strict=True) for e in self.model.resets)
         return [index for pair in pairs for index, mode in pair if state[mode]]
 
+    def surfaces(self, t: float, x: Array) -> tuple[list[int], Array]:
+        """The continuous states that a constraint ties to the others, as a quaternion's length
+        does to one of its four; and a matrix that gives all continuous states from those others."""
+        model, size = self.model, self.network.continuous_size
+        if not model.constraints:
+            return [], np.eye(size)
+        graph, sample, state = self._graph(), self.sample(t, x), unknowns(size)
+        whole = [*state, *sample.state[size:].tolist()]
+        point = model.outputs(graph, t, whole, sample.given.tolist())
+        jacobian = Jacobian(graph, state, [], model.corrected(point, model.constraints)[:size])
+        # Its rows span the directions off the surfaces.
+        normals = np.eye(size) - jacobian(sample.state[:size], [])[1]
+        count = int(np.linalg.matrix_rank(normals, tol=1e-6))
+        tied = sorted(qr(normals, pivoting=True)[2][:count].tolist())
+        tying = np.eye(size)
+        tying[tied] -= np.linalg.lstsq(normals[:, tied], normals)[0]
+        tying[:, tied] = 0.0
+        return tied, np.where(abs(tying) < 1e-12, 0.0, tying)
+
     def settled(self, t: float, x: Array) -> Array:
         """With each of the `followers` on its signal."""
         x, lags = x.copy(), self.lags[self.followers - self.network.continuous_size]
@@ -210,7 +234,9 @@ class ContinuousModel:
         system = linearised(model, self._graph(), self.sample(t, x), self.ports.probes())
         ticking = (node for node in model.updates if node.clock in model.ticking)
         moving = [*network.continuous, *ticking, *model.digital_updates]
-        kept = {index for node in moving for index in node.states} - {*self.frozen(t, x)}
+        tied, tying = self.surfaces(t, x)
+        system = system.with_columns(tying) if tied else system
+        kept = {index for node in moving for index in node.states} - {*self.frozen(t, x), *tied}
         kept = kept.union(*(n.held for n in network.digital), range(system.size, system.first_draw))
         inputs, outputs = (
             range(system.flow.shape[1] - system.first_input),
@@ -242,7 +268,11 @@ def _is_sampled(network: Network) -> bool:
 
 def _sensors_without_holds(bd: BlockDiagram, conditions: Conditions) -> dict[Any, Function]:
     noises = {block: noise_of(block, conditions) for block in bd.blocklist}
-    return {b: partial(_without_hold, b, noise) for b, noise in noises.items() if noise is not None}
+    return {
+        block: partial(_without_hold, block, noise)
+        for block, noise in noises.items()
+        if noise is not None and not noise.draws_per_tick
+    }
 
 
 def _without_hold(block: Any, noise: NoiseSource, t: float, u: Signals, w: Array) -> Any:

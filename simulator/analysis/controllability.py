@@ -37,26 +37,23 @@ class Controllability:
 
 
 def controllability(
-    model: Model, plant: Node, t: float, state: Array, inputs: list[Any]
+    model: Model, plant: Node, t: float, state: Array, inputs: list[Any], freedom: int
 ) -> Controllability | None:
-    """None if the plant does not compile, or has a vector input."""
-    graph = model.exact_graph()
-    states, controls = unknowns(len(state)), unknowns(len(inputs))
-    if (
-        any(np.ndim(value) for value in inputs)
-        or model.derivs[plant] not in model.compilation.traces
-    ):
+    """None if the plant does not compile. Constraints leave `freedom` of its states free."""
+    if model.derivs[plant] not in model.compilation.traces:
         return None
+    states, ports = unknowns(len(state)), [unknowns(np.size(value)) for value in inputs]
     free_modes = [0.0] * len(plant.modes)
-    slope = graph.apply(model.derivs[plant], t, [[u] for u in controls], states + free_modes)
-    field = function_for([states, controls], [slope])
+    slope = model.exact_graph().apply(model.derivs[plant], t, [*ports], states + free_modes)
+    field = function_for([states, [u for port in ports for u in port]], [slope])
     x = ca.SX.sym("x", len(state))
     outside = described(plant.block, "disturbances")
-    free = np.array([name not in outside for name in port_names(plant.block)[0]] or True)
-    trimmed = np.array(inputs, dtype=float)
+    names = port_names(plant.block)[0] or [""] * len(ports)
+    free = np.repeat([name not in outside for name in names], list(map(len, ports)))
+    trimmed = np.concatenate(inputs, axis=None).astype(float)
     random = np.random.default_rng(0)
-    nudges = free * (1 + abs(trimmed)) * random.uniform(-0.5, 0.5, (2 * len(inputs), len(inputs)))
-    search = _Search(x, state, random)
+    nudges = free * (1 + abs(trimmed)) * random.uniform(-0.5, 0.5, (2 * len(free), len(free)))
+    search = _Search(x, state, random, freedom)
     directions = search.independent([field(x, trimmed + h) - field(x, trimmed) for h in nudges])
 
     def ranks(held: Array) -> Ranks:
@@ -65,12 +62,12 @@ def controllability(
             search.rank(directions, [drift]), search.rank(directions, [drift, *directions])
         )
 
-    return Controllability(plant.name, len(state), ranks(trimmed), ranks(trimmed * ~free))
+    return Controllability(plant.name, freedom, ranks(trimmed), ranks(trimmed * ~free))
 
 
 class _Search:
-    def __init__(self, x: Any, state: Array, random: np.random.Generator) -> None:
-        self._x = x
+    def __init__(self, x: Any, state: Array, random: np.random.Generator, freedom: int) -> None:
+        self._x, self._freedom = x, freedom
         # Fields that agree at the state may still differ nearby, and so bracket differently.
         self._points = np.vstack([state, state + random.uniform(-0.5, 0.5, (4, len(state)))]).T
 
@@ -89,7 +86,7 @@ class _Search:
         return [fields[index] for index in kept]
 
     def rank(self, directions: list[Any], partners: list[Any]) -> int:
-        size, fields, newest = self._x.numel(), directions, directions
+        size, fields, newest = self._freedom, directions, directions
         for _ in range(size):
             if not newest or _rank(self._values(fields)[:, :, 0]) == size:
                 break

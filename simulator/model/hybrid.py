@@ -117,6 +117,21 @@ class Hybrid:
             self.sample_times[states],
         )
 
+    def with_columns(self, change: Array) -> "Hybrid":
+        """With the first columns of each matrix multiplied by a square one."""
+
+        def changed(matrix: Array) -> Array:
+            return np.hstack([matrix[:, : len(change)] @ change, matrix[:, len(change) :]])
+
+        return replace(
+            self,
+            flow=changed(self.flow),
+            feeds=changed(self.feeds),
+            outputs=changed(self.outputs),
+            ticks=[replace(tick, change=changed(tick.change)) for tick in self.ticks],
+            samples={times: changed(matrix) for times, matrix in self.samples.items()},
+        )
+
     def closed(self, gain: complex, delay: float = 0.0) -> "Hybrid":
         """With a gain and a delay put in where the last output, a signal, meets the last input,
         which is added to it. That input and output go."""
