@@ -6,17 +6,20 @@ MASS = 2.0  # kg
 ARM = 0.5  # m, from the centre of mass down to the gimbal
 LENGTH = 1.5  # m
 INERTIA = MASS * LENGTH**2 / 12  # kg·m², a thin rod
+ROLL_INERTIA = 0.02  # kg·m², assumed
 GRAVITY = 9.81  # m/s²
 
 MAX_THRUST = 40.0  # N
 MAX_GIMBAL = math.radians(15)
 MAX_GIMBAL_RATE = math.radians(120)
 MAX_TILT = math.radians(18)  # commanded; the pitch may overshoot it a little
+LEAST_LIFT = 0.3  # of the weight; without thrust the gimbal would have no hold on the pitch
 
 PAPERS = {
     "mass": MASS,
     "arm": ARM,
     "inertia": INERTIA,
+    "roll_inertia": ROLL_INERTIA,
     "gravity": GRAVITY,
     "max_thrust": MAX_THRUST,
     "max_gimbal": MAX_GIMBAL,

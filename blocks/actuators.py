@@ -9,6 +9,7 @@ from erocket.blocks._part import Part, acute, finite, positive
 from erocket.blocks._vehicle import GRAVITY, MASS
 from erocket.blocks.vehicle import Vehicle
 from erocket.contracts import Array, Limited, Signals
+from erocket.errors import UsageError
 
 _NEARLY = 1 - 1e-9  # a controller may clip its command to the very limit
 
@@ -20,13 +21,15 @@ class _ActuatorBlock(Part, Limited, ContinuousBlock):
     outlabels: tuple[str, ...]
     lag: float
 
-    def __init__(self, lag: float, x0: float, **blockargs: Any) -> None:
-        super().__init__(x0=finite("x0", x0), snames=list(self.outlabels), **blockargs)
+    def __init__(self, lag: float, x0: float, axes: int = 1, **blockargs: Any) -> None:
+        (name,) = self.outlabels
+        names = [name] if axes == 1 else [f"{name}_{axis + 1}" for axis in range(axes)]
+        super().__init__(x0=[finite("x0", x0)] * axes, snames=names, **blockargs)
         self.declare(positive, lag=lag)
         self.add_param("x0", when="setup")
 
     def output(self, t: float, inputs: Signals, state: Array) -> Signals:
-        return [state[0]]
+        return [state[0] if len(state) == 1 else state]
 
 
 class Gimbal(_ActuatorBlock):
@@ -36,7 +39,7 @@ class Gimbal(_ActuatorBlock):
 
     Input: command [rad]. Output: gamma [rad].
     Parameters: max_angle [rad] and max_rate [rad/s], from `vehicle` unless given;
-    lag [s]; x0 [rad].
+    lag [s]; x0 [rad]; axes, 2 for a Rocket3D, whose angles then have these limits each.
     """
 
     outlabels = ("gamma",)
@@ -51,10 +54,14 @@ class Gimbal(_ActuatorBlock):
         lag: float = 0.05,
         x0: float = 0.0,
         *,
+        axes: int = 1,
         vehicle: Vehicle | None = None,
         **blockargs: Any,
     ) -> None:
-        super().__init__(lag, x0, **blockargs)
+        if axes not in (1, 2):
+            raise UsageError(f"A Gimbal has 1 or 2 axes, not {axes!r}.")
+        super().__init__(lag, x0, axes, **blockargs)
+        self.vector_inputs = ("command",) * (axes - 1)
         self.declare_nominal(acute, vehicle, max_angle=max_angle)
         self.declare_nominal(positive, vehicle, max_rate=max_rate)
 
@@ -62,8 +69,8 @@ class Gimbal(_ActuatorBlock):
         return np.clip(self._free_rate(inputs[0], state), -self.max_rate, self.max_rate)
 
     def on_limits(self, t: float, inputs: Signals, state: Array) -> Any:
-        rate = self._free_rate(inputs[0], state[0])
-        return [abs(inputs[0]) - _NEARLY * self.max_angle, abs(rate) - self.max_rate]
+        angle, rate = np.max(np.abs(inputs[0])), np.max(np.abs(self._free_rate(inputs[0], state)))
+        return [angle - _NEARLY * self.max_angle, rate - self.max_rate]
 
     def _free_rate(self, command: Any, angle: Any) -> Any:
         return (np.clip(command, -self.max_angle, self.max_angle) - angle) / self.lag

@@ -34,6 +34,7 @@ class DigitalPart(_Rated, Digital):
     inlabels: Any = ("input",)
     outlabels: Any = ("out",)
     _start: Array = np.zeros(0)
+    _period_around = 0.0
 
     def __init__(self, rate: float | None, **blockargs: Any) -> None:
         super().__init__(**blockargs)
@@ -42,6 +43,14 @@ class DigitalPart(_Rated, Digital):
     @property
     def sample_time(self) -> float | None:
         return self.period
+
+    def runs_in(self, period: float) -> None:
+        self._period_around = period
+
+    @property
+    def tick(self) -> float:
+        """The time between its ticks, once it is in a model."""
+        return self.period or self._period_around
 
     @property  # type: ignore[misc]
     def nstates(self) -> int:

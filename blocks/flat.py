@@ -7,11 +7,9 @@ from bdsim.block import FunctionBlock
 
 from erocket.blocks._part import Part, acute, positive, weights
 from erocket.blocks._riccati import regulator_gain
-from erocket.blocks._vehicle import MAX_TILT
+from erocket.blocks._vehicle import LEAST_LIFT, MAX_TILT
 from erocket.blocks.vehicle import Vehicle
 from erocket.contracts import Array, Signals
-
-_LEAST_LIFT = 0.3  # of the weight; without thrust the gimbal would have no hold on the pitch
 
 
 class FlatController(Part, FunctionBlock):
@@ -95,7 +93,7 @@ class FlatController(Part, FunctionBlock):
 
         k_v = self.k_1 + self.k_2
         ay = ay_d - k_v * (e_vy + _limit(self.k_1 * self.k_2 / k_v * e_y, self.max_speed))
-        lift = np.maximum(g + ay, _LEAST_LIFT * g)
+        lift = np.maximum(g + ay, LEAST_LIFT * g)
         ax = ax_d + lead * snap_d - K[1] / K[2] * (e_vx + _limit(K[0] / K[1] * e_x, self.max_speed))
         theta_d = _limit(-np.arctan(ax / lift), self.max_tilt)
         omega_d = -jerk_d / lift + K[2] / K[3] * (theta_d - theta)

@@ -67,7 +67,7 @@ class Rocket(_PlantBlock):
         return [x, u, y, v, theta, omega, vx, vy]
 
     def deriv(self, t: float, inputs: Signals, state: Array) -> Array:
-        _, u, _, v, theta, omega, vx, vy = self.output(t, inputs, state)
+        _, u, _, v, theta, omega, vx, vy = self.output(t, inputs, state)[:8]
         T, gamma = inputs[:2]
         m, g = self.mass, self.gravity
         u_dot = v * omega - g * np.sin(theta) + T / m * np.sin(gamma)
@@ -145,7 +145,7 @@ class DisturbedRocket(Rocket):
     Outputs and parameters: as Rocket.
     """
 
-    inlabels = ("thrust", "gamma", "f_x", "f_y", "torque")
+    inlabels: tuple[str, ...] = ("thrust", "gamma", "f_x", "f_y", "torque")
     disturbances = inlabels[2:]
 
     def deriv(self, t: float, inputs: Signals, state: Array) -> Array:

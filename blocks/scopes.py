@@ -112,8 +112,10 @@ class _ScopeBlock(Log):
         **blockargs: Any,
     ) -> None:
         listed, outputs = named_panels(panels, _take_outputs(blockargs))
-        if kind == "path" and any(len(curve) != 2 for curve in listed):
-            raise UsageError("PathScope takes pairs, as in PathScope((rocket.x, rocket.y)).")
+        if kind == "path" and {len(curve) for curve in listed} not in ({2}, {3}):
+            raise UsageError(
+                "PathScope takes pairs, as in PathScope((rocket.x, rocket.y)), or triples."
+            )
         for panel in listed:
             _check_names(panel)
         names = dict.fromkeys(name for panel in listed for name in panel)
@@ -159,7 +161,7 @@ class TimeScope(_ScopeBlock):
 
     Each argument is a panel: one signal, as for Log, or a list of them drawn together. A keyword
     names an output in a panel, or else adds a panel. Names that end in _d are dashed, those in _m
-    are faint, and radians are shown as degrees.
+    are faint, those in _3sigma are bounds on both sides of zero, and radians are shown as degrees.
 
     Parameters: the panels; units, as for Log.
     """
@@ -172,6 +174,7 @@ class PathScope(_ScopeBlock):
     """Curves in a plane: `PathScope((reference.x_d, reference.y_d), (rocket.x, rocket.y))`.
 
     Parameters: a pair of signals for each curve, as for Log, or two keywords for one; units.
+    With three signals for each, the curves are in space.
     """
 
     def __init__(self, *curves: _Panel, **blockargs: Any) -> None:

@@ -12,6 +12,7 @@ from erocket.blocks._vehicle import (
     MAX_GIMBAL_RATE,
     MAX_THRUST,
     PAPERS,
+    ROLL_INERTIA,
 )
 from erocket.errors import UsageError
 
@@ -26,7 +27,8 @@ class Vehicle(Portless):
     whatever the diagram works out from it.
 
     Parameters: mass [kg]; arm [m], from the centre of mass down to the gimbal; inertia [kg·m²];
-    gravity [m/s²]; max_thrust [N]; max_gimbal [rad]; max_gimbal_rate [rad/s].
+    gravity [m/s²]; max_thrust [N]; max_gimbal [rad]; max_gimbal_rate [rad/s]; and in three
+    dimensions, roll_inertia [kg·m²].
     """
 
     mass: float
@@ -36,6 +38,7 @@ class Vehicle(Portless):
     max_thrust: float
     max_gimbal: float
     max_gimbal_rate: float
+    roll_inertia: float
     _is_made = False
 
     def __init__(
@@ -48,11 +51,12 @@ class Vehicle(Portless):
         max_thrust: float = MAX_THRUST,
         max_gimbal: float = MAX_GIMBAL,
         max_gimbal_rate: float = MAX_GIMBAL_RATE,
+        roll_inertia: float = ROLL_INERTIA,
         name: str = "vehicle",
         **blockargs: Any,
     ) -> None:
         super().__init__(name=name, **blockargs)
-        self.declare(positive, mass=mass, arm=arm, inertia=inertia)
+        self.declare(positive, mass=mass, arm=arm, inertia=inertia, roll_inertia=roll_inertia)
         self.declare(non_negative, gravity=gravity)
         self.declare(positive, max_thrust=max_thrust, max_gimbal_rate=max_gimbal_rate)
         self.declare(acute, max_gimbal=max_gimbal)

@@ -152,7 +152,8 @@ def _input_size(block: Any, port: int) -> int | None:
     vectors, names = described(block, "vector_inputs"), port_names(block)[0]
     if vectors is not None and not (names and names[port] in vectors):
         return 1
-    if isinstance(block, _ONE_INPUT_PER_STATE) or (vectors and block.ndstates):
+    stores_its_input = vectors and block.ndstates and described(block, "keeps_unit")
+    if isinstance(block, _ONE_INPUT_PER_STATE) or stores_its_input:
         return (block.nstates or block.ndstates) if port == 0 else 1
     return 1 if isinstance(block, (blocks.LTI_SS, blocks.LTI_SS_S)) else None
 

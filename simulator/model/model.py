@@ -61,7 +61,9 @@ class Model:
         """Where the outputs of each table and delay line are in a Point's `given`."""
         self.given_size = sum(map(len, self.given.values()))
         self.seed_noise(conditions)
-        self.draws = _end_to_end({node: len(node.states) for node in self.noises})
+        self.draws = _end_to_end(
+            {node: noise.draws_per_tick or len(node.states) for node, noise in self.noises.items()}
+        )
         """Where each noise source's draws are in those of a tick."""
         self.draws_size = sum(map(len, self.draws.values()))
         self.sinks = [node for node in network.nodes if _acts_at_each_step(node.block)]
@@ -106,6 +108,9 @@ class Model:
             for node in network.sampled
             if not (node.stand_in or offers(node.block, "delay_line"))
         }
+        for node, noise in self.noises.items():
+            if noise.draws_per_tick and node in self.updates:  # `update` puts its draws first
+                self.updates[node].states = [0] * noise.draws_per_tick + list(node.states)
         self.sample_times = sorted({node.sample_time for node in network.digital})
         self.digital_states = slice(network.first_digital, self.size)
         self.digital_updates = {
@@ -247,6 +252,8 @@ class Model:
         if node not in self.updates:
             return [point.state[index] for index in node.states]
         own = [draws[index] for index in self.draws[node]] if node in self.draws else None
+        if own is not None and self.noises[node].draws_per_tick:
+            own += [point.state[index] for index in node.states]
         return point.apply(self.updates[node], own)
 
     def _samples(self, node: Node) -> bool:

@@ -15,12 +15,14 @@ OTHER = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:The run ends before")
+@pytest.mark.filterwarnings("ignore:The run")
 @pytest.mark.parametrize("name", SHIPPED)
 def test_one_setting_reaches_every_block_of_a_shipped_diagram(name):
     run = erocket.run(name, time=0.01, set={f"vehicle:{key}": v for key, v in OTHER.items()})
     for block, parameters in run.blocks.items():
-        heavier = 1.1 if (name, block) == ("tracking_realistic", "rocket") else 1.0
+        heavier = (
+            1.1 if block == "rocket" and name.startswith(("landing", "tracking_real")) else 1.0
+        )
         for key in OTHER.keys() & parameters.keys():
             assert parameters[key] == OTHER[key] * (heavier if key == "mass" else 1)
 

@@ -1,0 +1,115 @@
+"""A smooth path through timed waypoints."""
+
+import math
+import os
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import PPoly, make_interp_spline
+
+from erocket.blocks._part import warn
+from erocket.contracts import Array
+from erocket.errors import UsageError
+from erocket.tables.reading import disorder, read_table
+
+_DEGREE = 7  # the least that can start and end with no velocity, acceleration or jerk
+_AT_REST = [(1, 0.0), (2, 0.0), (3, 0.0)]
+_STRETCHES_AT_ONCE = 1000
+
+
+class Path:
+    """The last axis is up."""
+
+    def __init__(self, points: Array) -> None:
+        self.times, *axes = points.T
+        self.edges = edges = np.r_[self.times[0] - 1, self.times, self.times[-1] + 1]
+        self.pieces = np.stack([_pieces(self.times, axis) for axis in axes], axis=-1)
+        position = PPoly(self.pieces, edges)
+        # Filled in place, since a long mission makes this large.
+        motion = np.zeros((_DEGREE + 1, len(points) + 1, 5, len(axes)))
+        for order in range(5):
+            motion[order:, :, order] = position.derivative(order).c
+        self.motion = PPoly.construct_fast(motion, edges)
+        """For many times at once: rows of the position and its first four derivatives."""
+
+    def at(self, t: Any) -> Array:
+        """`motion` at one time, in a way that compiles."""
+        piece = np.searchsorted(self.times, t, side="right")
+        since, terms = t - np.take(self.edges, piece), np.take(self.pieces, piece, axis=1)
+        rows = []
+        for order in range(5):
+            value = 0.0
+            for power, term in zip(range(_DEGREE, order - 1, -1), terms, strict=False):
+                value = value * since + math.perm(power, order) * term
+            rows.append(value)
+        return np.array(rows)
+
+    def warn_if_too_hard(self, vehicle: Any) -> None:
+        """`vehicle` has mass, gravity, max_thrust and max_tilt."""
+        t = self.times
+        firsts = range(0, len(t) - 1, _STRETCHES_AT_ONCE)
+        peaks = [self._peaks(t[i : i + _STRETCHES_AT_ONCE + 1], vehicle) for i in firsts]
+        most_tilt = math.degrees(vehicle.max_tilt)
+        limits = {"N of thrust": vehicle.max_thrust, "degrees of tilt": most_tilt}
+        for (what, most), found in zip(limits.items(), zip(*peaks, strict=True), strict=True):
+            asked, when = max(found, key=lambda peak: peak[0])
+            if asked > most:
+                warn(
+                    f"The mission asks for {asked:.3g} {what} at t = {when:.3g} s, and the "
+                    f"vehicle has {most:.3g}. Allow more time between those waypoints."
+                )
+
+    def _peaks(self, t: Array, vehicle: Any) -> list[tuple[float, float]]:
+        """The most thrust and the most tilt between these waypoints, each with its time."""
+        times = np.linspace(t[:-1], t[1:], 101).T.ravel()
+        first = np.searchsorted(self.edges, t[0])
+        *level, up = PPoly(self.motion.c[:, first : first + len(t) - 1, 2], t)(times).T
+        across, up = np.linalg.norm(level, axis=0), vehicle.gravity + up
+        thrust, tilt = vehicle.mass * np.hypot(across, up), np.degrees(np.arctan2(across, up))
+        return [(asked.max(), times[asked.argmax()]) for asked in (thrust, tilt)]
+
+
+def checked_points(name: str, points: Any, axes: str = "xy") -> Array:
+    """Rows of the time and each axis, from such rows or the path of a file."""
+    columns = ("t", *axes)
+    if isinstance(points, (str, os.PathLike)):
+        file = read_table(points, wanted=columns)
+        table = np.column_stack([file.whole(column) for column in columns])
+        name, counted, numbers = file.name, "line", file.lines
+    else:
+        try:
+            table = np.array(points, dtype=float).reshape(len(points), len(columns))
+        except (TypeError, ValueError):
+            raise UsageError(
+                f"{name} takes rows of ({', '.join(columns)}), or the path of a CSV file."
+            ) from None
+        counted, numbers = "row", np.arange(1, len(table) + 1)
+    if len(table) < 2:
+        raise UsageError(f"{name} holds {len(table)} waypoint(s). A mission needs at least two.")
+    wrong = ~np.isfinite(table).all(axis=1) | (table[:, 0] < 0)
+    if wrong.any():
+        where = f"{name}, {counted} {numbers[wrong.argmax()]}"
+        raise UsageError(
+            f"{where}: {', '.join(columns[:-1])} and {axes[-1]} must be finite, and t zero or more."
+        )
+    if fault := disorder(table[:, 0]):
+        raise UsageError(f"{name}, {counted} {numbers[fault[0]]}: {fault[1]}")
+    return table
+
+
+def _pieces(t: Array, values: Array) -> Array:
+    """One coordinate's polynomial on each stretch, with a still one added at either end."""
+    coefficients = np.zeros((_DEGREE + 1, len(t) + 1))
+    coefficients[-1] = np.r_[values[0], values]
+    for moving, group in groupby(range(len(t) - 1), key=lambda i: values[i] != values[i + 1]):
+        if moving:
+            stretches = np.array(list(group))
+            span = slice(stretches[0], stretches[-1] + 2)
+            spline = make_interp_spline(
+                t[span], values[span], _DEGREE, bc_type=(_AT_REST, _AT_REST)
+            )
+            for order in range(1, _DEGREE + 1):
+                taylor = spline(t[stretches], order) / math.factorial(order)
+                coefficients[_DEGREE - order, stretches + 1] = taylor
+    return coefficients
