@@ -1,6 +1,6 @@
 """Measures erocket against its peers and its own targets, as ratios from one run.
 
-    python benchmarks/run.py [speed] [solvers] [scale] [study] [live]
+    python benchmarks/run.py [speed] [solvers] [scale] [study] [landing] [live]
 
 It needs `pip install -e ".[bench]"`, a C compiler, and for `live` a display.
 """
@@ -14,7 +14,7 @@ from importlib import import_module
 from rich.console import Console
 from rich.table import Table
 
-PARTS = ("speed", "solvers", "scale", "study", "live")
+PARTS = ("speed", "solvers", "scale", "study", "landing", "live")
 
 
 def main(parts: list[str]) -> int:

@@ -44,10 +44,18 @@ def optimum() -> None:
         shutil.copy(Path(folder, "before_and_after.png"), IMAGES / "optimum.png")
 
 
+def landing() -> None:
+    command("run", "landing_3d", "--no-show", "--animate", "landing.gif")
+    erocket.run("landing_3d").figures()["navigation"].savefig(IMAGES / "navigation.png", dpi=90)
+    with tempfile.TemporaryDirectory() as folder:
+        command("sweep", "landing_3d", "--runs", "200", "--out", folder)
+        shutil.copy(Path(folder, "touchdowns.png"), IMAGES)
+
+
 if __name__ == "__main__":
     erocket.run("tracking_2d").figures()["flight"].savefig(IMAGES / "scopes.png", dpi=90)
     paper_beside_cure()
     optimum()
     for diagram in shipped():
         command("draw", diagram)
-    command("run", "waypoints", "--time", "23", "--no-show", "--animate", "mission.gif")
+    landing()

@@ -1,4 +1,4 @@
-"""A block-diagram testbed for the control and navigation of a planar electric rocket.
+"""A block-diagram testbed for the control and navigation of an electric rocket.
 
 The names in `__all__`, `erocket.blocks`, `erocket.diagrams` and `erocket.contracts` are the public
 interface.
@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from erocket.cli.app import main
     from erocket.errors import Diverged, UsageError
     from erocket.runs.flight import run
+    from erocket.runs.landing import landing_metrics
     from erocket.runs.record import Run
     from erocket.runs.storage import load
     from erocket.runtime.simulator import Simulator
@@ -32,6 +33,7 @@ __all__ = [
     "analyze",
     "diagram",
     "group",
+    "landing_metrics",
     "load",
     "main",
     "optimize",
@@ -52,6 +54,7 @@ _HOMES = {
     "analyze": "analysis.analyze",
     "diagram": "wiring.definition",
     "group": "wiring.groups",
+    "landing_metrics": "runs.landing",
     "load": "runs.storage",
     "main": "cli.app",
     "optimize": "studies.optimizer",

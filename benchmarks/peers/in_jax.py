@@ -10,7 +10,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from erocket.runs.rockets import POSE_AND_CONTROLS
 from erocket.studies.worker import BAND_POINTS
 from peers import equations as eq
 from peers.flight import DT, LOGGED, SENSORS, Fly, Signals, noise_table
@@ -21,6 +20,7 @@ STEPS = 60_000
 # Wider batches gain nothing: in float64, XLA works out sines one at a time on a CPU.
 BATCH, UNROLL = 2, 1
 LIMIT = 1e12  # a diagram's default
+BANDED = ("x", "y", "theta", "gamma", "thrust")
 STRIDE = STEPS // (BAND_POINTS - 1)
 _LATE = STEPS * 2 // 3
 _SIGMAS = np.array(list(SENSORS.values()))
@@ -47,7 +47,7 @@ def _flight(draws: Any) -> Signals:
     def stride(carry: Any, draws: Any) -> Any:
         point = _step(carry, draws[0])[1]
         carry, _ = jax.lax.scan(lambda *a: (_step(*a)[0], None), carry, draws, unroll=UNROLL)
-        return carry, {name: point[name] for name in POSE_AND_CONTROLS}
+        return carry, {name: point[name] for name in BANDED}
 
     start = 0.0, (0.0,) * eq.STATES, (0.0,) * 5, (0.0,) * 5
     carry, points = jax.lax.scan(stride, start, draws[:-1].reshape(-1, STRIDE, len(SENSORS)))

@@ -21,11 +21,10 @@ def _measure(flights: int, rounds: int) -> float:
     from timing import race
 
     import erocket
-    from erocket.runs.rockets import POSE_AND_CONTROLS
     from peers import in_jax
 
     ours, theirs = erocket.run("tracking_2d", solver="euler"), in_jax.with_erockets_noise()
-    points = {name: ours[name][:: in_jax.STRIDE] for name in POSE_AND_CONTROLS}
+    points = {name: ours[name][:: in_jax.STRIDE] for name in in_jax.BANDED}
     shared = {name: value for name, value in ours.metrics.items() if name in theirs}
     for name, expected in {**shared, **points}.items():
         np.testing.assert_allclose(theirs[name], expected, atol=1e-9, rtol=0, err_msg=name)

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from erocket.wiring.definition import Diagram
 
 app = typer.Typer(
-    help="Fly, analyse and compare block diagrams of a planar electric rocket. "
+    help="Fly, analyse and compare block diagrams of an electric rocket. "
     "Add --debug to any command to see a traceback.",
     no_args_is_help=True,
     add_completion=False,

@@ -1,4 +1,4 @@
-"""The flight as a film: the rocket to scale, its thrust, its path and the reference."""
+"""The flight as a film: the rocket to scale, its thrust, its legs, its path and the reference."""
 
 import io
 import time
@@ -21,41 +21,58 @@ _VIEW = 10.0  # m; a flight that does not fit in this is followed by the camera
 _METRES_PER_NEWTON = 0.05
 _FRAME_MS = 50
 _MOST_FRAMES = 1200
+_AZIMUTH, _ELEVATION = np.radians(20), np.radians(22)
+# From the world to the picture: from the side for a flight in the plane, and else from above.
+_FROM_THE_SIDE = np.array([[1.0, 0.0], [0.0, 0.0], [0.0, 1.0]])
+_FROM_ABOVE = np.array(
+    [
+        [np.cos(_AZIMUTH), -np.sin(_AZIMUTH) * np.sin(_ELEVATION)],
+        [np.sin(_AZIMUTH), np.cos(_AZIMUTH) * np.sin(_ELEVATION)],
+        [0.0, np.cos(_ELEVATION)],
+    ]
+)
 
 
 @dataclass(frozen=True)
 class Motion:
-    """A flight in the plane of the picture, in SI units, with a row for each time."""
+    """A flight in SI units, with z up, and a row for each time."""
 
     t: Array
     path: Array
-    """Of the centre of mass: across and up."""
+    """Of the centre of mass."""
     goal: Array
-    tilt: Array
-    """Anticlockwise from upright."""
-    gimbal: Array
-    thrust: Array
+    pose: Callable[[int], tuple[Array, Array]]
+    """For a row: the matrix from body to world, and the thrust in the body frame."""
     length: float
     arm: float
+    is_planar: bool
+    feet: Array | None = None
+    """In the body frame. The ground is where they are at zero height."""
 
 
 class Film:
     def __init__(self, motion: Motion, title: str, window: bool) -> None:
-        self._motion = motion
-        self._t, self._path, self._goal = motion.t, motion.path, motion.goal
-        self._kept = extremes([*self._path.T, *self._goal.T], 0, len(self._t))
-        both = np.vstack([self._path[self._kept], self._goal[self._kept]])
+        self._motion, self._t = motion, motion.t
+        self._view = _FROM_THE_SIDE if motion.is_planar else _FROM_ABOVE
+        self._path, self._goal = motion.path @ self._view, motion.goal @ self._view
+        self._kept = kept = extremes([*self._path.T, *self._goal.T], 0, len(self._t))
+        seen = np.vstack([motion.path[kept], motion.goal[kept]])
+        self._floor = seen[:, 2].min() - 1 if motion.feet is None else motion.feet[0, 2]
+        both = (seen if motion.is_planar else np.vstack([seen, self._below(seen)])) @ self._view
         low, high = both.min(axis=0) - 2, both.max(axis=0) + 2
         self._centre = (low + high) / 2 if (high - low).max() <= _VIEW + 1 else None
         self._half = min((high - low).max(), _VIEW + 1) / 2
         with style.styled():
             self.figure = style.new_figure("animation", (4.4, 4.7), window)
             self.figure.set_layout_engine("none")
-            self._axes = axes = self.figure.add_axes((0.15, 0.1, 0.8, 0.76), aspect="equal")
-            axes.set(xlabel="x [m]", ylabel="y [m]")
-            axes.plot(*self._goal[self._kept].T, "--", color=style.INK, lw=0.8)
+            box = (0.15, 0.1, 0.8, 0.76) if motion.is_planar else (0.03, 0.02, 0.94, 0.84)
+            self._axes = axes = self.figure.add_axes(box, aspect="equal")
+            self._draw_ground(seen)
+            axes.plot(*self._goal[kept].T, "--", color=style.INK, lw=0.8)
+            (self._shadow,) = axes.plot([], [], ":o", color="#888888", lw=0.8, ms=4, markevery=[-1])
             (self._target,) = axes.plot([], [], "+", color=style.INK, ms=9)
             (self._trail,) = axes.plot([], [], color=style.BLUE, lw=1.2)
+            (self._legs,) = axes.plot([], [], color="#444444", lw=1.3, zorder=4)
             (self._jet,) = axes.plot([], [], color=style.VERMILION, lw=2.5, solid_capstyle="butt")
             (self._body,) = axes.fill([0], [0], color="#444444", zorder=5)
             labels = ["reference", "path", f"thrust, {1 / _METRES_PER_NEWTON:g} N per m"]
@@ -64,20 +81,47 @@ class Film:
             self.figure.text(0.03, 0.95, title, size=11)
             self._clock = self.figure.text(0.95, 0.95, "", ha="right")
 
+    def _below(self, points: Array) -> Array:
+        return np.asarray(points * (1, 1, 0) + (0, 0, self._floor))
+
+    def _draw_ground(self, seen: Array) -> None:
+        """With lines alone, since those are painted anew when the camera moves."""
+        axes, low, high = self._axes, seen.min(axis=0), seen.max(axis=0)
+        if self._motion.is_planar:
+            axes.set(xlabel="x [m]", ylabel="y [m]")
+            if self._motion.feet is not None:
+                axes.plot([low[0] - _VIEW, high[0] + _VIEW], [self._floor] * 2, color="#8C7853")
+            return
+        axes.set_axis_off()
+        side = max(1.0, 10.0 ** np.ceil(np.log10(max((high - low)[:2].max(), 1) / 100)))
+        xs, ys = (side * np.arange(low[i] // side - 1, high[i] // side + 3) for i in (0, 1))
+        ends = [[(x, ys[0]), (x, ys[-1])] for x in xs] + [[(xs[0], y), (xs[-1], y)] for y in ys]
+        lines = [point for pair in ends for point in (*pair, (np.nan, np.nan))]
+        grid = np.column_stack([lines, np.full(len(lines), self._floor)])
+        axes.plot(*(grid @ self._view).T, color=style.FAINT, lw=0.6, zorder=1)
+        self.figure.text(0.03, 0.02, f"{side:g} m squares; x to the right, y away", color="#666666")
+
     def pose(self, t: float) -> None:
         row = min(int(np.searchsorted(self._t, t)), len(self._t) - 1)
-        motion, (x, y) = self._motion, self._path[row]
-        theta, gamma, thrust = motion.tilt[row], motion.gimbal[row], motion.thrust[row]
-        to_world = np.array([[np.cos(theta), np.sin(theta)], [-np.sin(theta), np.cos(theta)]])
-        gimbal = np.array([0.0, -motion.arm])
-        exhaust = gimbal - thrust * _METRES_PER_NEWTON * np.array([np.sin(gamma), np.cos(gamma)])
-        self._body.set_xy(_HULL * motion.length @ to_world + (x, y))
-        self._jet.set_data(*(np.array([gimbal, exhaust]) @ to_world + (x, y)).T)
+        motion, centre = self._motion, self._path[row]
+        to_world, push = motion.pose(row)
+        to_picture = to_world.T @ self._view
+        axis = to_picture[2]
+        across = np.array([axis[1], -axis[0]]) / max(float(np.hypot(*axis)), 1e-9)
+        self._body.set_xy(_HULL * motion.length @ np.array([across, axis]) + centre)
+        gimbal = np.array([0.0, 0.0, -motion.arm])
+        jet = np.array([gimbal, gimbal - push * _METRES_PER_NEWTON])
+        self._jet.set_data(*(jet @ to_picture + centre).T)
+        if motion.feet is not None:
+            legs = np.array([point for foot in motion.feet for point in (gimbal / 2, foot)])
+            self._legs.set_data(*(legs @ to_picture + centre).T)
+        if not motion.is_planar:
+            self._shadow.set_data(*np.array([centre, self._below(motion.path[row]) @ self._view]).T)
         self._trail.set_data(*self._path[np.append(self._kept[self._kept < row], row)].T)
         self._target.set_data(*self._goal[row, :, None])
-        across, up = (x, y) if self._centre is None else self._centre
-        self._axes.set_xlim(across - self._half, across + self._half)
-        self._axes.set_ylim(up - self._half, up + self._half)
+        x, y = centre if self._centre is None else self._centre
+        self._axes.set_xlim(x - self._half, x + self._half)
+        self._axes.set_ylim(y - self._half, y + self._half)
         self._clock.set_text(f"t = {self._t[row]:.1f} s")
 
     def play(self) -> Any:

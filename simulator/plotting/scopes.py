@@ -12,9 +12,11 @@ from erocket.contracts import Array
 from erocket.plotting import style
 from erocket.plotting.labels import axis_label, shown_unit
 from erocket.plotting.repainting import Repainter
+from erocket.plotting.space_path import draw_curves
 from erocket.plotting.thinning import Curve, Trace
 from erocket.signals import Layout, elements
 
+_BOUND = "_3sigma"
 Columns = Mapping[str, Array]
 
 
@@ -31,6 +33,8 @@ class ScopeSet:
         self._headings: dict[str, Any] = {}
         self._previous: Columns = {}
         self._paths: set[str] = set()
+        self._in_space: dict[str, tuple[Any, list[list[str]]]] = {}
+        """For each scope with three axes: those, and its curves."""
         self._repainters: dict[str, Repainter] = {}
 
     def show(
@@ -46,7 +50,10 @@ class ScopeSet:
             self._arrangement = arrangement
             with style.styled():
                 self._arrange(layouts, signals, units)
-        # A log's columns are strided, and thinning them in place is several times slower.
+        with style.styled():
+            for axes, curves in self._in_space.values():
+                draw_curves(axes, curves, line_styles([c[-1] for c in curves]), signals, units)
+        # A stored log's columns are strided, and thinning them in place is several times slower.
         drawn = {name for _, _, across, up in self._lines for name in (across, up)}
         signals = {name: np.ascontiguousarray(signals[name]) for name in drawn}
         for line, ghost, across, up in self._lines:
@@ -56,18 +63,22 @@ class ScopeSet:
                 ghost.set(self._previous[across], self._previous[up])
             line.set(signals[across], signals[up])
         self._previous = signals
-        for title, figure in self.figures.items():
+        for title in self.figures:
             self._headings[title].set_text(f"{heading}: {title}" if heading else title)
-            for axes in figure.axes:
-                axes.relim()
-        for figure in self.figures.values():
-            for axes in figure.axes:
-                if rearranged or not _fits(axes):
-                    axes.autoscale_view(scalex=rearranged or not _fits(axes, "x"))
+        flat = [
+            a for title, f in self.figures.items() if title not in self._in_space for a in f.axes
+        ]
+        for axes in flat:
+            axes.relim()
+        for axes in flat:
+            if rearranged or not _fits(axes):
+                axes.autoscale_view(scalex=rearranged or not _fits(axes, "x"))
 
     def repaint(self, title: str) -> None:
         """Bring an open window up to date, quickly."""
         figure = self.figures[title]
+        if title in self._in_space:
+            return figure.canvas.draw_idle()
         if title not in self._repainters:
             self._repainters[title] = Repainter(figure)
         background = (
@@ -89,7 +100,7 @@ class ScopeSet:
     ) -> None:
         """Lay the figures out afresh, in the windows that they already have."""
         old, self.figures = self.figures, {}
-        self._lines, self._time_axes, self._repainters = [], None, {}
+        self._lines, self._time_axes, self._repainters, self._in_space = [], None, {}, {}
         self._paths = {layout.title for layout in layouts if layout.kind == "path"}
         for layout in layouts:
             is_path = layout.kind == "path"
@@ -118,9 +129,9 @@ class ScopeSet:
             shown = {n: shown_unit(units[n]) if all_known else (units[n], 1.0) for n in names}
             handles = []
             for name, look in zip(names, line_styles(names), strict=True):
-                scale = shown[name][1]
-                ghost, trace = Trace(axes, scale, **_ghostly(look)), Trace(axes, scale, **look)
-                self._lines.append((trace, ghost, "t", name))
+                for scale in np.multiply((1, -1) if _is_bound(name) else (1,), shown[name][1]):
+                    ghost, trace = Trace(axes, scale, **_ghostly(look)), Trace(axes, scale, **look)
+                    self._lines.append((trace, ghost, "t", name))
                 handles.append(trace.line)
             shown_units = dict.fromkeys(unit for unit, _ in shown.values())
             axes.set_ylabel(axis_label(_subject(panel), ", ".join(filter(None, shown_units))))
@@ -128,14 +139,20 @@ class ScopeSet:
             axes.locator_params(axis="y", nbins=4, steps=[1, 2, 5, 10])
             axes.tick_params(labelbottom=row == len(layout.panels))
             if len(names) > 1:
-                style.legend(axes, handles, names)
+                keys = {
+                    "±3σ" if _is_bound(n) else n: h for n, h in zip(names, handles, strict=True)
+                }
+                style.legend(axes, list(keys.values()), list(keys))
         axes.set_xlabel("t [s]")
         if not self._windows:  # it doubles the time that a window takes to redraw
             figure.align_ylabels()
 
     def _path(self, figure: Figure, layout: Layout, signals: Columns, units: Any) -> None:
-        axes = figure.add_subplot()
         curves = [[elements(name, signals)[0] for name in pair] for pair in layout.panels]
+        if len(curves[0]) == 3:
+            self._in_space[layout.title] = figure.add_subplot(projection="3d"), curves
+            return
+        axes = figure.add_subplot()
         handles = []
         for (across, up), look in zip(curves, line_styles([c[1] for c in curves]), strict=True):
             scales = (shown_unit(units[across])[1], shown_unit(units[up])[1])
@@ -162,9 +179,12 @@ def _fits(axes: Axes, which: str = "xy") -> bool:
 def line_styles(names: Sequence[str]) -> list[dict[str, Any]]:
     """References are dashed and measurements faint. The rest differ in colour and in dash."""
     looks: list[dict[str, Any]] = []
-    count = 0
+    count, bounds = 0, [name for name in names if _is_bound(name)]
     for name in names:
-        if name.endswith("_d") and len(names) > 1:
+        if name in bounds:  # in the colour of the error that it belongs to
+            colour = style.COLOURS[bounds.index(name) % len(style.COLOURS)]
+            looks.append({"color": colour, "linestyle": "--", "linewidth": 0.8})
+        elif name.endswith("_d") and len(names) > 1:
             looks.append({"color": style.INK, "linestyle": "--", "linewidth": 1.0, "zorder": 4})
         elif name.endswith("_m") and len(names) > 1:
             looks.append({"color": style.FAINT, "linewidth": 0.7, "zorder": 1.8})
@@ -177,11 +197,17 @@ def line_styles(names: Sequence[str]) -> list[dict[str, Any]]:
     return looks
 
 
+def _is_bound(name: str) -> bool:
+    return name.partition("[")[0].endswith(_BOUND)
+
+
 def _ghostly(look: dict[str, Any]) -> dict[str, Any]:
     return {**look, "alpha": 0.25, "zorder": 1.6}
 
 
 def _subject(names: Sequence[str]) -> str:
     """What a panel is about: x, for x_d, x and x_hat. Nothing, if the legend must say it."""
-    plain = [name for name in names if not name.endswith(("_d", "_m", "_hat"))] or list(names)
+    plain = [name for name in names if not name.endswith(("_d", "_m", "_hat", _BOUND))] or list(
+        names
+    )
     return plain[0] if len(plain) == 1 else ""

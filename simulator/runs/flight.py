@@ -117,6 +117,8 @@ class Flight:
     """A diagram, wired and compiled."""
 
     simulation: Simulation
+    units: dict[str, str]
+    """Of each column of the log but the time."""
     labels: dict[str, str]
     """Of every metric that a run may have."""
 
@@ -137,7 +139,8 @@ class Flight:
             wires = self.build.network.wires
             empty = {name: np.empty((0, *wires[w].shape)) for name, w in simulation.named.items()}
             self._extra = extra_labels(self._diagram, self._cut, bool(simulation.model.limits))
-            self.labels = labels_of(flatten(empty, self.shown.units)[1]) | self._extra
+            self.units = flatten(empty, self.shown.units)[1]
+            self.labels = labels_of(self.units) | self._extra
             for requirement in self.requirements:
                 check_metric(requirement.metric, self.labels)
             yield

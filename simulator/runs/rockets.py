@@ -1,11 +1,8 @@
-"""What is known of rockets: their signals, their metrics, when they have fallen, how they look.
+"""What is known of rockets: their signals, their metrics, when they have fallen, how they look."""
 
-Another kind of rocket is another class with the methods of `PlanarRocket`, for `rocket_in` to pick.
-"""
-
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -20,16 +17,17 @@ Blocks = Mapping[str, Mapping[str, Any]]
 """Each block's parameters, as in `Run.blocks`."""
 
 # Where the vehicle is and what its engine does. Figures that sum up flights show these first.
-POSE_AND_CONTROLS = ("x", "y", "theta", "gamma", "thrust")
+POSE_AND_CONTROLS = ("x", "y", "z", "theta", "tilt", "gamma", "thrust")
 STEPPED_FIRST = ("x", "theta", "y")
 # Each with its label, and the signals of which it needs one.
 ROCKET_METRICS = {
-    "peak_tilt": ("peak tilt [°]", {"theta"}),
-    "peak_gimbal": ("peak gimbal angle [°]", {"gamma"}),
+    "peak_tilt": ("peak tilt [°]", {"theta", "tilt"}),
+    "peak_gimbal": ("peak gimbal angle [°]", {"gamma", "gamma[1]"}),
     "impulse": ("impulse [N·s]", {"thrust"}),
 }
 # A stored run keeps no block's class. Controllers have these parameters too, but for x0.
 _PLANT_PARAMETERS = {"mass", "arm", "inertia", "gravity", "x0"}
+_LEG_PARAMETERS = {"height", "span", "stiffness", "friction"}
 
 
 @dataclass(frozen=True)
@@ -47,26 +45,54 @@ class PlanarRocket:
     """y is up. theta is the tilt from upright, and gamma that of the thrust from the body."""
 
     parameters: Mapping[str, Any]
+    axes: ClassVar = "xy"
+    tilt: ClassVar = "theta"
+    attitude: ClassVar[tuple[str, ...]] = ("theta",)
+    gimbal: ClassVar[tuple[str, ...]] = ("gamma",)
 
     def fall(self, signals: Mapping[str, Array]) -> Fall | None:
-        if "theta" not in signals or not _peak(signals["theta"]) > np.pi / 2:
+        if self.tilt not in signals or not _peak(signals[self.tilt]) > np.pi / 2:
             return None
-        t = float(signals["t"][np.argmax(np.abs(signals["theta"]) > np.pi / 2)])
-        return Fall(t, f"theta passed 90 degrees at t = {t:.10g} s")
+        t = float(signals["t"][np.argmax(np.abs(signals[self.tilt]) > np.pi / 2)])
+        return Fall(t, f"{self.tilt} passed 90 degrees at t = {t:.10g} s")
 
-    def motion(self, signals: Mapping[str, Array]) -> "Motion | None":
+    def motion(self, signals: Mapping[str, Array], legs: Mapping[str, Any]) -> "Motion | None":
         """None if no part of the pose is logged. Any other signal that is not logged stays 0."""
         # Imported here, so that reading a run's metrics waits for neither bdsim nor Matplotlib.
+        from erocket.blocks._space import Space, rotation
         from erocket.blocks._vehicle import ARM, LENGTH
+        from erocket.blocks.bodies import thrust_direction
+        from erocket.blocks.legs import feet_of
         from erocket.plotting.animation import Motion
 
-        if not {"x", "y", "theta"} & signals.keys():
+        if not {*self.axes, *self.attitude} & signals.keys():
             return None
-        t = signals["t"]
-        x, y, theta, gamma, thrust = (signals.get(n, np.zeros_like(t)) for n in POSE_AND_CONTROLS)
-        path = np.column_stack([x, y])
-        goal = np.column_stack([signals.get("x_d", x), signals.get("y_d", y)])
-        return Motion(t, path, goal, theta, gamma, thrust, LENGTH, self.parameters.get("arm", ARM))
+        space, t = Space(planar=len(self.axes) == 2), signals["t"]
+
+        def columns(names: Iterable[str]) -> Array:
+            return np.column_stack([signals.get(name, np.zeros_like(t)) for name in names])
+
+        attitude, gamma, thrust = map(columns, (self.attitude, self.gimbal, ["thrust"]))
+
+        def pose(row: int) -> tuple[Array, Array]:
+            q = space.attitude(attitude[row])
+            R = rotation(q) if q.any() else np.eye(3)
+            return R, thrust[row] * thrust_direction(space.gimbal(gamma[row]))
+
+        goals = [f"{axis}_d" if f"{axis}_d" in signals else axis for axis in self.axes]
+        path, goal = (columns(names) @ space.of_vector(np.eye(3)).T for names in (self.axes, goals))
+        feet = feet_of(legs["height"], legs["span"]) if legs else None
+        arm = self.parameters.get("arm", ARM)
+        return Motion(t, path, goal, pose, LENGTH, arm, space.planar, feet)
+
+
+class SpatialRocket(PlanarRocket):
+    """z is up. The attitude is a quaternion, and the gimbal has two angles."""
+
+    axes: ClassVar = "xyz"
+    tilt: ClassVar = "tilt"
+    attitude: ClassVar = tuple(f"attitude[{index}]" for index in range(4))
+    gimbal: ClassVar = ("gamma[0]", "gamma[1]")
 
 
 def is_rocket(name: str, parameters: Mapping[str, Any]) -> bool:
@@ -77,7 +103,10 @@ def is_rocket(name: str, parameters: Mapping[str, Any]) -> bool:
 def rocket_in(blocks: Blocks) -> PlanarRocket | None:
     """The rocket that a diagram brings along. Of several, the one named "rocket", or the first."""
     names = [name for name, parameters in blocks.items() if is_rocket(name, parameters)]
-    return PlanarRocket(blocks["rocket" if "rocket" in names else names[0]]) if names else None
+    if not names:
+        return None
+    parameters = blocks["rocket" if "rocket" in names else names[0]]
+    return (SpatialRocket if "roll_inertia" in parameters else PlanarRocket)(parameters)
 
 
 def fall_of(blocks: Blocks, signals: Mapping[str, Array]) -> Fall | None:
@@ -95,7 +124,8 @@ def while_upright(blocks: Blocks, signals: Mapping[str, Array]) -> dict[str, Arr
 def motion_of(blocks: Blocks, signals: Mapping[str, Array]) -> "Motion":
     """What an animation shows. A diagram that only logs a pose gets the paper's vehicle."""
     rocket = rocket_in(blocks)
-    motion = (rocket or PlanarRocket({})).motion(signals)
+    legs = next((values for values in blocks.values() if values.keys() >= _LEG_PARAMETERS), {})
+    motion = (rocket or PlanarRocket({})).motion(signals, legs)
     if motion is None and rocket is None:
         raise UsageError(
             "There is nothing to animate: the diagram has no rocket, and logs no pose. "
@@ -112,9 +142,12 @@ def _peak(values: Array) -> float:
 
 def rocket_metrics(signals: Mapping[str, Array]) -> dict[str, float]:
     found = {}
-    for metric, name in (("peak_tilt", "theta"), ("peak_gimbal", "gamma")):
-        if name in signals:
-            found[metric] = float(np.degrees(_peak(signals[name])))
+    tilt, gimbal = signals.get("theta", signals.get("tilt")), signals.get("gamma")
+    if "gamma[1]" in signals:  # the angle between the thrust and the body
+        gimbal = np.arccos(np.cos(signals["gamma[0]"]) * np.cos(signals["gamma[1]"]))
+    for metric, angles in (("peak_tilt", tilt), ("peak_gimbal", gimbal)):
+        if angles is not None:
+            found[metric] = float(np.degrees(_peak(angles)))
     if "thrust" in signals:
         found["impulse"] = float(np.trapezoid(np.abs(signals["thrust"]), signals["t"]))
     return found

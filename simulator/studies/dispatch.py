@@ -16,16 +16,18 @@ _BATCH_SECONDS = 0.3  # long enough to hide the hand-over, short enough to lose 
 _BATCHES_AHEAD = 4  # for each worker
 
 
+def check_workers(jobs: int | None, scheduler: str | None) -> None:
+    if jobs is not None and (jobs < 1 or scheduler):
+        raise UsageError("--jobs takes 1 or more, and is for this machine alone, not --scheduler.")
+
+
 class Dispatcher:
     """No worker is started until there is a flight for it."""
 
     def __init__(
         self, job: Job, diagram: Diagram, jobs: int | None, scheduler: str | None, flights: int
     ) -> None:
-        if jobs is not None and (jobs < 1 or scheduler):
-            raise UsageError(
-                "--jobs takes 1 or more, and is for this machine alone, not --scheduler."
-            )
+        check_workers(jobs, scheduler)
         self.job, self._diagram, self._where = job, diagram, (jobs, scheduler, flights)
         self._started: Pool | None = None
         self._size = 1

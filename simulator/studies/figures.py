@@ -39,6 +39,7 @@ def names_of(job: Job, design: Design) -> list[str]:
     """The pictures that a study may have."""
     count = len(design.names)
     drawn = {"bands": job.banded, "histograms": True, "trends": count, "map": count > 1}
+    drawn["touchdowns"] = "miss_x" in job.labels
     return [name for name in drawn if drawn[name]]
 
 
@@ -59,6 +60,8 @@ def figures_of(job: Job, table: Table, varied: list[str], traces: Array) -> dict
             figures["bands"] = _bands(job, traces, heading)
         if metrics:
             figures["histograms"] = _histograms(metrics, heading)
+        if np.isfinite(table.get("miss_x", np.nan)).any():
+            figures["touchdowns"] = _touchdowns(job, table, passed, heading)
         if varied:
             figures["trends"] = _trends(metrics, passed, varied[0], table[varied[0]], heading)
         if len(varied) > 1:
@@ -91,6 +94,41 @@ def _bands(job: Job, traces: Array, heading: str) -> Figure:
     style.legend(rows[0], *rows[0].get_legend_handles_labels())
     rows[-1].set_xlabel("t [s]")
     figure.align_ylabels()
+    return figure
+
+
+def _touchdowns(job: Job, table: Table, passed: Array, heading: str) -> Figure:
+    """From above. In the plane, the rate of sink takes the place of the second axis."""
+    figure = style.new_figure("touchdowns", (6.4, 5.2), window=False)
+    landed = np.isfinite(table["miss_x"])
+    figure.suptitle(f"{heading}: {landed.sum():,} touchdowns around the pad")
+    up = "miss_y" if np.isfinite(table["miss_y"]).any() else "touchdown_sink"
+    axes = figure.add_subplot(xlabel="x from the pad [m]", ylabel=job.labels[up])
+    for label, flights, mark, colour in (
+        ("passed", passed & landed, ".", style.BLUE),
+        ("failed", ~passed & landed, "x", style.VERMILION),
+    ):
+        if flights.any():
+            points = (table[name][flights][:_MOST_DOTS] for name in ("miss_x", up))
+            axes.plot(*points, mark, color=colour, ms=4, alpha=0.6, label=label)
+    rings = [(np.nanpercentile(table["miss"], 95, method="inverted_cdf"), "95 % within", ":")]
+    rings += [(each.bound, "required", "--") for each in job.requirements if each.metric == "miss"]
+    for radius, text, dashes in rings:
+        look: Any = {
+            "color": style.INK,
+            "linestyle": dashes,
+            "lw": 1,
+            "label": f"{text} {radius:.2g} m",
+        }
+        if up == "miss_y":
+            angles = np.linspace(0, 2 * np.pi, 200)
+            axes.plot(radius * np.cos(angles), radius * np.sin(angles), **look)
+        else:
+            axes.vlines([-radius, radius], 0, 1, transform=axes.get_xaxis_transform(), **look)
+    if up == "miss_y":
+        axes.plot(0, 0, "+", color=style.INK, ms=12)
+        axes.set(aspect="equal", ylabel="y from the pad [m]")
+    style.legend(axes, *axes.get_legend_handles_labels())
     return figure
 
 

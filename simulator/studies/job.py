@@ -89,8 +89,8 @@ def make_job(
         raise UsageError(
             f"The diagram reads over {_MAX_SHIPPED_BYTES // 10**6} MB of files. Trim them."
         )
-    shown, end = flight.shown, flight.settings.end
-    names = [name for name in POSE_AND_CONTROLS if name in shown.signals] or list(shown.signals)[:4]
+    end = flight.settings.end
+    names = [name for name in POSE_AND_CONTROLS if name in flight.units] or list(flight.units)[:4]
     job = Job(
         name=diagram.name,
         source=_pickled(source) if isinstance(source, Diagram) else str(_normal(file)),
@@ -99,7 +99,7 @@ def make_job(
         options=options,
         end=end,
         many=len(design) >= 50,
-        banded={name: shown.units.get(name, "") for name in names},
+        banded={name: flight.units[name] for name in names},
         labels=flight.labels,
         requirements=flight.requirements,
         notes=[*flight.simulation.uncompiled, *flight.notes],

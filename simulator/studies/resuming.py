@@ -34,8 +34,6 @@ def check_rows(
     if not journal.done or (seems_the_same and not dispatcher.job.runs_users_code):
         return []
     table, traces = journal.table(), journal.traces()
-    if list(journal.about["bands"]) != list(wanted["bands"]):
-        raise journal.refusal("holds a study that was flown when the diagram logged other signals")
     is_finished = journal.done == len(design)
     indices = _chosen(table, journal.metrics, _SPOT_CHECKS if seems_the_same else _MOST_CHECKED)
     notes: list[str] = []

@@ -4,7 +4,7 @@ import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,7 @@ from erocket.runs.options import Options
 from erocket.runs.storage import plain, save_figures
 from erocket.studies import figures
 from erocket.studies.design import Design, design_of
-from erocket.studies.dispatch import Dispatcher
+from erocket.studies.dispatch import Dispatcher, check_workers
 from erocket.studies.job import make_job, texts_of
 from erocket.studies.journal import Journal
 from erocket.studies.notes import Notes
@@ -117,12 +117,13 @@ class Sweep:
         self, jobs: int | None, scheduler: str | None, on_progress: Progress = lambda *_: None
     ) -> Study:
         job, design, total = self.job, self.design, len(self.design)
-        dispatcher = Dispatcher(job, self._diagram, jobs, scheduler, total)
+        check_workers(jobs, scheduler)
         journal = Journal(self._out, design, self._about)
         pictures = OutputFolder(self._out, "sweep")
         pictures.check(f"{name}.png" for name in figures.names_of(job, design))
         with journal.opened():
-            with closing(dispatcher):
+            job = replace(job, banded=journal.about["bands"])  # those that it began with
+            with closing(Dispatcher(job, self._diagram, jobs, scheduler, total)) as dispatcher:
                 notes = self._fly_the_rest(journal, dispatcher, on_progress)
             table = journal.table()
             with pictures.replacing() as stage:

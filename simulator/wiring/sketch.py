@@ -77,7 +77,7 @@ def _caption(block: Any) -> str:
 
 def _label(wire: Any, logged: dict[Any, str]) -> str:
     outputs, inputs = port_names(wire.start.block)[1], port_names(wire.end.block)[0]
-    own = outputs[wire.start.port] if outputs else ""
+    own = outputs[wire.start.port] if outputs and wire.start.block.type != "switch" else ""
     name = logged.get((wire.start.block, wire.start.port))
     return name or own or (inputs[wire.end.port] if inputs else "")
 

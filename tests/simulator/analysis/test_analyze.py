@@ -30,7 +30,9 @@ def test_the_papers_loop_is_unstable_at_its_equilibrium(parameters, pole):
     assert found.drift == pytest.approx({"rocket.y": 2, "altitude_filter.y_hat": 2})
 
 
-@pytest.mark.parametrize("name", sorted(set(SHIPPED) - {"tracking_2d", "navigation"}))
+@pytest.mark.parametrize(
+    "name", sorted(set(SHIPPED) - {"tracking_2d", "navigation", "landing", "landing_3d"})
+)
 def test_the_other_diagrams_are_stable(name):
     assert analyze(name).stable
 

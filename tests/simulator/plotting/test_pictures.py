@@ -27,6 +27,25 @@ def test_the_film_points_the_nose_and_the_jet_as_the_equations_do():
     assert exhaust == pytest.approx(gimbal - push)  # 20 N are drawn 1 m long
 
 
+def test_in_space_the_film_leans_the_nose_where_the_quaternion_does():
+    signals = {"t": T, "z": 0 * T} | {
+        f"attitude[{i}]": 0 * T + q for i, q in enumerate((1, 0, 1, 0))
+    }
+    film = Film(motion_of({"rocket": {"roll_inertia": 1}}, signals), "", window=False)
+    film.pose(0)
+    nose = film.figure.axes[0].patches[0].get_xy()[3]
+    assert nose == pytest.approx([0.75, 0], abs=0.11)  # along x, which is to the right
+
+
+def test_a_path_in_space_and_bounds_on_both_sides():
+    scopes = ScopeSet(windows=False)
+    signals = {"t": T, "x": T, "y": 2 * T, "z": 3 * T, "x_3sigma": T + 1}
+    layouts = [Layout("p", "path", [["x", "y", "z"]]), Layout("e", "time", [["x", "x_3sigma"]])]
+    scopes.show(layouts, signals, dict.fromkeys(signals, "m"))
+    assert np.array(scopes.figures["p"].axes[0].lines[0].get_data_3d())[:, -1].tolist() == [1, 2, 3]
+    assert [line.get_ydata()[-1] for line in scopes.figures["e"].axes[0].lines[1::2]] == [1, 2, -2]
+
+
 def test_each_axis_of_a_path_has_its_own_unit():
     scopes = ScopeSet(windows=False)
     signals, units = {"t": T, "x": T, "theta": np.pi * T}, {"t": "s", "x": "m", "theta": "rad"}

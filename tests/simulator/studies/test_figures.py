@@ -48,3 +48,16 @@ def test_the_map_shows_where_flights_pass_and_why_a_cell_has_no_number(figures):
 
 def test_flights_that_never_settled_are_counted(figures):
     assert figures["histograms"].axes[0].get_title("right") == "never in 1"
+
+
+def test_touchdowns_lie_around_the_pad_with_the_failed_ones_apart():
+    table = {
+        "miss_x": np.array([0.3, -4]),
+        "miss_y": np.array([0.4, 3]),
+        "miss": np.array([0.5, 5]),
+    }
+    table["status"] = np.array(["ok", "missed"], dtype=object)
+    job = SimpleNamespace(name="", banded={}, labels={"miss_y": "y"}, requirements=[])
+    (axes,) = figures_of(job, table, [], None)["touchdowns"].axes
+    points = {line.get_label(): line.get_xydata()[0].tolist() for line in axes.lines[:3]}
+    assert points == {"passed": [0.3, 0.4], "failed": [-4, 3], "95 % within 5 m": [5, 0]}
