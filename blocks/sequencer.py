@@ -160,8 +160,8 @@ class Sequencer(DigitalPart):
         heights = self.path.motion(times)[:, 0, -1]
         if heights.min() < self.clearance / 2:
             warn(
-                f"Between its waypoints the path sinks to a height of {heights.min():.2g} m, so the "
-                "rocket may hit the ground. Repeat a waypoint to stop there."
+                f"Between its waypoints the path sinks to a height of {heights.min():.2g} m, so "
+                "the rocket may hit the ground. Repeat a waypoint to stop there."
             )
         end = self.wait + self.duration + self.clearance / self.sink_rate + _SETTLING
         if end > simstate.tf:

@@ -127,7 +127,7 @@ def _touchdowns(job: Job, table: Table, passed: Array, heading: str) -> Figure:
             axes.vlines([-radius, radius], 0, 1, transform=axes.get_xaxis_transform(), **look)
     if up == "miss_y":
         axes.plot(0, 0, "+", color=style.INK, ms=12)
-        axes.set(aspect="equal", ylabel="y from the pad [m]")
+        axes.set(adjustable="datalim", aspect="equal", ylabel="y from the pad [m]")
     style.legend(axes, *axes.get_legend_handles_labels())
     return figure
 
