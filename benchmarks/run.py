@@ -1,8 +1,9 @@
 """Measures erocket against its peers and its own targets, as ratios from one run.
 
-    python benchmarks/run.py [speed] [solvers] [scale] [study] [landing] [live]
+    python benchmarks/run.py [speed] [solvers] [scale] [study] [landing] [live] [editor]
 
-It needs `pip install -e ".[bench]"`, a C compiler, and for `live` a display.
+It needs `pip install -e ".[bench]"`, a C compiler, for `live` a display, and for `editor`
+Chromium.
 """
 
 import os
@@ -14,7 +15,7 @@ from importlib import import_module
 from rich.console import Console
 from rich.table import Table
 
-PARTS = ("speed", "solvers", "scale", "study", "landing", "live")
+PARTS = ("speed", "solvers", "scale", "study", "landing", "live", "editor")
 
 
 def main(parts: list[str]) -> int:

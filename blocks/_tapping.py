@@ -76,8 +76,9 @@ def _own_name(plug: Any) -> str:
     return f"{plug.block.name}{f'.{plug.port}' * (plug.block.nout > 1)}"
 
 
-def unit_at(plug: Any) -> str:
-    """Of an output in a compiled diagram; empty if it is not known."""
+def unit_at(plug: Any, feeders: Mapping[Block, list[Plug]] | None = None) -> str:
+    """Of an output; empty if it is not known. A diagram that is not compiled needs `feeders`, the
+    outputs that go into each block."""
     pending, seen = [plug], set()
     for plug in pending:
         block, label = plug.block, _label(plug)
@@ -87,8 +88,8 @@ def unit_at(plug: Any) -> str:
             return PORT_UNITS[label]
         if block not in seen:
             seen.add(block)
-            if isinstance(block, blocks.InPort | blocks.OutPort):
+            if isinstance(block, blocks.InPort | blocks.OutPort) and feeders is None:
                 pending += block.inports[plug.port : plug.port + 1]
             elif isinstance(block, _KEEP_UNITS) or described(block, "keeps_unit"):
-                pending += block.inports
+                pending += block.inports if feeders is None else feeders[block]
     return ""

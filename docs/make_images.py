@@ -52,6 +52,20 @@ def landing() -> None:
         shutil.copy(Path(folder, "touchdowns.png"), IMAGES)
 
 
+def editor() -> None:
+    """A change of gain, with the flight before it as a ghost."""
+    sys.path.insert(0, str(IMAGES.parents[1] / "benchmarks"))
+    from editor import EDIT, opened
+
+    with opened("tracking_backstepping") as page:
+        page.get_by_text("guidance", exact=True).click()
+        page.evaluate(EDIT, "1.2")
+        page.wait_for_selector("#results >> text=Stable", timeout=90_000)
+        page.get_by_role("button", name="Close").click()
+        page.hover('[data-output][data-name="attitude_filter.theta_hat"]', force=True)
+        page.screenshot(path=IMAGES / "editor.png")
+
+
 if __name__ == "__main__":
     erocket.run("tracking_2d").figures()["flight"].savefig(IMAGES / "scopes.png", dpi=90)
     paper_beside_cure()
@@ -59,3 +73,4 @@ if __name__ == "__main__":
     for diagram in shipped():
         command("draw", diagram)
     landing()
+    editor()

@@ -53,6 +53,9 @@ def test_an_installed_copy_works(here, route):
         "bin",
     }
 
+    page = {file.name for file in (ROOT / "simulator/editor/static").iterdir()}
+    assert {file.name for file in (here / "installed/erocket/editor/static").iterdir()} == page
+
     # Without `site`, the dependencies are found but the editable install is not.
     environment = os.environ | {
         "PYTHONPATH": os.pathsep.join([str(here / "installed"), *site.getsitepackages()])

@@ -36,6 +36,27 @@ class Margins:
     """seconds"""
 
 
+def margin_lines(margins: Margins, stable: bool) -> list[str]:
+    """As users read them."""
+    lines = (
+        []
+        if stable
+        else ["The diagram is not stable, so these are crossings of the loop, not room."]
+    )
+    for way, verb, margin in (("up", "rise", margins.gain_up), ("down", "fall", margins.gain_down)):
+        text = "no limit" if stable else "none"
+        if margin is not None:
+            text = f"{margin.value:+.2f} dB at {margin.frequency:.4g} rad/s"
+            factor = 10 ** (margin.value / 20)
+            text += f": the gain may {verb} by that much, to {factor:.3g} times" if stable else ""
+        lines.append(f"gain margin, {way}: {text}")
+    if margins.phase is None:
+        return [*lines, "phase and delay margins: no limit, since the gain never crosses 1"]
+    delay = f"{margins.delay.value:.3g} s" if margins.delay else "none found"
+    phase = f"{margins.phase.value:.1f}° at {margins.phase.frequency:.4g} rad/s"
+    return [*lines, f"phase margin: {phase}", f"delay margin: {delay}"]
+
+
 def not_in_a_loop(name: str) -> UsageError:
     return UsageError(
         f"'{name}' is not in a feedback loop, or a limit that is active opens that loop. "

@@ -7,7 +7,7 @@ from typing import Any
 
 from erocket.analysis.analyze import Analysis, analyze
 from erocket.analysis.figures import figures_of
-from erocket.analysis.margins import Margins
+from erocket.analysis.margins import margin_lines
 from erocket.analysis.modes import pole_text
 from erocket.analysis.trim import NoOperatingPoint
 from erocket.cli.terminal import present, print_table, warn
@@ -92,9 +92,8 @@ def _print(analysis: Analysis) -> None:
     print(f"\n{analysis.verdict}")
     if analysis.margins is not None:
         print(f"\nLoop cut at {analysis.cut}:")
-        if not analysis.stable:
-            print("  The diagram is not stable, so these are crossings of the loop, not room.")
-        _print_margins(analysis.margins, analysis.stable)
+        for line in margin_lines(analysis.margins, analysis.stable):
+            print(f"  {line}")
     if analysis.noise:
         _print_noise(analysis.noise)
     for plant in analysis.controllability:
@@ -103,28 +102,6 @@ def _print(analysis: Analysis) -> None:
             print(f"  {where}: linear {ranks.linear}, with Lie brackets {ranks.lie}")
     for note in analysis.notes:
         print(f"\nNote: {note}")
-
-
-def _print_margins(margins: Margins, stable: bool) -> None:
-    for direction, verb, margin in (
-        ("up", "rise", margins.gain_up),
-        ("down", "fall", margins.gain_down),
-    ):
-        text = "no limit" if stable else "none"
-        if margin is not None:
-            text = f"{margin.value:+.2f} dB at {margin.frequency:.4g} rad/s"
-            if stable:
-                text += (
-                    f": the gain may {verb} by that much, to {10 ** (margin.value / 20):.3g} times"
-                )
-        print(f"  gain margin, {direction}: {text}")
-    if margins.phase is None:
-        print("  phase and delay margins: no limit, since the gain never crosses 1")
-    else:
-        print(f"  phase margin: {margins.phase.value:.1f}° at {margins.phase.frequency:.4g} rad/s")
-        print(
-            f"  delay margin: {f'{margins.delay.value:.3g} s' if margins.delay else 'none found'}"
-        )
 
 
 def _print_noise(deviations: dict[str, float | None]) -> None:

@@ -204,12 +204,25 @@ def draw(
     diagram: DiagramName,
     out: Annotated[Path | None, _path("--out", "An .svg, .png or .pdf file.", "FILE")] = None,
     scopes: Annotated[bool, _option("--scopes", "Draw scopes and logs too.")] = False,
+    ports: Annotated[bool, _option("--ports", "Draw every port, as the editor does.")] = False,
     changes: Changes = None,
 ) -> None:
     """Draw the block diagram."""
     from erocket.cli.files import draw_diagram
 
-    draw_diagram(diagram, _changes(changes), out, scopes)
+    draw_diagram(diagram, _changes(changes), out, scopes, ports)
+
+
+@app.command()
+def edit(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A diagram, or a new .py file.")],
+    no_browser: Annotated[bool, _option("--no-browser", "Only print the address.")] = False,
+    port: Annotated[int, _option("--port", "Listen here. Any free port if not given.", "N")] = 0,
+) -> None:
+    """Rewire a diagram with the mouse, in the browser."""
+    from erocket.cli.editing import edit_diagram
+
+    edit_diagram(file, port, not no_browser)
 
 
 @app.command()

@@ -46,10 +46,15 @@ def check_diagram(source: str, options: Options) -> None:
         print(note)
 
 
-def draw_diagram(source: str, changes: dict[str, str], out: Path | None, scopes: bool) -> None:
+def draw_diagram(
+    source: str, changes: dict[str, str], out: Path | None, scopes: bool, ports: bool
+) -> None:
     from erocket.plotting.drawing import FORMATS, render
-    from erocket.wiring.sketch import sketch
+    from erocket.plotting.port_drawing import render_ports
+    from erocket.wiring.sketch import port_sketch, sketch
 
+    if scopes and ports:
+        raise UsageError("Use one of --scopes and --ports.")
     diagram = load_diagram(source)
     out = out or Path(f"{portable(locate(source).stem)}.svg")
     file_format = out.suffix.lower().lstrip(".")
@@ -57,7 +62,10 @@ def draw_diagram(source: str, changes: dict[str, str], out: Path | None, scopes:
         raise UsageError(f"Cannot draw into '{out}'. End its name in .svg, .png or .pdf.")
     with diagram.neighbours.importable():
         build = Build(diagram, changes)
-    write_whole(out, render(*sketch(build, scopes), file_format))
+    if ports:
+        write_whole(out, render_ports(*port_sketch(build, build.faults)[:2], file_format))
+    else:
+        write_whole(out, render(*sketch(build, scopes), file_format))
     print(f"Wrote {out}")
     for fault in build.faults:
         warn(f"Fault: {fault.message}")

@@ -21,8 +21,8 @@ ROLES = {
     "other": "#FFFFFF",
 }
 FORMATS = ("svg", "png", "pdf")
-_FAULT = "#D00000"
-_FONT = "Helvetica"
+FAULT, FEEDBACK = "#D00000", "#005A8C"
+FONT = "Helvetica"
 
 
 @dataclass(frozen=True)
@@ -48,42 +48,48 @@ class Arrow:
 
 def render(boxes: list[Box], arrows: list[Arrow], file_format: str) -> bytes:
     graph = pygraphviz.AGraph(directed=True, strict=False, rankdir="LR", nodesep=0.3, ranksep=0.1)
-    graph.graph_attr.update(pad=0.15, fontname=_FONT, label=_key(boxes), labelloc="b")
-    if file_format == "png":
-        graph.graph_attr["dpi"] = 110
-    graph.node_attr.update(shape="box", style="filled,rounded", fontname=_FONT, fontsize=15)
+    graph.graph_attr.update(
+        pad=0.15, fontname=FONT, label=key_to({box.role for box in boxes}), labelloc="b"
+    )
+    graph.node_attr.update(shape="box", style="filled,rounded", fontname=FONT, fontsize=15)
     graph.node_attr.update(margin="0.08,0.05", color="#333333")
-    graph.edge_attr.update(fontname=_FONT, fontsize=14, arrowsize=0.7, color="#333333")
+    graph.edge_attr.update(fontname=FONT, fontsize=14, arrowsize=0.7, color="#333333")
     frames: dict[str, pygraphviz.AGraph] = {}
     for number, box in enumerate(boxes):
-        caption = f'<BR/><FONT POINT-SIZE="11">{_text(box.caption)}</FONT>' if box.caption else ""
-        label = f"<<B>{_text(box.name)}</B>{caption}>"
+        caption = f'<BR/><FONT POINT-SIZE="11">{text(box.caption)}</FONT>' if box.caption else ""
+        label = f"<<B>{text(box.name)}</B>{caption}>"
         graph.add_node(number, label=label, fillcolor=ROLES.get(box.role, ROLES["other"]))
-        _put_in_frames(graph, number, box.frames, frames)
+        put_in_frames(graph, number, box.frames, frames)
         if box.role == "plant":
             graph.get_node(number).attr["height"] = 1.3
         for port in box.open_inputs:
             stub = f"open {number} {port}"
-            graph.add_node(stub, label="not connected", shape="plain", style="", fontcolor=_FAULT)
-            look = {"color": _FAULT, "fontcolor": _FAULT, "style": "dashed"}
-            graph.add_edge(stub, number, label=f"<{_text(port)}>", **look)
+            graph.add_node(stub, label="not connected", shape="plain", style="", fontcolor=FAULT)
+            look = {"color": FAULT, "fontcolor": FAULT, "style": "dashed"}
+            graph.add_edge(stub, number, label=f"<{text(port)}>", **look)
     for arrow in arrows:
         lines = [*_wrapped(arrow.labels), *([arrow.fault] if arrow.fault else [])]
-        attributes = {"label": f"<{'<BR/>'.join(map(_text, lines))}>"} if lines else {}
+        attributes = {"label": f"<{'<BR/>'.join(map(text, lines))}>"} if lines else {}
         if arrow.fault:
-            attributes |= {"color": _FAULT, "fontcolor": _FAULT, "penwidth": "2"}
+            attributes |= {"color": FAULT, "fontcolor": FAULT, "penwidth": "2"}
         elif arrow.feedback:
-            attributes |= {"color": "#0072B2", "fontcolor": "#005A8C"}
+            attributes |= {"color": "#0072B2", "fontcolor": FEEDBACK}
         # Reversed for the layout, so that feedback does not fight the left-to-right order.
         if arrow.feedback:
             graph.add_edge(arrow.end, arrow.start, dir="back", **attributes)
         else:
             graph.add_edge(arrow.start, arrow.end, weight=4, **attributes)
+    return drawn(graph, file_format)
+
+
+def drawn(graph: pygraphviz.AGraph, file_format: str) -> bytes:
+    if file_format == "png":
+        graph.graph_attr["dpi"] = 110
     with _without_native_stderr():
         return bytes(graph.draw(format=file_format, prog="dot"))
 
 
-def _put_in_frames(
+def put_in_frames(
     graph: pygraphviz.AGraph,
     box: int,
     titles: tuple[str, ...],
@@ -99,7 +105,7 @@ def _put_in_frames(
                 "labelloc": "b",
                 "labeljust": "l",
             }
-            label = f"<<B>{_text(title)}</B>>"
+            label = f"<<B>{text(title)}</B>>"
             frames[title] = graph.add_subgraph(name=f"cluster{len(frames)}", label=label, **look)
         graph = frames[title]
         graph.add_node(box)
@@ -128,8 +134,8 @@ def _wrapped(labels: list[str]) -> list[str]:
     return lines
 
 
-def _key(boxes: list[Box]) -> str:
-    used = {box.role for box in boxes} - {"scope", "other"}
+def key_to(roles: set[str]) -> str:
+    used = roles - {"scope", "other"}
     cells = [f'<TD BGCOLOR="{tint}">{role}</TD>' for role, tint in ROLES.items() if role in used]
     return (
         f'<<TABLE BORDER="0" CELLSPACING="6" CELLPADDING="4"><TR>{"".join(cells)}</TR></TABLE>>'
@@ -138,6 +144,6 @@ def _key(boxes: list[Box]) -> str:
     )
 
 
-def _text(text: str) -> str:
+def text(name: str) -> str:
     """Graphviz would read markup and backslash codes in a name."""
-    return escape(text, quote=False).replace("\\", "\\\\") or " "
+    return escape(name, quote=False).replace("\\", "\\\\") or " "

@@ -124,24 +124,20 @@ class ScopeSet:
             axes = figure.add_subplot(len(layout.panels), 1, row, sharex=self._time_axes)
             self._time_axes = self._time_axes or axes
             names = [column for name in panel for column in elements(name, signals)]
-            # Beside a signal with no unit, which may be an angle too, radians stay radians.
-            all_known = all(units[name] for name in names)
-            shown = {n: shown_unit(units[n]) if all_known else (units[n], 1.0) for n in names}
+            shown = shown_units(names, units)
             handles = []
             for name, look in zip(names, line_styles(names), strict=True):
-                for scale in np.multiply((1, -1) if _is_bound(name) else (1,), shown[name][1]):
+                for scale in np.multiply((1, -1) if is_bound(name) else (1,), shown[name][1]):
                     ghost, trace = Trace(axes, scale, **_ghostly(look)), Trace(axes, scale, **look)
                     self._lines.append((trace, ghost, "t", name))
                 handles.append(trace.line)
-            shown_units = dict.fromkeys(unit for unit, _ in shown.values())
-            axes.set_ylabel(axis_label(_subject(panel), ", ".join(filter(None, shown_units))))
+            distinct = dict.fromkeys(unit for unit, _ in shown.values())
+            axes.set_ylabel(axis_label(subject(panel), ", ".join(filter(None, distinct))))
             axes.margins(x=0, y=0.08)
             axes.locator_params(axis="y", nbins=4, steps=[1, 2, 5, 10])
             axes.tick_params(labelbottom=row == len(layout.panels))
             if len(names) > 1:
-                keys = {
-                    "±3σ" if _is_bound(n) else n: h for n, h in zip(names, handles, strict=True)
-                }
+                keys = {"±3σ" if is_bound(n) else n: h for n, h in zip(names, handles, strict=True)}
                 style.legend(axes, list(keys.values()), list(keys))
         axes.set_xlabel("t [s]")
         if not self._windows:  # it doubles the time that a window takes to redraw
@@ -160,8 +156,8 @@ class ScopeSet:
             self._lines.append((curve, ghost, across, up))
             handles.append(curve.line)
         for axis, names in zip((axes.xaxis, axes.yaxis), zip(*curves, strict=True), strict=True):
-            subject = _subject(names) or names[0]
-            axis.set_label_text(axis_label(subject, shown_unit(units[subject])[0]))
+            name = subject(names) or names[0]
+            axis.set_label_text(axis_label(name, shown_unit(units[name])[0]))
         if len(curves) > 1:
             style.legend(axes, handles, [", ".join(curve) for curve in curves])
 
@@ -176,10 +172,16 @@ def _fits(axes: Axes, which: str = "xy") -> bool:
     return True
 
 
+def shown_units(names: Sequence[str], units: Mapping[str, str]) -> dict[str, tuple[str, float]]:
+    """Beside a signal with no unit, which may be an angle too, radians stay radians."""
+    all_known = all(units[name] for name in names)
+    return {name: shown_unit(units[name]) if all_known else (units[name], 1.0) for name in names}
+
+
 def line_styles(names: Sequence[str]) -> list[dict[str, Any]]:
     """References are dashed and measurements faint. The rest differ in colour and in dash."""
     looks: list[dict[str, Any]] = []
-    count, bounds = 0, [name for name in names if _is_bound(name)]
+    count, bounds = 0, [name for name in names if is_bound(name)]
     for name in names:
         if name in bounds:  # in the colour of the error that it belongs to
             colour = style.COLOURS[bounds.index(name) % len(style.COLOURS)]
@@ -197,7 +199,7 @@ def line_styles(names: Sequence[str]) -> list[dict[str, Any]]:
     return looks
 
 
-def _is_bound(name: str) -> bool:
+def is_bound(name: str) -> bool:
     return name.partition("[")[0].endswith(_BOUND)
 
 
@@ -205,7 +207,7 @@ def _ghostly(look: dict[str, Any]) -> dict[str, Any]:
     return {**look, "alpha": 0.25, "zorder": 1.6}
 
 
-def _subject(names: Sequence[str]) -> str:
+def subject(names: Sequence[str]) -> str:
     """What a panel is about: x, for x_d, x and x_hat. Nothing, if the legend must say it."""
     plain = [name for name in names if not name.endswith(("_d", "_m", "_hat", _BOUND))] or list(
         names

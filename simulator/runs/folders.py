@@ -7,7 +7,7 @@ import os
 import re
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -156,8 +156,8 @@ def writing(path: Path, kept: str = "") -> Iterator[None]:
         raise UsageError(message.strip()) from error
 
 
-def write_whole(path: Path, content: bytes) -> None:
-    """Write one file so that it is never seen half written."""
+def write_whole(path: Path, content: bytes, last_check: Callable[[], None] = lambda: None) -> None:
+    """Write one file so that it is never seen half written. `last_check` may still prevent it."""
     with writing(path, "The earlier file is whole." if os.path.lexists(path) else ""):
         path.parent.mkdir(parents=True, exist_ok=True)
         part = path.with_name(f".{path.name}.{os.getpid()}.part")
@@ -166,6 +166,9 @@ def write_whole(path: Path, content: bytes) -> None:
                 file.write(content)
                 file.flush()
                 os.fsync(file.fileno())
+            with suppress(FileNotFoundError):
+                shutil.copymode(path, part)
+            last_check()
             part.replace(path)
         finally:
             part.unlink(missing_ok=True)

@@ -31,7 +31,7 @@ class Build:
         changes: Mapping[str, Any],
         kind: type[CheckedDiagram] = CheckedDiagram,
     ) -> None:
-        """Another `kind` of diagram is only wired, and not checked."""
+        """`kind` is the class of the diagram that is wired."""
         self._diagram, self._kind = diagram, kind
         self.parameters = dict(diagram.parameters)
         """The diagram's parameters, and each changed `block:param`, as they are flown."""
@@ -49,7 +49,7 @@ class Build:
         self.set_again(changes, self.set_late)
         self.parameters |= self._set_early
         self._faults += self.bd.faults
-        if kind is CheckedDiagram:
+        if kind.is_checked:
             self._faults += [*connection_faults(self.bd), *subsystem_faults(self.bd)]
         if not self.bd.blocklist:
             self._faults.append(Fault(f"'{diagram.name}' has no blocks. Pass bd=bd to each one."))

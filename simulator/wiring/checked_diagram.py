@@ -47,6 +47,8 @@ class Misspelt(Plug):
 
 
 class CheckedDiagram(NestingDiagram):
+    is_checked = True
+
     def __init__(self, name: str | None, misspelt: set[tuple[str, str]]) -> None:
         """`misspelt` holds the (block, port) names that an earlier attempt tripped over."""
         super().__init__(name=name)

@@ -75,11 +75,16 @@ def load_diagram(source: Source) -> Diagram:
     path = locate(source)
     if path.suffix.lower() == ".bd":
         return diagram_from(path)
+    return load_text(read_source(path), path)
+
+
+def load_text(text: str, path: Path) -> Diagram:
+    """As if this were the text of that file."""
     neighbours = LocalModules(path.parent)
     module = ModuleType(f"_diagram_{hashlib.sha256(os.fsencode(path)).hexdigest()[:8]}")
     module.__file__ = str(path)
     try:
-        code = _compiled(read_source(path), path)
+        code = _compiled(text, path)
         linecache.checkcache()
         with neighbours.importable():
             neighbours.adopt(module)

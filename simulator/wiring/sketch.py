@@ -7,9 +7,11 @@ from bdsim.block import Block, SinkBlock
 
 from erocket.bdsim_internals import port_names
 from erocket.contracts import Digital, Grouping, SignalLog, described
+from erocket.model.nodes import port_name
 from erocket.plotting.drawing import ROLES, Arrow, Box
+from erocket.plotting.port_drawing import Link, Part
 from erocket.wiring.building import Build
-from erocket.wiring.checked_diagram import input_name
+from erocket.wiring.checked_diagram import Fault, input_name
 
 
 def sketch(build: Build, scopes: bool) -> tuple[list[Box], list[Arrow]]:
@@ -50,6 +52,76 @@ def sketch(build: Build, scopes: bool) -> tuple[list[Box], list[Arrow]]:
     frames = {b: tuple(_title(group) for group in groups if b in group.members) for b in shown}
     boxes = [Box(str(b.name_tex), _caption(b), _role(b), open_inputs[b], frames[b]) for b in shown]
     return boxes, arrows
+
+
+def port_sketch(build: Build, faults: list[Fault]) -> tuple[list[Part], list[Link], list[Any]]:
+    """A part for every block, and a link for each of the wires that it gives too."""
+    every: list[Any] = build.bd.blocklist
+    number = {block: index for index, block in enumerate(every)}
+    groups = [block for block in every if isinstance(block, Grouping)]
+    open_inputs = {fault.open_input for fault in faults}
+    marks = {wire: fault.mark for fault in faults for wire in fault.wires}
+    parts = [
+        Part(
+            str(block.name_tex),
+            _caption(block),
+            _role(block),
+            [_title(group) for group in groups if block in group.members],
+            _port_labels(block, 0, block.nin),
+            _port_labels(block, 1, block.nout),
+            [port for port in range(block.nin) if (block, port) in open_inputs],
+            not (block in groups or wires_itself(block)),
+        )
+        for block in every
+    ]
+    wires: list[Any] = [
+        w for w in build.bd.wirelist if {w.start.block, w.end.block} <= number.keys()
+    ]
+    pairs = list(dict.fromkeys((wire.start.block, wire.end.block) for wire in wires))
+    far = {(a, b) for a, b in pairs if _is_far(parts[number[a]], parts[number[b]])}
+    tagged = far | _feedback(every, [pair for pair in pairs if pair not in far])
+    links = [
+        Link(
+            (number[wire.start.block], wire.start.port),
+            (number[wire.end.block], wire.end.port),
+            _tag(wire, every) if (wire.start.block, wire.end.block) in tagged else "",
+            marks.get(wire, ""),
+        )
+        for wire in wires
+    ]
+    return parts, links, wires
+
+
+def _is_far(source: Part, target: Part) -> bool:
+    """Tags on these wires fold a loop into rows: one that flies, and one that senses."""
+    if list(source.frames) != list(target.frames):
+        return True
+    if target.role in ("sensor", "scope"):
+        return source.role != target.role
+    return target.role == "navigation" and source.role not in ("sensor", "navigation", "other")
+
+
+def wires_itself(block: Any) -> bool:
+    """As a scope does that is given outputs."""
+    return isinstance(block, SignalLog) and all(vars(block).get("_self_wired", [False]))
+
+
+def _port_labels(block: Any, side: int, count: int) -> list[str]:
+    if not side and (
+        names := getattr(block, "signals", None) or (block.type == "sum" and block.signs)
+    ):
+        return list(names)
+    return port_names(block)[side] or [str(port) if count > 1 else "" for port in range(count)]
+
+
+def _tag(wire: Any, every: list[Block]) -> str:
+    """The output's name alone, if no other has it and the input does not say the same."""
+    plug = wire.start
+    name = (port_names(plug.block)[1] or [""] * plug.block.nout)[plug.port]
+    is_unique = name and sum(name in port_names(block)[1] for block in every) == 1
+    is_said = name == _port_labels(wire.end.block, 0, wire.end.block.nin)[wire.end.port]
+    is_said |= type(plug.block).__module__.startswith("bdsim")  # whose ports are "out" or "Z"
+    return name if is_unique and not is_said else port_name(plug.block, plug.port)
 
 
 def _title(group: Any) -> str:

@@ -28,6 +28,8 @@ class Unlike(Exception):
 
 
 class Twin(CheckedDiagram):
+    is_checked = False
+
     def __init__(self, name: str | None, misspelt: set[tuple[str, str]]) -> None:
         super().__init__(name, misspelt)
         self.joints: list[Any] = []

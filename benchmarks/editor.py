@@ -1,0 +1,58 @@
+"""From an edit in the browser to the new scopes on the screen."""
+
+import re
+import shutil
+import signal
+import statistics
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from playwright.sync_api import sync_playwright
+from timing import Row
+
+# Timed in the page, so that Playwright's own delays are left out.
+EDIT = """(value) => new Promise((done) => {
+    const field = document.querySelector('#inspector [name="k_x"]');
+    const [before, start] = [plot.dataset.flight, performance.now()];
+    field.focus();
+    field.value = value;
+    field.blur();
+    const look = () => plot.dataset.flight === before
+        ? requestAnimationFrame(look) : done((performance.now() - start) / 1000);
+    look();
+})"""
+
+
+@contextmanager
+def opened(diagram: str) -> Iterator[Any]:
+    """The page of a copy, once it has flown."""
+    command = [sys.executable, "-m", "erocket", "edit", diagram, "--no-browser"]
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as server,
+        sync_playwright() as playwright,
+    ):
+        try:
+            browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+            page = browser.new_page(viewport={"width": 1366, "height": 768})
+            page.goto(next(m[0] for line in server.stdout if (m := re.search(r"http\S+", line))))
+            page.wait_for_selector("#plot[data-flight='1']", timeout=90_000)
+            yield page
+        finally:
+            server.send_signal(signal.SIGINT)
+
+
+def measure() -> Iterator[Row]:
+    with opened("tracking_2d") as page:
+        page.click("#parameters")
+        times = []
+        for step in range(1, 12):
+            page.wait_for_selector("#results >> text=Unstable", timeout=90_000)
+            times.append(page.evaluate(EDIT, f"{0.01 + step / 1e4:.4f}"))
+    median = statistics.median(times)
+    found = f"{median:.2f} s, at worst {max(times):.2f} s"
+    yield "From an edit to new scopes", found, "< 0.5 s", median < 0.5

@@ -1,0 +1,63 @@
+"""`erocket edit`."""
+
+import webbrowser
+from importlib.util import find_spec
+from keyword import iskeyword
+from pathlib import Path
+from threading import Thread
+
+from erocket.errors import UsageError
+from erocket.runs.folders import write_whole
+from erocket.runs.names import expanded
+from erocket.wiring.loading import locate, shipped
+
+EMPTY = '''\
+"""A new diagram."""
+
+from erocket import blocks, diagram, main
+
+
+@diagram(time=10, dt=1e-3, solver="rk4")
+def {0}(bd):
+    pass
+
+
+if __name__ == "__main__":
+    main({0})
+'''
+
+
+def edit_diagram(source: str, port: int, browser: bool) -> None:
+    if not all(map(find_spec, ("starlette", "uvicorn", "plotly"))):
+        raise UsageError('The editor needs its extra. Install it: pip install ".[editor]"')
+    from erocket.editor.server import serve
+
+    path = _file_for(source)
+
+    def announce(address: str) -> None:
+        print(f"Editing {path} at {address}\nEach edit is saved at once. Ctrl-C ends.", flush=True)
+        if browser:
+            Thread(target=webbrowser.open, args=[address], daemon=True).start()
+
+    serve(path, port, announce)
+
+
+def _file_for(source: str) -> Path:
+    path = expanded(source)
+    if source in shipped() and not path.is_file():
+        if not (path := Path(f"{source}.py")).exists():
+            write_whole(path, shipped()[source].read_bytes())
+            print(f"Copied the shipped {source} to {path}.")
+    elif path.suffix == ".py" and not path.exists() and path.parent.is_dir():
+        name = path.stem
+        is_free = name.isidentifier() and not iskeyword(name) and name not in EMPTY.split()
+        write_whole(
+            path,
+            EMPTY.format(
+                name if is_free and name not in ("blocks", "diagram") else "mine"
+            ).encode(),
+        )
+        print(f"Wrote an empty diagram, {path}.")
+    if locate(path).suffix.lower() == ".bd":
+        raise UsageError("The editor edits Python diagrams. A .bd file is for bdsim's bdedit.")
+    return path

@@ -1,0 +1,128 @@
+"""A wired diagram as plain data: what to draw, and which line of the file made each part."""
+
+import inspect
+import re
+import sys
+from dataclasses import asdict
+from types import FrameType
+from typing import Any
+
+from bdsim.block import Block
+from bdsim.connect import Plug
+
+from erocket.bdsim_internals import port_names
+from erocket.blocks._tapping import unit_at
+from erocket.editor import catalogue
+from erocket.editor.outline import Json
+from erocket.model.nodes import port_name
+from erocket.runs.flight import notes_of_warnings
+from erocket.wiring.building import Build
+from erocket.wiring.checked_diagram import CheckedDiagram
+from erocket.wiring.definition import Diagram
+from erocket.wiring.sketch import port_sketch, wires_itself
+from erocket.wiring.values import as_text
+
+
+def describe_diagram(diagram: Diagram, file: str) -> Json:
+    code = diagram.wire.__code__
+    lines: dict[Any, int | None] = {}
+    frames: list[FrameType] = []
+
+    def line() -> int | None:
+        """That which the diagram's own function has come to."""
+        frame: FrameType | None = sys._getframe()
+        while frame is not None and frame.f_code is not code:
+            frame = frame.f_back
+        frames[:] = [frame] if frame else frames
+        return frame.f_lineno if frame and code.co_filename == file else None
+
+    class Located(CheckedDiagram):
+        def add_block(self, block: Block) -> None:
+            lines[block] = line()
+            super().add_block(block)
+
+        def connect(self, start: Any, *ends: Any, name: str | None = None) -> None:
+            count = len(self.wirelist)
+            super().connect(start, *ends, name=name)
+            lines.update(dict.fromkeys(self.wirelist[count:], line()))
+
+    with diagram.neighbours.importable(), notes_of_warnings():
+        build = Build(diagram, {}, Located)
+        faults = build.faults
+        parts, links, wires = port_sketch(build, faults)
+    variables = dict(frames[0].f_locals) if frames else {}
+    feeders: dict[Block, list[Plug]] = {block: [] for block in build.bd.blocklist}
+    for wire in wires:
+        feeders[wire.end.block].append(wire.start)
+    # A fault with no mark of its own is marked on the block of its line.
+    unplaced = [f.message for f in faults if f.open_input is None and not f.wires]
+    described = []
+    for block, part in zip(build.bd.blocklist, parts, strict=True):
+        own = {
+            port: f.message
+            for f in faults
+            if f.open_input and f.open_input[0] is block
+            for port in f.open_input[1:]
+        }
+        here = [
+            m
+            for m in unplaced
+            if re.match(rf"[^:\n]*:{lines.get(block)}: ", m) or f"'{block.name}'" in m
+        ]
+        about = _block(block, feeders, own) | {
+            "line": lines.get(block),
+            "variables": [name for name, value in variables.items() if value is block],
+            "frames": part.frames,
+            "faults": here,
+            "part": asdict(part) | {"is_faulty": bool(here)},
+        }
+        described.append(about)
+    on_wires = {wire: fault.message for fault in faults for wire in fault.wires}
+    parameters = list(inspect.signature(diagram.wire).parameters.values())[1:]
+    return {
+        "name": diagram.name,
+        "line": code.co_firstlineno if code.co_filename == file else None,
+        "parameters": [catalogue.argument(parameter) for parameter in parameters],
+        "blocks": described,
+        "wires": [
+            asdict(link) | {"line": lines.get(wire), "message": on_wires.get(wire, "")}
+            for link, wire in zip(links, wires, strict=True)
+        ],
+        "faults": [fault.message for fault in faults if build.bd.blocklist],
+        "palette": catalogue.palette(diagram.wire.__globals__),
+    }
+
+
+def _block(block: Any, feeders: dict[Block, list[Plug]], open_inputs: dict[int, str]) -> Json:
+    inputs, outputs = _ports(block, 0, block.nin), _ports(block, 1, block.nout)
+    for number, port in enumerate(inputs):
+        port["fault"] = open_inputs.get(number, "")
+    for number, port in enumerate(outputs):
+        port["unit"] = unit_at(Plug(block, number), feeders)
+        port["signal"] = port_name(block, number)
+    values = block.parameters()
+    arguments = catalogue.arguments_of(type(block), values)
+    for argument in arguments:
+        if argument["name"] in values and not callable(values[argument["name"]]):
+            value = values[argument["name"]]
+            argument["value"] = f"{value:.6g}" if isinstance(value, float) else as_text(value)[:200]
+    return {
+        "name": str(block.name),
+        "kind": type(block).__name__,
+        "about": catalogue.about(type(block)),
+        "wires_itself": wires_itself(block),
+        "inputs": inputs,
+        "outputs": outputs,
+        "arguments": arguments,
+    }
+
+
+def _ports(block: Block, side: int, count: int) -> list[Json]:
+    """Each with its name, if any, and with what to write after the block's variable."""
+    names, ports = port_names(block)[side], []
+    for number in range(count):
+        name = names[number] if names else ""
+        is_reachable = name.isidentifier() and isinstance(getattr(block, name, None), Plug)
+        suffix = f".{name}" if is_reachable else "" if count == 1 else f"[{number}]"
+        ports.append({"name": name, "suffix": suffix})
+    return ports

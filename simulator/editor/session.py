@@ -1,0 +1,291 @@
+"""One file being edited: the state that every open page sees, and the work after an edit."""
+
+import asyncio
+from collections.abc import Coroutine
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from erocket.editor.block_edits import BlockEdit
+from erocket.editor.curves import Flown, panels_of
+from erocket.editor.document import Document
+from erocket.editor.edits import wiring_of
+from erocket.editor.outline import Json
+from erocket.editor.process import Process
+from erocket.editor.view import view_of
+from erocket.errors import UsageError
+
+_LOOK_EVERY = 0.1  # s, for a save from another program
+_LONGEST_WIRING, _LONGEST_ANALYSIS = 60.0, 60.0  # s
+_MOST_PROBES = 5
+_WIRES = "wires"
+
+
+class Session:
+    def __init__(self, path: Path) -> None:
+        self.document = Document(path)
+        self.revision = 0
+        self._changed = asyncio.Event()
+        self._state: Json = {"diagram": None, "error": "", "busy": "Starting", "progress": None}
+        self._state |= {
+            "flight": None,
+            "analysis": None,
+            "margins": None,
+            "version": "",
+            "drawn": 0,
+        }
+        self._pilot, self._analyst = Process(1.0), Process(3.0, "background")
+        self._tasks: dict[Process, asyncio.Task[Any]] = {}
+        self._turn = asyncio.Lock()
+        self._described: Json = {}
+        self._read: dict[str, Any] = {}
+        """The other files that the diagram reads, each with its stamp."""
+        self._probes: list[tuple[str, int, str]] = []
+        self._flown: Flown | None = None
+        self._ghost: Flown | None = None
+        self._flights = 0
+
+    @property
+    def state(self) -> Json:
+        document = self.document
+        return self._state | {
+            "revision": self.revision,
+            "file": document.path.name,
+            "can_undo": bool(document.earlier),
+            "can_redo": bool(document.later),
+            "probes": [name.strip() for *_, name in self._probes],
+        }
+
+    def _tell(self, **news: Any) -> None:
+        self._state |= news
+        self.revision += 1
+        self._changed.set()
+        self._changed = asyncio.Event()
+
+    async def changed_from(self, revision: int, seconds: float) -> None:
+        with suppress(TimeoutError):
+            if revision == self.revision:
+                await asyncio.wait_for(self._changed.wait(), seconds)
+
+    async def watch(self) -> None:
+        """Until it is cancelled."""
+        self._begin(self._pilot, self._refresh())
+        try:
+            while True:
+                await asyncio.sleep(_LOOK_EVERY)
+                async with self._turn:
+                    stamps = {name: _stamp(name) for name in self._read}
+                    if self.document.reload() or stamps != self._read:
+                        self._read = stamps
+                        self._begin(self._pilot, self._refresh())
+        finally:
+            for process in (self._pilot, self._analyst):
+                self._stop(process)
+                await process.close()
+
+    def _begin(self, process: Process, work: Coroutine[Any, Any, Any]) -> asyncio.Task[Any]:
+        self._stop(process)
+        self._tasks[process] = asyncio.create_task(work)
+        return self._tasks[process]
+
+    def _stop(self, process: Process) -> None:
+        if process in self._tasks:
+            self._tasks.pop(process).cancel()
+
+    def _request(self, what: str, text: str | None = None, **more: Any) -> Json:
+        text = self.document.text if text is None else text
+        return {"do": what, "file": str(self.document.path), "text": text, **more}
+
+    async def _describe(self, text: str | None = None) -> Json:
+        try:
+            asking = self._pilot.ask(self._request("describe", text))
+            return (await asyncio.wait_for(asking, _LONGEST_WIRING))[0]
+        except TimeoutError:
+            await self._pilot.halt()
+            return {
+                "error": f"Wiring the diagram took over {_LONGEST_WIRING:g} s. Look for a loop."
+            }
+        except UsageError as error:
+            return {"error": str(error)}
+
+    async def _refresh(self, described: Json | None = None) -> None:
+        self._stop(self._analyst)
+        if described is None:
+            self._tell(busy="Reading", progress=None)
+            described = await self._describe()
+        others = set(described.get("files", ())) - {str(self.document.path)}
+        self._read = {name: _stamp(name) for name in others}
+        news = {"version": self.document.version}
+        self._state |= {"analysis": None, "margins": None}
+        if "error" in described:
+            self._described = {}
+            return self._tell(**news, error=described["error"], busy="", flight=self._stale())
+        self._described = described
+        outputs = {f"{o['signal']} " for block in described["blocks"] for o in block["outputs"]}
+        self._probes = [
+            probe for name in self._probes if name[2] in outputs for probe in self._probe(name[2])
+        ]
+        can_fly = described["blocks"] and not described["faults"]
+        # The flight starts first, and the picture is laid out meanwhile.
+        flight = asyncio.create_task(self._fly()) if can_fly else None
+        try:
+            await asyncio.sleep(0)
+            view = await asyncio.to_thread(view_of, self.document.text, described)
+            self._tell(**news, diagram=view, error="", drawn=self._state["drawn"] + 1)
+            if flight is None:
+                return self._tell(busy="", flight=self._stale())
+            await flight
+        finally:
+            if flight is not None:
+                flight.cancel()
+
+    def _stale(self) -> Json | None:
+        """The last flight stays in view, marked as not being that of the file."""
+        return self._state["flight"] and self._state["flight"] | {"is_stale": True, "error": ""}
+
+    async def _fly(self) -> None:
+        version = self.document.version
+        self._tell(busy="Flying", progress=None, flight=self._stale())
+        request = self._request("fly", probes=self._probes)
+        about, data = await self._pilot.ask(request, lambda part: self._tell(progress=part))
+        if "error" in about:
+            empty = {"scopes": [], "number": self._flights, "is_stale": True}
+            return self._tell(busy="", flight=(self._stale() or empty) | about)
+        if self._flown is not None and self._flown.version != version:
+            self._ghost = self._flown
+        self._flown, self._flights = Flown.of(version, about.pop("units"), data), self._flights + 1
+        if probed := [[name] for *_, name in request["probes"]]:
+            about["scopes"].append({"title": _WIRES, "kind": "time", "panels": probed})
+        self._tell(
+            busy="", flight=about | {"number": self._flights, "is_stale": False, "error": ""}
+        )
+        if self._state["analysis"] is None and self._state["margins"] is None:
+            self._begin(self._analyst, self._analyze(None))
+
+    async def _analyze(self, cut: str | None) -> None:
+        if cut is not None:
+            self._tell(margins={"cut": cut})
+        try:
+            asking = self._analyst.ask(self._request("analyze", cut=cut))
+            found = (await asyncio.wait_for(asking, _LONGEST_ANALYSIS))[0]
+        except TimeoutError:
+            await self._analyst.halt()
+            found = {"error": f"It took over {_LONGEST_ANALYSIS:g} s. Use `erocket analyze`."}
+        if cut is None:
+            return self._tell(analysis=found)
+        self._tell(margins=found | {"cut": cut})
+        if self._state["analysis"] is None:
+            await self._analyze(None)
+
+    async def cancel(self) -> None:
+        self._stop(self._pilot)
+        self._tell(busy="", progress=None)
+        await self._pilot.halt()
+
+    async def act(self, request: Json) -> Json:
+        """Raises UsageError for what cannot be done, and then has changed nothing."""
+        what, document = request["do"], self.document
+        if what == "cancel":
+            await self.cancel()
+            return {}
+        async with self._turn:
+            if what != "fly" and request["version"] != document.version:
+                raise UsageError("The file had changed, and is shown anew. Try again.")
+            if what in ("undo", "redo"):
+                ways = document.earlier, document.later
+                document.step(*(ways if what == "undo" else ways[::-1]))
+            elif what != "fly" and (
+                not self._described or self._state["version"] != document.version
+            ):
+                raise UsageError("The file has an error, or is still being read.")
+            elif what == "margins":
+                self._begin(self._analyst, self._analyze(self._output(request)["signal"]))
+                return {}
+            elif what == "probe":
+                self._toggle(f"{self._output(request)['signal']} ", request["on"])
+                if not self._described["faults"]:
+                    self._begin(self._pilot, self._fly())
+                return {}
+            elif what != "fly":
+                return await self._edit(request)
+            self._begin(self._pilot, self._refresh())
+            return {}
+
+    def _output(self, request: Json) -> Json:
+        block, port = request["source"]
+        return dict(self._described["blocks"][block]["outputs"][port])
+
+    def _probe(self, name: str) -> list[tuple[str, int, str]]:
+        """Its name ends in a space, so that it cannot be one of the diagram's own."""
+        return [
+            (block["name"], port, name)
+            for block in self._described["blocks"]
+            for port, output in enumerate(block["outputs"])
+            if f"{output['signal']} " == name
+        ][:1]
+
+    def _toggle(self, name: str, on: bool) -> None:
+        others = [probe for probe in self._probes if probe[2] != name]
+        self._probes = [*others, *self._probe(name) * on][-_MOST_PROBES:]
+
+    async def _edit(self, request: Json) -> Json:
+        """The new text is wired before it is saved, and must give the wires that were meant."""
+        was_busy, before = self._state["busy"], self._described
+        try:
+            editing = self._begin(self._pilot, self._edited(request))
+            await asyncio.wait([editing])
+            if editing.cancelled():
+                raise UsageError("Cancelled.")
+            text, described, answer = editing.result()
+            self.document.save(text)
+        except Exception:
+            if was_busy and self._state["busy"]:
+                self._begin(self._pilot, self._refresh(before))
+            raise
+        self._begin(self._pilot, self._refresh(described))
+        return answer
+
+    async def _edited(self, request: Json) -> tuple[str, Json, Json]:
+        diagram, what, answer = self._described, request["do"], {}
+        edit = BlockEdit(self.document.text, diagram)
+        block = diagram["blocks"][request["block"]] if request.get("block") is not None else {}
+        entry = diagram["palette"][request["entry"]] if "entry" in request else {}
+        if what in ("connect", "disconnect"):
+            getattr(edit, what)(request["source"], request["target"])
+        elif what == "scope":
+            edit.add_scope(request["source"])
+        elif what == "add":
+            answer = {"name": edit.add(entry, request["values"], block or None)}
+        elif what == "delete":
+            edit.delete(block)
+        elif what == "swap":
+            edit.swap_call(block, entry, request["values"])
+            blocks = (await self._wired(edit.result()))["blocks"]
+            edit.swap_wires(block, blocks[request["block"]])
+        elif block:
+            edit.set_argument(block, request["name"], request["value"])
+        else:
+            (parameter,) = (p for p in diagram["parameters"] if p["name"] == request["name"])
+            edit.set_default(parameter, request["value"])
+        described = await self._wired(text := edit.result())
+        found = wiring_of(described["blocks"], described["wires"])
+        if edit.expected is not None and found != wiring_of(diagram["blocks"], edit.expected):
+            raise UsageError("That edit would have changed other wires too. Make it as text.")
+        return text, described, answer
+
+    async def _wired(self, text: str) -> Json:
+        if "error" in (described := await self._describe(text)):
+            raise UsageError(f"Not changed, since it would give: {described['error']}")
+        return described
+
+    def curves(self, scope: int, span: list[float] | None) -> Json:
+        flight = self._state["flight"]
+        if self._flown is None or not 0 <= scope < len(flight["scopes"]):
+            return {"panels": []}
+        return {"panels": panels_of(flight["scopes"][scope], self._flown, self._ghost, span)}
+
+
+def _stamp(name: str) -> Any:
+    with suppress(OSError):
+        return (about := Path(name).stat()).st_mtime_ns, about.st_size
+    return None

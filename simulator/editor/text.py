@@ -1,0 +1,177 @@
+"""Python source that is changed by splices, so that all else stays to the byte."""
+
+import ast
+import io
+import re
+import tokenize
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate
+from typing import Any
+
+from erocket.errors import UsageError
+
+Splice = tuple[int, int, str]
+"""From where to where, and what goes there."""
+
+
+@dataclass(frozen=True)
+class Item:
+    """One argument or element, with any parentheses around it."""
+
+    start: int
+    end: int
+    after_comma: int
+    """The same as `end` if no comma follows."""
+
+
+class Text:
+    def __init__(self, source: str) -> None:
+        self.source = source
+        self._lines = re.findall(r"[^\r\n]*(?:\r\n|\n|\r)|[^\r\n]+", source)
+        self._starts = [0, *accumulate(map(len, self._lines))]
+        self.tree = ast.parse(source)
+        self.newline = next(iter(re.findall(r"\r\n|\n|\r", source)), "\n")
+
+    def _at(self, line: int, byte: int) -> int:
+        return self._starts[line - 1] + len(self._lines[line - 1].encode()[:byte].decode())
+
+    def start(self, node: Any) -> int:
+        return self._at(node.lineno, node.col_offset)
+
+    def end(self, node: Any) -> int:
+        return self._at(node.end_lineno, node.end_col_offset)
+
+    def of(self, node: Any) -> str:
+        return self.source[self.start(node) : self.end(node)]
+
+    @cached_property
+    def _tokens(self) -> list[tuple[int, int, tokenize.TokenInfo]]:
+        lines = io.StringIO("".join(line.rstrip("\r\n") + "\n" for line in self._lines))
+        blank = (
+            tokenize.NL,
+            tokenize.NEWLINE,
+            tokenize.INDENT,
+            tokenize.DEDENT,
+            tokenize.ENDMARKER,
+        )
+        return [
+            (self._starts[t.start[0] - 1] + t.start[1], self._starts[t.end[0] - 1] + t.end[1], t)
+            for t in tokenize.generate_tokens(lines.readline)
+            if t.type not in blank
+        ]
+
+    def comments(self, start: int = 0, end: float = float("inf")) -> list[str]:
+        return [
+            t.string for a, _, t in self._tokens if t.type == tokenize.COMMENT and start <= a < end
+        ]
+
+    def _before(self, at: int) -> str:
+        """The rest of its line, on the left."""
+        return re.split(r"[\r\n]", self.source[:at])[-1]
+
+    def _after(self, at: int) -> str:
+        """The rest of its line on the right, with the line's end."""
+        return next(iter(re.findall(r"[^\r\n]*(?:\r\n|\n|\r)?", self.source[at:])))
+
+    def stands_alone(self, start: int, end: int) -> bool:
+        return not self._before(start).strip() and not self._after(end).partition("#")[0].strip()
+
+    def indent(self, statement: Any) -> str:
+        return next(iter(re.findall(r"\s*", self._before(self.start(statement)))))
+
+    def replacing(self, node: Any, text: str) -> Splice:
+        return self.start(node), self.end(node), text
+
+    def line_after(self, statement: Any, text: str, gap: bool = False) -> Splice:
+        rest = self._after(end := self.end(statement))
+        line = self.newline * gap + self.indent(statement) + text
+        is_ended = rest.endswith(("\r", "\n"))
+        return (
+            end + len(rest),
+            end + len(rest),
+            line + self.newline if is_ended else self.newline + line,
+        )
+
+    def removing(self, statement: Any) -> Splice:
+        return self._cut(self.start(statement), self.end(statement))
+
+    def _cut(self, start: int, end: int) -> Splice:
+        """Whole lines go, but their comments stay."""
+        indent, rest = self._before(start), self._after(end)
+        kept = self.comments(start, end + len(rest))
+        return (
+            start - len(indent),
+            end + len(rest),
+            "".join(indent + c + self.newline for c in kept),
+        )
+
+    def items(self, node: Any) -> tuple[list[Item], int]:
+        """Those of a call, a list or an import, and where they end."""
+        start, end = self.start(node), self.end(node)
+        start = self.end(node.func) if isinstance(node, ast.Call) else start
+        tokens = [t for t in self._tokens if start <= t[0] < end and t[2].type != tokenize.COMMENT]
+        if isinstance(node, ast.ImportFrom):
+            tokens = tokens[[t.string for *_, t in tokens].index("import") + 1 :]
+        if not isinstance(node, ast.ImportFrom) or tokens[0][2].string == "(":
+            first = [t.string in ("(", "[") for *_, t in tokens].index(True)
+            tokens, end = tokens[first + 1 : -1], tokens[-1][0]
+        items, depth, span, in_lambda = [], 0, None, False
+        for a, b, token in tokens:
+            sign = token.string if token.type == tokenize.OP else ""
+            in_lambda = (in_lambda and (depth > 0 or sign != ":")) or (
+                not depth and token.string == "lambda"
+            )
+            if sign == "," and not depth and not in_lambda and span:
+                items.append(Item(*span, b))
+                span = None
+            else:
+                depth += (sign in ("(", "[", "{")) - (sign in (")", "]", "}"))
+                span = (span[0] if span else a), b
+        return [*items, *([Item(*span, span[1])] if span else [])], end
+
+    def removing_items(self, node: Any, indices: Collection[int]) -> list[Splice]:
+        items, _ = self.items(node)
+        last_kept = max(set(range(len(items))) - set(indices), default=-1)
+        splices = []
+        for index in sorted(indices):
+            item = items[index]
+            if self.stands_alone(item.start, item.after_comma):
+                splices.append(self._cut(item.start, item.after_comma))
+            elif index < last_kept or last_kept < 0:
+                rest = self._after(item.after_comma)
+                spaces = len(rest) - len(rest.lstrip(" \t"))
+                splices.append((item.start, item.after_comma + spaces, ""))
+            else:
+                splices.append((items[index - 1].end, item.end, ""))
+        return splices
+
+    def inserting_item(self, node: Any, index: int, text: str) -> Splice:
+        """Before the item with that index, or last."""
+        items, end = self.items(node)
+        if not items:
+            return end, end, text
+        beside = items[min(index, len(items) - 1)]
+        alone = self.stands_alone(beside.start, beside.after_comma)
+        between = f",{self.newline}{self._before(beside.start)}" if alone else ", "
+        if index < len(items):
+            return beside.start, beside.start, text + between
+        if alone and beside.after_comma > beside.end:  # after any comment of the last
+            at = beside.after_comma + len(self._after(beside.after_comma))
+            return at, at, f"{self._before(beside.start)}{text},{self.newline}"
+        return beside.end, beside.end, between + text
+
+    def spliced(self, splices: list[Splice]) -> str:
+        pieces, at = [], 0
+        for start, end, text in sorted(splices, key=lambda splice: splice[:2]):
+            pieces += [self.source[at : max(start, at)], text]
+            at = max(at, end)
+        source = "".join([*pieces, self.source[at:]])
+        try:
+            kept = Text(source).comments() == self.comments()
+        except SyntaxError:
+            kept = False
+        if not kept:
+            raise UsageError("The way that line is written is beyond the editor. Edit it as text.")
+        return source

@@ -1,0 +1,91 @@
+"""What a form may put into the file: a value, and never a statement or a call of just anything."""
+
+import ast
+import json
+import re
+from typing import Any
+
+from erocket.errors import UsageError
+
+_NUMPY = """
+    array asarray zeros ones eye diag linspace arange radians degrees sqrt exp log sin cos tan tanh
+    arcsin arccos arctan arctan2 abs sign clip minimum maximum where hypot interp
+""".split()
+_CALLS = {
+    *(f"np.{name}" for name in _NUMPY),
+    *(f"math.{name}" for name in "radians degrees sqrt exp log sin cos tan atan2 hypot".split()),
+    *(f"control.{name}" for name in ("tf", "ss", "zpk", "c2d")),
+    *"abs min max float int round".split(),
+}
+_NODES: Any = (
+    *(
+        ast.Constant,
+        ast.Name,
+        ast.Attribute,
+        ast.List,
+        ast.Tuple,
+        ast.Dict,
+        ast.Subscript,
+        ast.Slice,
+    ),
+    *(
+        ast.UnaryOp,
+        ast.BinOp,
+        ast.BoolOp,
+        ast.Compare,
+        ast.IfExp,
+        ast.Lambda,
+        ast.Call,
+        ast.keyword,
+    ),
+    *(ast.arguments, ast.arg, ast.operator, ast.unaryop, ast.boolop, ast.cmpop, ast.Load),
+)
+MODULES = {"np": "import numpy as np", "math": "import math", "control": "import control"}
+
+
+def as_code(name: str, typed: str, takes_text: bool, bd: str, known: set[str]) -> str:
+    """Where a parameter `takes_text`, words that are no Python value get their quotes."""
+    typed = {"true": "True", "false": "False", "none": "None"}.get(typed.strip(), typed.strip())
+    if re.fullmatch(r"[+-]?\d+,\d+", typed):
+        raise UsageError(
+            f"{name} has a decimal comma. Write {typed.replace(',', '.')}, or a list in []."
+        )
+    try:
+        tree = ast.parse(typed, mode="eval").body
+    except (SyntaxError, ValueError, MemoryError, RecursionError):
+        tree = None
+    nodes = list(ast.walk(tree)) if tree else []
+    names = {node.id for node in nodes if isinstance(node, ast.Name)}
+    if takes_text and (tree is None or not names <= known | MODULES.keys()):
+        return json.dumps(typed, ensure_ascii=not typed.isprintable())
+    is_whole = tree is not None and typed.isprintable()
+    if not is_whole or not all(_is_allowed(node, bd) for node in nodes) or _has_comment(typed):
+        raise UsageError(
+            f"Cannot use '{typed}' for {name}. Write a number, a list, a name from the file, or "
+            "arithmetic such as np.radians(5). Anything else takes a text editor."
+        )
+    return f"({typed})" if isinstance(tree, ast.Tuple) and not _is_enclosed(typed) else typed
+
+
+def _is_allowed(node: Any, bd: str) -> bool:
+    if isinstance(node, ast.Call):
+        return ast.unparse(node.func) in {*_CALLS, f"{bd}.clock"}
+    return isinstance(node, _NODES) and not getattr(node, "attr", "").startswith("_")
+
+
+def _has_comment(code: str) -> bool:
+    try:
+        ast.parse(f"[{code}]")
+    except SyntaxError:
+        return True
+    return False
+
+
+def _is_enclosed(code: str) -> bool:
+    call: Any = ast.parse(f"f({code})", mode="eval").body
+    return len(call.args) == 1
+
+
+def modules_in(code: str) -> set[str]:
+    nodes = ast.walk(ast.parse(code, mode="eval"))
+    return {node.id for node in nodes if isinstance(node, ast.Name)} & MODULES.keys()

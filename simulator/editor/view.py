@@ -1,0 +1,61 @@
+"""What the page shows of a described diagram: its picture, and what may be edited."""
+
+import ast
+from contextlib import suppress
+from functools import lru_cache
+from json import dumps, loads
+from typing import Any
+
+from erocket.editor.outline import Json, Outline
+from erocket.errors import UsageError
+from erocket.plotting.port_drawing import Link, Part, render_ports
+
+
+def view_of(source: str, diagram: Json) -> Json:
+    outline = None
+    with suppress(UsageError):
+        outline = Outline(source, diagram)
+    defaults = outline.defaults() if outline else {}
+    links = [
+        {key: wire[key] for key in ("source", "target", "tag", "fault")}
+        for wire in diagram["wires"]
+    ]
+    return diagram | {
+        "picture": _picture(dumps([[block["part"] for block in diagram["blocks"]], links])),
+        "blocks": [_block(block, outline) for block in diagram["blocks"]],
+        "wires": [
+            wire | {"is_editable": bool(outline and outline.wire_statement(wire))}
+            for wire in diagram["wires"]
+        ],
+        "parameters": [
+            parameter | {"written": outline.text.of(defaults[parameter["name"]]), "note": ""}
+            for parameter in diagram["parameters"]
+            if outline and parameter["name"] in defaults
+        ],
+    }
+
+
+@lru_cache(maxsize=8)
+def _picture(described: str) -> str:
+    """Most edits of a parameter leave it as it was."""
+    parts, links = loads(described)
+    drawn = render_ports(
+        [Part(**p) for p in parts], [Link(**link) for link in links], "svg", key=False
+    )
+    return drawn.decode()
+
+
+def _block(block: Json, outline: Outline | None) -> Json:
+    statement = outline and outline.block_statement(block)
+    given = outline.arguments(block, statement.value) if outline and statement else {}
+
+    def written(node: Any) -> Json:
+        if node is None or outline is None:
+            return {"written": "", "note": ""}
+        if isinstance(node, ast.Name) and outline.is_parameter(node.id):
+            note = f"Sets the diagram's {node.id}, wherever that is used."
+            return {"written": outline.text.of(outline.defaults()[node.id]), "note": note}
+        return {"written": " ".join(outline.text.of(node).split()), "note": ""}
+
+    arguments = [each | written(given.get(each["name"])) for each in block["arguments"]]
+    return block | {"is_editable": bool(statement), "arguments": arguments}
