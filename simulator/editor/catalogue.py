@@ -8,8 +8,8 @@ from typing import Any
 from bdsim.block import Block
 
 from erocket import blocks
+from erocket.blocks._meanings import meaning_of
 from erocket.contracts import SignalLog
-from erocket.editor.meanings import meaning_of
 from erocket.editor.outline import Json
 from erocket.plotting.labels import unit_in
 from erocket.wiring.checked_diagram import runtime

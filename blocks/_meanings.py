@@ -1,4 +1,4 @@
-"""What the parameters of erocket's blocks mean, for the editor's forms. A unit is in brackets."""
+"""What the parameters of erocket's blocks mean, for forms and headers. A unit is in brackets."""
 
 _COMMON = {
     "mass": "Mass [kg]",
