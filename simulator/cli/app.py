@@ -4,16 +4,41 @@ import atexit
 import gc
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NoReturn
+from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
 import erocket
+from erocket.cli.options import (
+    AsJson,
+    Changes,
+    Cut,
+    DiagramName,
+    Engine,
+    Jobs,
+    LogEvery,
+    NeededOut,
+    NoNoise,
+    NoShow,
+    Out,
+    Require,
+    Runs,
+    Scheduler,
+    Seed,
+    Solver,
+    Step,
+    Time,
+    Vary,
+    changes_of,
+    option,
+    options_of,
+    path_option,
+    seconds_of,
+)
 from erocket.errors import UsageError, describe, place_of
 from erocket.runs.names import expanded
 
 if TYPE_CHECKING:
-    from erocket.runs.options import Options
     from erocket.wiring.definition import Diagram
 
 app = typer.Typer(
@@ -27,72 +52,7 @@ app = typer.Typer(
 )
 
 
-def _option(name: str, about: str, value: str | None = None) -> Any:
-    return typer.Option(name, help=about, metavar=value, show_default=False)
-
-
-def _path(name: str, about: str, value: str) -> Any:
-    return typer.Option(name, help=about, metavar=value, show_default=False, parser=expanded)
-
-
-DiagramName = Annotated[str, typer.Argument(metavar="DIAGRAM", help="A path or a shipped name.")]
-Time = Annotated[str | None, _option("--time", "End time.", "S")]
-Step = Annotated[str | None, _option("--dt", "Step.", "S")]
-Solver = Annotated[str | None, _option("--solver", "euler, rk4, or SciPy's, such as RK45.", "NAME")]
-Engine = Annotated[str, _option("--engine", "auto, compiled or python.", "NAME")]
-Seed = Annotated[int | None, _option("--seed", "Picks the noise. 0 if not given.", "N")]
-NoNoise = Annotated[bool, _option("--no-noise", "Turn all noise off.")]
-Changes = Annotated[
-    list[str] | None, _option("--set", "Set a diagram's parameter or block:param.", "NAME=VALUE")
-]
-LogEvery = Annotated[int, _option("--log-every", "Log every Nth step.", "N")]
-Out = Annotated[Path | None, _path("--out", "Save the results here.", "DIR")]
-NeededOut = Annotated[Path, _path("--out", "Save the results here.", "DIR")]
-Require = Annotated[
-    list[str] | None, _option("--require", 'A bound on a metric, as "overshoot<5".', "METRIC<VALUE")
-]
-Cut = Annotated[str | None, _option("--cut", "Open the loop here, for its margins.", "SIGNAL")]
-Vary = Annotated[
-    list[str] | None,
-    _option("--vary", "a,b,c or FIRST:LAST:COUNT or normal(M,SD) or uniform(A,B).", "NAME=SPEC"),
-]
-Runs = Annotated[int, _option("--runs", "Flights at each point of the grid.", "N")]
-Jobs = Annotated[int | None, _option("--jobs", "Workers. All cores if not given.", "N")]
-Scheduler = Annotated[str | None, _option("--scheduler", "A Dask scheduler.", "ADDRESS")]
-AsJson = Annotated[bool, _option("--json", "Print JSON.")]
-NoShow = Annotated[bool, _option("--no-show", "Open no window.")]
-
 _script_diagram: list["Diagram"] = []
-
-
-def _changes(assignments: list[str] | None) -> dict[str, str]:
-    from erocket.wiring.values import split_assignments
-
-    return split_assignments(assignments or [], "--set")
-
-
-def _seconds(option: str, text: str | None) -> float | None:
-    from erocket.wiring.values import number
-
-    return None if text is None else number(option, text)
-
-
-def _options(given: dict[str, Any]) -> "Options":
-    """The flight options among a command's arguments."""
-    from erocket.runs.options import Options
-
-    return Options(
-        time=_seconds("--time", given["time"]),
-        dt=_seconds("--dt", given["dt"]),
-        solver=given["solver"],
-        engine=given.get("engine", "auto"),
-        seed=given.get("seed") or 0,
-        noise=not given.get("no_noise"),
-        log_every=given.get("log_every", 1),
-        changes=_changes(given["changes"]),
-        require=tuple(given.get("require") or ()),
-        cut=given.get("cut"),
-    )
 
 
 def _print_version(asked: bool) -> None:
@@ -124,19 +84,19 @@ def run(
     require: Require = None,
     cut: Cut = None,
     out: Out = None,
-    mat: Annotated[bool, _option("--mat", "With --out, also write signals.mat.")] = False,
+    mat: Annotated[bool, option("--mat", "With --out, also write signals.mat.")] = False,
     no_show: NoShow = False,
-    watch: Annotated[bool, _option("--watch", "Fly again whenever the file is saved.")] = False,
+    watch: Annotated[bool, option("--watch", "Fly again whenever the file is saved.")] = False,
     tune: Annotated[
         list[str] | None,
-        _option("--tune", "Sliders for these parameters, or for all.", "[NAME[=LOW:HIGH]]..."),
+        option("--tune", "Sliders for these parameters, or for all.", "[NAME[=LOW:HIGH]]..."),
     ] = None,
     animate: Annotated[
-        str | None, _option("--animate", "Play the flight, or save it as a GIF.", "[FILE.gif]")
+        str | None, option("--animate", "Play the flight, or save it as a GIF.", "[FILE.gif]")
     ] = None,
 ) -> None:
     """Fly a diagram and show its scopes."""
-    options = _options(locals())
+    options = options_of(locals())
     from erocket.cli import flying
 
     if [watch, tune is not None, animate is not None].count(True) > 1:
@@ -176,7 +136,7 @@ def list_diagrams() -> None:
 @app.command()
 def new(
     file: Annotated[Path, typer.Argument(metavar="FILE", parser=expanded)],
-    source: Annotated[str, _option("--from", "The diagram to copy.", "DIAGRAM")] = "tracking_2d",
+    source: Annotated[str, option("--from", "The diagram to copy.", "DIAGRAM")] = "tracking_2d",
 ) -> None:
     """Copy a diagram, to edit it."""
     from erocket.cli.files import copy_diagram
@@ -193,7 +153,7 @@ def check(
     changes: Changes = None,
 ) -> None:
     """Report all wiring faults, and blocks that will not compile."""
-    options = _options(locals())
+    options = options_of(locals())
     from erocket.cli.files import check_diagram
 
     check_diagram(diagram, options)
@@ -202,22 +162,22 @@ def check(
 @app.command()
 def draw(
     diagram: DiagramName,
-    out: Annotated[Path | None, _path("--out", "An .svg, .png or .pdf file.", "FILE")] = None,
-    scopes: Annotated[bool, _option("--scopes", "Draw scopes and logs too.")] = False,
-    ports: Annotated[bool, _option("--ports", "Draw every port, as the editor does.")] = False,
+    out: Annotated[Path | None, path_option("--out", "An .svg, .png or .pdf file.", "FILE")] = None,
+    scopes: Annotated[bool, option("--scopes", "Draw scopes and logs too.")] = False,
+    ports: Annotated[bool, option("--ports", "Draw every port, as the editor does.")] = False,
     changes: Changes = None,
 ) -> None:
     """Draw the block diagram."""
     from erocket.cli.files import draw_diagram
 
-    draw_diagram(diagram, _changes(changes), out, scopes, ports)
+    draw_diagram(diagram, changes_of(changes), out, scopes, ports)
 
 
 @app.command()
 def edit(
     file: Annotated[str, typer.Argument(metavar="FILE", help="A diagram, or a new .py file.")],
-    no_browser: Annotated[bool, _option("--no-browser", "Only print the address.")] = False,
-    port: Annotated[int, _option("--port", "Listen here. Any free port if not given.", "N")] = 0,
+    no_browser: Annotated[bool, option("--no-browser", "Only print the address.")] = False,
+    port: Annotated[int, option("--port", "Listen here. Any free port if not given.", "N")] = 0,
 ) -> None:
     """Rewire a diagram with the mouse, in the browser."""
     from erocket.cli.editing import edit_diagram
@@ -230,7 +190,7 @@ def analyze(
     diagram: DiagramName,
     changes: Changes = None,
     cut: Cut = None,
-    time: Annotated[str | None, _option("--time", "Take the sources at this time.", "S")] = None,
+    time: Annotated[str | None, option("--time", "Take the sources at this time.", "S")] = None,
     as_json: AsJson = False,
     out: Out = None,
     no_show: NoShow = False,
@@ -238,8 +198,8 @@ def analyze(
     """Find the poles, margins, noise and controllability."""
     from erocket.cli.analysing import report
 
-    at = _seconds("--time", time)
-    raise typer.Exit(report(diagram, _changes(changes), cut, at, as_json, out, not no_show))
+    at = seconds_of("--time", time)
+    raise typer.Exit(report(diagram, changes_of(changes), cut, at, as_json, out, not no_show))
 
 
 @app.command()
@@ -257,7 +217,7 @@ def compare(
     no_show: NoShow = False,
 ) -> None:
     """Overlay flights, beside a table of their metrics."""
-    options = _options(locals())
+    options = options_of(locals())
     from erocket.cli.comparing import compare_runs
 
     sources = [str(expanded(s)) if s.startswith("~") else s for s in sources]
@@ -284,7 +244,7 @@ def sweep(
     cut: Cut = None,
 ) -> None:
     """Fly a grid or a Monte Carlo study, or go on with one."""
-    options = _options(locals())
+    options = options_of(locals())
     from erocket.cli.sweeping import run_study
 
     run_study(diagram, options, vary or [], runs, out, jobs, scheduler)
@@ -294,15 +254,15 @@ def sweep(
 def optimize(
     diagram: DiagramName,
     free: Annotated[
-        list[str] | None, _option("--free", "Parameters to search for.", "NAME=LOW:HIGH...")
+        list[str] | None, option("--free", "Parameters to search for.", "NAME=LOW:HIGH...")
     ] = None,
-    minimize: Annotated[str | None, _option("--minimize", "Make this least.", "METRIC")] = None,
-    maximize: Annotated[str | None, _option("--maximize", "Or this most.", "METRIC")] = None,
+    minimize: Annotated[str | None, option("--minimize", "Make this least.", "METRIC")] = None,
+    maximize: Annotated[str | None, option("--maximize", "Or this most.", "METRIC")] = None,
     require: Require = None,
     cut: Cut = None,
     vary: Vary = None,
     runs: Runs = 1,
-    designs: Annotated[int | None, _option("--designs", "Try at most so many.", "N")] = None,
+    designs: Annotated[int | None, option("--designs", "Try at most so many.", "N")] = None,
     seed: Seed = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
@@ -318,7 +278,7 @@ def optimize(
     no_show: NoShow = False,
 ) -> None:
     """Find the parameters that meet the requirements best."""
-    options = _options(locals())
+    options = options_of(locals())
     from erocket.cli.optimizing import find_optimum
     from erocket.studies.optimizer import Search
     from erocket.wiring.values import split_assignments
@@ -333,7 +293,7 @@ def paper(out: NeededOut, changes: Changes = None) -> None:
     """Reproduce every figure and number of the paper."""
     from erocket.cli.reproducing import reproduce
 
-    raise typer.Exit(reproduce(_changes(changes), out))
+    raise typer.Exit(reproduce(changes_of(changes), out))
 
 
 def start() -> NoReturn:

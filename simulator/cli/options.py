@@ -1,0 +1,77 @@
+"""The options that several commands share, and how their text is read."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from erocket.runs.names import expanded
+
+if TYPE_CHECKING:
+    from erocket.runs.options import Options
+
+
+def option(name: str, about: str, value: str | None = None) -> Any:
+    return typer.Option(name, help=about, metavar=value, show_default=False)
+
+
+def path_option(name: str, about: str, value: str) -> Any:
+    return typer.Option(name, help=about, metavar=value, show_default=False, parser=expanded)
+
+
+DiagramName = Annotated[str, typer.Argument(metavar="DIAGRAM", help="A path or a shipped name.")]
+Time = Annotated[str | None, option("--time", "End time.", "S")]
+Step = Annotated[str | None, option("--dt", "Step.", "S")]
+Solver = Annotated[str | None, option("--solver", "euler, rk4, or SciPy's, such as RK45.", "NAME")]
+Engine = Annotated[str, option("--engine", "auto, compiled or python.", "NAME")]
+Seed = Annotated[int | None, option("--seed", "Picks the noise. 0 if not given.", "N")]
+NoNoise = Annotated[bool, option("--no-noise", "Turn all noise off.")]
+Changes = Annotated[
+    list[str] | None, option("--set", "Set a diagram's parameter or block:param.", "NAME=VALUE")
+]
+LogEvery = Annotated[int, option("--log-every", "Log every Nth step.", "N")]
+Out = Annotated[Path | None, path_option("--out", "Save the results here.", "DIR")]
+NeededOut = Annotated[Path, path_option("--out", "Save the results here.", "DIR")]
+Require = Annotated[
+    list[str] | None, option("--require", 'A bound on a metric, as "overshoot<5".', "METRIC<VALUE")
+]
+Cut = Annotated[str | None, option("--cut", "Open the loop here, for its margins.", "SIGNAL")]
+Vary = Annotated[
+    list[str] | None,
+    option("--vary", "a,b,c or FIRST:LAST:COUNT or normal(M,SD) or uniform(A,B).", "NAME=SPEC"),
+]
+Runs = Annotated[int, option("--runs", "Flights at each point of the grid.", "N")]
+Jobs = Annotated[int | None, option("--jobs", "Workers. All cores if not given.", "N")]
+Scheduler = Annotated[str | None, option("--scheduler", "A Dask scheduler.", "ADDRESS")]
+AsJson = Annotated[bool, option("--json", "Print JSON.")]
+NoShow = Annotated[bool, option("--no-show", "Open no window.")]
+
+
+def changes_of(assignments: list[str] | None) -> dict[str, str]:
+    from erocket.wiring.values import split_assignments
+
+    return split_assignments(assignments or [], "--set")
+
+
+def seconds_of(flag: str, text: str | None) -> float | None:
+    from erocket.wiring.values import number
+
+    return None if text is None else number(flag, text)
+
+
+def options_of(given: dict[str, Any]) -> "Options":
+    """The flight options among a command's arguments."""
+    from erocket.runs.options import Options
+
+    return Options(
+        time=seconds_of("--time", given["time"]),
+        dt=seconds_of("--dt", given["dt"]),
+        solver=given["solver"],
+        engine=given.get("engine", "auto"),
+        seed=given.get("seed") or 0,
+        noise=not given.get("no_noise"),
+        log_every=given.get("log_every", 1),
+        changes=changes_of(given["changes"]),
+        require=tuple(given.get("require") or ()),
+        cut=given.get("cut"),
+    )
