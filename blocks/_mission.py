@@ -55,9 +55,12 @@ class Path:
         for (what, most), found in zip(limits.items(), zip(*peaks, strict=True), strict=True):
             asked, when = max(found, key=lambda peak: peak[0])
             if asked > most:
+                cure = "Allow more time between those waypoints."
+                if "thrust" in what and most <= vehicle.mass * vehicle.gravity:
+                    cure = "That does not lift its weight. Raise max_thrust."
                 warn(
                     f"The mission asks for {asked:.3g} {what} at t = {when:.3g} s, and the "
-                    f"vehicle has {most:.3g}. Allow more time between those waypoints."
+                    f"vehicle has {most:.3g}. {cure}"
                 )
 
     def _peaks(self, t: Array, vehicle: Any) -> list[tuple[float, float]]:

@@ -1,7 +1,9 @@
 """The modes of a flight, from the pad back to the ground."""
 
 import math
+import os
 from enum import IntEnum
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ from erocket.blocks.digital import DigitalPart
 from erocket.blocks.vehicle import Vehicle
 from erocket.contracts import Array, Signals
 from erocket.errors import UsageError
+from erocket.tables.reading import read_table
 
 _MOST_WAYPOINTS = 500  # each is compiled into the block
 _FIRST_THRUST, _THRUST_RAMP = 0.5, 0.4  # weights, and weights a second
@@ -28,6 +31,16 @@ class Mode(IntEnum):
     FOLLOW = 2
     DESCEND = 3
     CUT = 4
+
+
+def _mission(axes: str, name: str, points: Any) -> Array:
+    checked = checked_points(name, points, axes)
+    if (
+        isinstance(points, str | os.PathLike)
+        and {"z"} - set(axes) & read_table(points).columns.keys()
+    ):
+        raise UsageError(f"{points} has a column z, but in the plane y is up. Fly it in 3-D.")
+    return checked
 
 
 class Sequencer(DigitalPart):
@@ -76,7 +89,7 @@ class Sequencer(DigitalPart):
         axes = Space(planar).axes
         outputs = ["reference", *(f"{a}_d" for a in axes), "mode", "at_rest", "flying", "thrust"]
         super().__init__(rate, onames=outputs, **blockargs)
-        self.declare(lambda name, value: checked_points(name, value, axes), points=points)
+        self.declare(partial(_mission, axes), points=points)
         self.declare(non_negative, wait=wait)
         self.declare(positive, clearance=clearance, sink_rate=sink_rate)
         self.declare(acute, max_tilt=max_tilt)

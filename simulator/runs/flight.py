@@ -208,7 +208,9 @@ class Flight:
                 self._margins = repr(options.changes), found
             run.extra_metrics |= self._margins[1][0]
             run.notes += [note for note in self._margins[1][1] if note not in run.notes]
-        add_own_metrics(run, self._diagram)
+        with notes_of_warnings() as remarks:
+            add_own_metrics(run, self._diagram)
+        run.notes += remarks
         run.requirements = judged(run, self.requirements)
         return run
 

@@ -4,17 +4,22 @@ They read the position, its reference and the velocity by their axes; `tilt`, or
 `theta`; and the legs' `contact`. The last axis is up.
 """
 
+import warnings
 from collections.abc import Callable, Mapping
-from functools import wraps
+from functools import partial, wraps
 from types import MappingProxyType
+from typing import Any
 
 import numpy as np
 
 from erocket.contracts import Array
+from erocket.errors import FlightWarning
 
 Signals = Mapping[str, Array]
 Metric = Callable[[Signals], float | None]
 _CLEAR = 0.25  # m above the start; a contact before that is still the lift-off
+_LONGEST_GAP = 0.01  # s; a bounce is over in a few times that
+_OVERCONFIDENT = 48  # three times the NEES of an honest filter in three dimensions
 
 
 def _axes(run: Signals) -> str:
@@ -25,39 +30,66 @@ def _tilt(run: Signals) -> Array:
     return np.degrees(np.abs(run["tilt" if "z" in run else "theta"]))
 
 
-def _flight(run: Signals) -> slice | None:
-    """The rows from when it is clear of the pad, up to the next contact."""
-    height = run[_axes(run)[-1]]
-    is_clear = height > height[0] + _CLEAR
-    first = int(np.argmax(is_clear))
-    touching = np.flatnonzero((run["contact"][first:] > 0) & is_clear.any())
-    return slice(first, first + int(touching[0])) if len(touching) and touching[0] else None
+def _flights(run: Signals) -> list[slice]:
+    """The rows from each time that it is clear of the ground, up to the next contact."""
+    if (gap := np.diff(run["t"][:2]).max(initial=0)) > _LONGEST_GAP * (1 + 1e-9):
+        _note(
+            f"The log's rows are {gap:g} s apart, so a touchdown may fall between them, and none "
+            f"is measured. Log every {_LONGEST_GAP:g} s or more often."
+        )
+        return []
+    height, touches = run[_axes(run)[-1]], run["contact"] > 0
+    is_clear = (height > height[0] + _CLEAR) & ~touches
+    clear, touching = np.flatnonzero(is_clear), np.flatnonzero(touches)
+    ends, firsts = np.unique(np.searchsorted(touching, clear), return_index=True)
+    flights = [
+        slice(clear[first], touching[end])
+        for first, end in zip(firsts, ends, strict=True)
+        if end < len(touching)
+    ]
+    if not flights:
+        _note(
+            f"There was no touchdown: it {'is in the air' if len(clear) else 'never lifted off'}."
+        )
+    elif len(flights) > 1 or clear[-1] > flights[-1].stop:
+        _note(
+            f"It flew again after it touched the ground at t = {run['t'][flights[0].stop]:.3g} s."
+        )
+    return flights
 
 
-def _at_touchdown(figure: Callable[[Signals, int], float | None]) -> Metric:
-    """The figure is given the last row in the air. With no touchdown it does not apply."""
+def _note(message: str) -> None:
+    warnings.warn(message, FlightWarning, stacklevel=2)
+
+
+def _at_touchdown(figure: Callable[[Signals, int], Any], worst: bool = False) -> Metric:
+    """The figure is given the last row in the air: of the last touchdown, or of each for the
+    `worst`. With no touchdown it does not apply."""
 
     @wraps(figure)
     def metric(run: Signals) -> float | None:
-        rows = _flight(run)
-        return None if rows is None else figure(run, rows.stop - 1)
+        figures = [figure(run, rows.stop - 1) for rows in _flights(run)]
+        return None if not figures else max(figures) if worst else figures[-1]
 
     return metric
 
 
-@_at_touchdown
+_at_the_worst = partial(_at_touchdown, worst=True)
+
+
+@_at_the_worst
 def touchdown_sink(run: Signals, row: int) -> float:
     """The downward speed [m/s]."""
     return -float(run[f"v{_axes(run)[-1]}"][row])
 
 
-@_at_touchdown
+@_at_the_worst
 def touchdown_slide(run: Signals, row: int) -> float:
     """The level speed [m/s]."""
     return float(np.linalg.norm([run[f"v{axis}"][row] for axis in _axes(run)[:-1]]))
 
 
-@_at_touchdown
+@_at_the_worst
 def touchdown_tilt(run: Signals, row: int) -> float:
     """From upright [°]."""
     return float(_tilt(run)[row])
@@ -97,8 +129,12 @@ def final_tilt(run: Signals) -> float:
 
 def mean_nees(run: Signals) -> float | None:
     """Over the time in the air, if `nees` is logged."""
-    rows = _flight(run)
-    return float(run["nees"][rows].mean()) if rows and "nees" in run else None
+    if "nees" not in run or not (flights := _flights(run)):
+        return None
+    mean = float(np.concatenate([run["nees"][rows] for rows in flights]).mean())
+    if mean > _OVERCONFIDENT:
+        _note("The filter's errors were far outside its own bounds. Look at them in its scope.")
+    return mean
 
 
 _ALL = touchdown_sink, touchdown_slide, touchdown_tilt, miss, miss_x, miss_y

@@ -71,7 +71,8 @@ class Table:
 def read_table(path: str | os.PathLike[str], wanted: tuple[str, ...] = ()) -> Table:
     """The `wanted` columns, or else all that hold numbers."""
     file = text.survey(Path(os.path.expanduser(path)))  # noqa: PTH111  Path's raises for ~nobody
-    return _read(file, wanted, tuple((UNITS | _saved_units(file)).items()))
+    height = {"z": "m"} if "z" in wanted else {}
+    return _read(file, wanted, tuple((UNITS | height | _saved_units(file)).items()))
 
 
 def read_log(path: str | os.PathLike[str]) -> Table:

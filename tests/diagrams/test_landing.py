@@ -81,13 +81,43 @@ def test_a_path_that_dips_to_the_ground_gets_a_note():
 def test_the_landing_metrics_are_those_of_the_last_moment_in_the_air():
     t = np.arange(6.0)
     run = {"z": np.array([0, 0.1, 1, 0.01, 0, 0.1]), "contact": np.array([1, 1, 0, 0, 1, 0])}
-    run |= {"x": t, "y": t + 1, "x_d": 0 * t, "y_d": 0 * t, "tilt": np.radians(t), "nees": t}
+    run |= {
+        "t": t / 100,
+        "x": t,
+        "y": t + 1,
+        "x_d": 0 * t,
+        "y_d": 0 * t,
+        "tilt": np.radians(t),
+        "nees": t,
+    }
     run |= {"vx": 3 * t, "vy": 4 * t, "vz": -t / 10}
     found = {name: metric(run) for name, metric in erocket.landing_metrics.items()}
     expected = {"touchdown_sink": 0.3, "touchdown_slide": 15, "touchdown_tilt": 3, "miss": 5}
     expected |= {"miss_x": 3, "miss_y": 4, "final_tilt": 5, "mean_nees": 2.5}
     assert found == pytest.approx(expected | {"final_speed": np.hypot(25, 0.5)})
-    assert erocket.landing_metrics["miss"](run | {"contact": 0 * t}) is None
+    for change, note in [
+        ({"contact": 0 * t}, "in the air"),
+        ({"z": 0 * t}, "never lifted off"),
+        ({"t": t / 2}, "0.5 s apart"),
+    ]:
+        with pytest.warns(UserWarning, match=note):
+            assert erocket.landing_metrics["miss"](run | change) is None
+    with pytest.warns(UserWarning, match="outside its own bounds"):
+        erocket.landing_metrics["mean_nees"](run | {"nees": 100 * t})
+    twice = run | {"z": np.array([0, 1, 0, 1, 0, 0]), "contact": np.array([1, 0, 1, 0, 1, 1])}
+    with pytest.warns(UserWarning, match="flew again"):
+        assert erocket.landing_metrics["touchdown_sink"](twice | {"vz": t - 5}) == 4
+        assert erocket.landing_metrics["miss_x"](twice) == 3
+
+
+def test_a_mission_file_must_have_the_diagrams_axes(cli):
+    Path("m.csv").write_text("t,x,y,z [cm]\n0,1,2,0\n9,4,3,500\n")
+    with pytest.warns(UserWarning):
+        run = erocket.run("landing_3d", waypoints="m.csv", time=0.01)
+    assert run.blocks["sequencer"]["points"].tolist() == [[0, 1, 2, 0], [9, 4, 3, 5]]
+    assert "has a column z" in cli("check", "landing", "--set", "waypoints=m.csv").err
+    Path("flat.csv").write_text("t,x,y\n0,1,0\n9,4,5\n")
+    assert "flat.csv" in cli("check", "landing_3d", "--set", "waypoints=flat.csv").err
 
 
 @pytest.fixture(params=["alone", "with actuators"])
