@@ -1,9 +1,9 @@
 """Measures erocket against its peers and its own targets, as ratios from one run.
 
-    python benchmarks/run.py [speed] [solvers] [scale] [study] [landing] [live] [editor]
+    python benchmarks/run.py [speed] [solvers] [scale] [study] [landing] [live] [editor] [export]
 
-It needs `pip install -e ".[bench]"`, a C compiler, for `live` a display, and for `editor`
-Chromium.
+It needs `pip install -e ".[bench]"`, a C compiler, for `live` a display, for `editor`
+Chromium, and for `export` arm-none-eabi-gcc.
 """
 
 import os
@@ -15,7 +15,7 @@ from importlib import import_module
 from rich.console import Console
 from rich.table import Table
 
-PARTS = ("speed", "solvers", "scale", "study", "landing", "live", "editor")
+PARTS = ("speed", "solvers", "scale", "study", "landing", "live", "editor", "export")
 
 
 def main(parts: list[str]) -> int:

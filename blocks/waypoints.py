@@ -59,6 +59,11 @@ class Waypoints(Part, Tabulated, SourceBlock):
     def output(self, t: float, inputs: Signals, state: Array) -> Signals:
         return [column[0] for column in self.table(np.array([t]))]
 
+    def traceable_output(self, t: float, inputs: Signals, state: Array) -> Signals:
+        """The same, for exported code, which has no table."""
+        motion = self._path.at(t)
+        return [motion[0, 0], motion[0, 1], motion[1, 1], motion[1:]]
+
     def start(self, simstate: Any) -> None:
         self._path.warn_if_too_hard(self)
         if (end := self.points[-1, 0]) > simstate.tf:

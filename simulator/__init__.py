@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from erocket.analysis.analyze import Analysis, analyze
     from erocket.cli.app import main
     from erocket.errors import Diverged, UsageError
+    from erocket.exporting.export import export
     from erocket.runs.flight import run
     from erocket.runs.landing import landing_metrics
     from erocket.runs.record import Run
@@ -32,6 +33,7 @@ __all__ = [
     "UsageError",
     "analyze",
     "diagram",
+    "export",
     "group",
     "landing_metrics",
     "load",
@@ -53,6 +55,7 @@ _HOMES = {
     "UsageError": "errors",
     "analyze": "analysis.analyze",
     "diagram": "wiring.definition",
+    "export": "exporting.export",
     "group": "wiring.groups",
     "landing_metrics": "runs.landing",
     "load": "runs.storage",

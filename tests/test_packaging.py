@@ -53,8 +53,9 @@ def test_an_installed_copy_works(here, route):
         "bin",
     }
 
-    page = {file.name for file in (ROOT / "simulator/editor/static").iterdir()}
-    assert {file.name for file in (here / "installed/erocket/editor/static").iterdir()} == page
+    for data in ("editor/static", "exporting/templates"):
+        files = {file.name for file in (ROOT / "simulator" / data).iterdir()}
+        assert {file.name for file in (here / "installed/erocket" / data).iterdir()} == files
 
     # Without `site`, the dependencies are found but the editable install is not.
     environment = os.environ | {

@@ -289,6 +289,24 @@ def optimize(
 
 
 @app.command()
+def export(
+    diagram: DiagramName,
+    out: Annotated[Path, path_option("--out", "A folder for C code, or an .fmu file.", "PATH")],
+    group: Annotated[str | None, option("--group", "Only this group.", "NAME")] = None,
+    single: Annotated[bool, option("--single", "Compute in float, not in double.")] = False,
+    changes: Changes = None,
+    time: Annotated[str | None, option("--time", "End of the test flight.", "S")] = None,
+    dt: Step = None,
+    solver: Annotated[str | None, option("--solver", "euler or rk4.", "NAME")] = None,
+) -> None:
+    """Write a diagram, or one group of it, as C code or as an FMU."""
+    options = options_of(locals())
+    from erocket.cli.exporting import export_diagram
+
+    export_diagram(diagram, options, group, single, out)
+
+
+@app.command()
 def paper(out: NeededOut, changes: Changes = None) -> None:
     """Reproduce every figure and number of the paper."""
     from erocket.cli.reproducing import reproduce

@@ -34,7 +34,7 @@ class Compilation:
 
         Without `fold_sources`, no wire counts as constant, so that any can be nudged.
         """
-        self._network, self._equations, self._sinks = network, equations, list(sinks)
+        self._network, self.equations, self._sinks = network, equations, list(sinks)
         self._fold_sources = fold_sources
         self.compiling = compiling
         self.reasons = dict(in_python)
@@ -47,7 +47,7 @@ class Compilation:
         """Goes up whenever a block moves to Python."""
         self._untraceable: dict[Node, str] = {}
         self._refused: set[Equation] = set()
-        self._inputs: dict[Equation, list[Input]] = {}
+        self.inputs: dict[Equation, list[Input]] = {}
         self._first_traces: dict[Equation, Trace] = {}
         """Of the outputs that were traced again. The order of the blocks suits these."""
         self._settle()
@@ -96,7 +96,7 @@ class Compilation:
                 self.traces[equation] = replace(traced, tape=old)  # so that the memo keeps its work
             elif equation.outputs is not None:
                 first = self._first_traces.setdefault(equation, before[equation])
-                pairs = zip(_needs(traced), _needs(first), strict=True)
+                pairs = zip(needs_of(traced), needs_of(first), strict=True)
                 if any(now & ~then for now, then in pairs):
                     return False
         self._gather()
@@ -142,13 +142,13 @@ class Compilation:
         self.traces: dict[Equation, Trace] = {}
         known = len(self._untraceable)
         facts = [Input(wire.sample) for wire in wires]
-        for equation in self._equations:
+        for equation in self.equations:
             node = equation.node
             traced, inputs = None, [facts[wire] for wire in node.inputs]
-            if equation in valid and all(map(_is_same, inputs, self._inputs[equation])):
+            if equation in valid and all(map(_is_same, inputs, self.inputs[equation])):
                 traced = valid[equation]
             elif equation not in self._refused and node not in self._mistraced:
-                traced, self._inputs[equation] = self._traced(equation, inputs), inputs
+                traced, self.inputs[equation] = self._traced(equation, inputs), inputs
             traced = None if node in self._untraceable else traced
             if traced is not None:
                 self.traces[equation] = traced
@@ -201,7 +201,7 @@ def _is_same(a: Input, b: Input) -> bool:
     return a.sample is b.sample or Snapshot(a.sample).equals(Snapshot(b.sample))
 
 
-def _needs(traced: Trace) -> list[int]:
+def needs_of(traced: Trace) -> list[int]:
     """For each number that it gives, a bit for each argument that it depends on."""
     masks = traced.tape.dependence()
     return [masks[slot] for slot in traced.tape.outputs]

@@ -34,7 +34,7 @@ class Computers:
             b for b in bd.blocklist if isinstance(b, Grouping) and b.sample_time
         ]
         for group in self.groups:  # an outer group is made first
-            for block in _leaves(group.members):
+            for block in leaves(group.members):
                 # A scope shows what the computer gives out, wherever it was made.
                 if not isinstance(block, SinkBlock):
                     self._around.setdefault(block, []).append(group)
@@ -64,9 +64,9 @@ class Computers:
         return self.period_around(block)
 
 
-def _leaves(blocks: Iterable[Block]) -> Iterator[Block]:
+def leaves(blocks: Iterable[Block]) -> Iterator[Block]:
     for block in blocks:
         if isinstance(block, SubsystemBlock):
-            yield from _leaves(block.subsystem.blocklist)
+            yield from leaves(block.subsystem.blocklist)
         else:
             yield block

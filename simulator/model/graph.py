@@ -1,6 +1,6 @@
 """Records the equations of blocks as they are applied to Symbols."""
 
-from collections.abc import Callable, Container, Mapping
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -29,12 +29,14 @@ class Graph:
         recalled: Container[Node] = (),
         publishing: bool = False,
         on_use: Callable[[list[Equation]], None] | None = None,
+        parameters: Sequence[Any] = (),
     ) -> None:
         """`objects` holds, by wire, the signals that are no numbers. The blocks in `recalled` are
-        not called again: their latest results stand in."""
+        not called again: their latest results stand in. `parameters` are for traces that have
+        attributes opened."""
         self._traces, self._objects = traces, objects
         self._recalled, self._publishing = recalled, publishing
-        self._on_use = on_use
+        self._on_use, self._parameters = on_use, parameters
         self.calls: list[Call] = []
         self.failures: list[tuple[Node, Any]] = []
         """Blocks, each with a condition under which its Python text would raise."""
@@ -55,7 +57,7 @@ class Graph:
         arguments = [t, *(x or ())]
         for wire, values in zip(equation.inputs, u, strict=True):
             arguments += np.ravel(wire.sample).astype(float).tolist() if values is None else values
-        *results, fails = self._traces[equation].tape(arguments)
+        *results, fails = self._traces[equation].tape([*arguments, *self._parameters])
         if isinstance(fails, Symbol) or fails:
             self.failures.append((equation.node, apply("select", due, fails, 0.0)))
         self.applied.append((equation, x, results, fails))

@@ -259,11 +259,13 @@ class Model:
     def _samples(self, node: Node) -> bool:
         return node in self.updates and (node not in self.noises or self.noises[node].samples_input)
 
-    def first_samples(self, graph: Graph, state: Values, given: Values, draws: Values) -> Values:
+    def first_samples(
+        self, graph: Graph, state: Values, given: Values, draws: Values, nudge: Nudge | None = None
+    ) -> Values:
         """The state at t = 0, once each sensor that holds its reading has taken a first one."""
         state, due = list(state), dict.fromkeys(self.sample_times, 1.0)
         for node in self.first_samplers:
-            point = self.outputs(graph, 0.0, state, given, node.inputs, due=due)
+            point = self.outputs(graph, 0.0, state, given, node.inputs, nudge, due)
             state[node.states.start : node.states.stop] = self.update(point, node, draws)
         return state
 

@@ -49,7 +49,8 @@ class Network:
         self._node_of: dict[Block, Node] = {}
         self._names: list[str] = []
         self.source: dict[int, Node] = {}
-        self._holds: dict[tuple[int, Any], int] = {}
+        self.holds: dict[tuple[int, Any], int] = {}
+        """For a wire and a group whose border it crosses, the wire from its hold."""
         self.before_holds: dict[int, int] = {}
         """For the wire from each of a computer's holds, the diagram's own wire that it carries."""
         for block in bd.blocklist:
@@ -130,13 +131,13 @@ class Network:
         for group in self.computers.crossed(plug.block, target):
             if self.source[wire].sample_time == group.sample_time:
                 continue  # it is held at that rate already
-            if (wire, group) not in self._holds:
+            if (wire, group) not in self.holds:
                 name = f"{self._names[own]} held by {group.name}"
                 hold = self._add(Hold(name, group.sample_time), [name])
                 hold.inputs = [wire]
-                self._holds[wire, group] = hold.outputs[0]
+                self.holds[wire, group] = hold.outputs[0]
                 self.before_holds[hold.outputs[0]] = own
-            wire = self._holds[wire, group]
+            wire = self.holds[wire, group]
         return wire
 
     def _lay_out_states(self) -> None:

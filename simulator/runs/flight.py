@@ -1,7 +1,7 @@
 """Flies a diagram."""
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -132,10 +132,12 @@ class Flight:
         self._margins: tuple[Any, Any] | None = None
 
     @contextmanager
-    def started(self) -> Iterator[None]:
-        """Makes the `simulation`, which can be run inside this block."""
+    def started(self, watched: Sequence[int] = ()) -> Iterator[RunState]:
+        """Makes the `simulation`, which can be run inside this block. It also logs the `watched`
+        wires."""
         with self._running() as run_state:
-            self.simulation = simulation = Simulation(self.build.network, self.settings, run_state)
+            simulation = Simulation(self.build.network, self.settings, run_state, watched)
+            self.simulation = simulation
             wires = self.build.network.wires
             empty = {name: np.empty((0, *wires[w].shape)) for name, w in simulation.named.items()}
             self._extra = extra_labels(self._diagram, self._cut, bool(simulation.model.limits))
@@ -143,7 +145,7 @@ class Flight:
             self.labels = labels_of(self.units) | self._extra
             for requirement in self.requirements:
                 check_metric(requirement.metric, self.labels)
-            yield
+            yield run_state
 
     @contextmanager
     def restarted(self, settings: Settings) -> Iterator[bool]:

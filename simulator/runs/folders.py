@@ -44,6 +44,13 @@ class OutputFolder:
             tempfile.TemporaryFile(dir=nearest).close()
             self._ours(set(names))
 
+    def edited(self) -> list[Path]:
+        """This command's earlier files that someone has changed since."""
+        files = {
+            self.current(Path(n).name): d for n, d in self._ledger().get(self._kind, {}).items()
+        }
+        return [path for path, old in files.items() if path.is_file() and digest(path) != old]
+
     @contextmanager
     def replacing(self) -> Iterator[Path]:
         """A scratch folder, whose files go into place if the block ends well."""

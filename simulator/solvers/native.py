@@ -132,6 +132,10 @@ def _load(
 def _compiler() -> list[str] | None:
     if os.environ.get("EROCKET_NATIVE") == "0" or os.name != "posix":
         return None
+    return installed_compiler()
+
+
+def installed_compiler() -> list[str] | None:
     return _found(os.environ.get("CC") or "cc", os.environ.get("PATH"))
 
 

@@ -38,6 +38,8 @@ class Settings:
     """Whether to hold compiled blocks against their text. Off only if an earlier run did that."""
     in_python: Mapping[str, str] = field(default_factory=dict)
     """The blocks that an earlier try has shown must not be compiled, by name, and why."""
+    fold_sources: bool = True
+    """Whether a wire that never changes may be compiled in as a constant."""
     can_start_over: bool = False
     """Whether the caller will wire the diagram afresh for another try."""
     on_progress: Callable[[float], None] | None = None

@@ -66,6 +66,7 @@ class Simulation:
             run_state.crossing_detectors,
             compiling=settings.engine != "python",
             in_python=settings.in_python,
+            fold_sources=settings.fold_sources,
         )
         self.named = {name: network.wire_of(plug) for name, plug in settings.signals.items()}
         self._displays = graphics.displays_of(network) if run_state.options.graphics else []

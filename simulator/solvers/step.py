@@ -1,6 +1,8 @@
 """One whole fixed step of the model, written on Symbols, for steps in which no event happens."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from bdsim.components import Clock
@@ -48,7 +50,7 @@ class Step:
         guarded: bool,
     ) -> None:
         """`resets` are applied after the step. If `guarded`, the guards are looked at."""
-        self._model, self._feed, self._tableau, self._dt = model, feed, tableau, dt
+        self._model, self._feed, self._tableau = model, feed, tableau
         self.state, self.feed = unknowns(model.size), unknowns(feed.width)
         self.lines = [unknowns(len(tableau.c) * len(model.given[node])) for node in model.delays]
         self.inputs = [self.state, self.feed, *self.lines]
@@ -65,7 +67,7 @@ class Step:
         self.first_levels = model.levels(start) if guarded else []
         self._observed = len(graph.calls), len(graph.failures)
 
-        stages, state = self._integrate(start)
+        stages, state = integrated(model, tableau, dt, start, partial(self._point, graph))
         self.line_inputs = [[v for at in stages for v in at.values(n.inputs)] for n in model.delays]
         wanted = inputs_of(guard.node for guard in model.guards)
         self.last_levels = (
@@ -119,23 +121,6 @@ class Step:
             given += line[min(moment, stages - 1) * size :][:size]
         return given
 
-    def _integrate(self, start: Point) -> tuple[list[Point], Values]:
-        model, tableau, size = self._model, self._tableau, len(self.moved)
-        stages, slopes = [start], [model.derivative(start)]
-
-        def moved(weights: tuple[float, ...]) -> Values:
-            x = start.state[:size]
-            for weight, slope in zip(weights, slopes, strict=False):
-                if weight:
-                    steps = (apply("mul", weight * self._dt, rate) for rate in slope)
-                    x = [apply("add", *pair) for pair in zip(x, steps, strict=True)]
-            return x + start.state[size:]
-
-        for moment in range(1, len(tableau.c) if size or self.lines else 1):
-            stages.append(self._point(start.graph, moment, moved(tableau.a[moment])))
-            slopes.append(model.derivative(stages[-1]))
-        return stages, moved(tableau.b)
-
     def _add_tick(self, clock: Clock, state: Values, next_state: Values) -> None:
         model, feed = self._model, self._feed
         span, due = model.clock_states(clock), feed.due.get(clock)
@@ -154,3 +139,24 @@ class Step:
             pairs = zip(values, state[span], strict=True)
             values = [apply("select", self.feed[due], new, old) for new, old in pairs]
         next_state[span] = values
+
+
+def integrated(
+    model: Model, tableau: Tableau, dt: float, start: Point, at: Callable[[int, Values], Point]
+) -> tuple[list[Point], Values]:
+    """The stages of a step, and the state after it. `at` takes a stage's number and its state."""
+    size = model.network.continuous_size
+    stages, slopes = [start], [model.derivative(start)]
+
+    def moved(weights: tuple[float, ...]) -> Values:
+        x = start.state[:size]
+        for weight, slope in zip(weights, slopes, strict=False):
+            if weight:
+                steps = (apply("mul", weight * dt, rate) for rate in slope)
+                x = [apply("add", *pair) for pair in zip(x, steps, strict=True)]
+        return x + start.state[size:]
+
+    for moment in range(1, len(tableau.c) if size or model.delays else 1):
+        stages.append(at(moment, moved(tableau.a[moment])))
+        slopes.append(model.derivative(stages[-1]))
+    return stages, moved(tableau.b)

@@ -44,22 +44,23 @@ class Grid:
         self.steps = self.count(end)
         fraction = _fraction(dt)
         exact = float(fraction) == dt
-        self._scale = (float(fraction.numerator), fraction.denominator) if exact else (dt, 1)
+        self.scale = (float(fraction.numerator), fraction.denominator) if exact else (dt, 1)
+        """The step as a numerator and a denominator."""
 
     def count(self, length: float) -> int:
         return round(length / self.dt)
 
     def times(self, steps: Array) -> Array:
         """The nearest floats to the true times: 3 × 0.3 gives 0.9, not 0.8999999999999999."""
-        return np.multiply(steps, self._scale[0]) / self._scale[1]
+        return np.multiply(steps, self.scale[0]) / self.scale[1]
 
     def holds(self, t: float) -> bool:
         """Whether `t` is exactly the time of a step."""
-        return t == self.count(t) * self._scale[0] / self._scale[1]
+        return t == self.count(t) * self.scale[0] / self.scale[1]
 
     def snapped(self, t: float) -> float:
         """The time of a step if `t` is one but for rounding, and otherwise `t`."""
-        nearest = self.count(t) * self._scale[0] / self._scale[1]
+        nearest = self.count(t) * self.scale[0] / self.scale[1]
         return nearest if abs(t - nearest) <= 1e-12 * t + 1e-10 * self.dt else t
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from erocket.model.fingerprint import Fingerprint
 
 _LIBRARIES = ("bdsim", "casadi", "control", "numpy", "scipy")
-_NO_PART_IN_A_FLIGHT = {"blocks", "cli", "diagrams", "editor", "export", "paper", "plotting"}
+_NO_PART_IN_A_FLIGHT = {"blocks", "cli", "diagrams", "editor", "exporting", "paper", "plotting"}
 
 
 def own_code(names: Iterable[str] | None = None) -> dict[str, str]:

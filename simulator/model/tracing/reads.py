@@ -119,6 +119,10 @@ class Reads:
             self._bindings[id(holder), key] = Binding(space, key, by_attribute)
             self._untouched = None
 
+    def has(self, owner: Any, name: str) -> bool:
+        """Whether that attribute of an object was read."""
+        return (id(vars(owner)), name) in self._bindings
+
     def changed(self) -> bool:
         """Whether any of them is no longer what it was when traced."""
         try:

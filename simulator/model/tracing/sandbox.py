@@ -13,7 +13,7 @@ import math
 import numbers
 import operator
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from types import (
     BuiltinFunctionType,
     FunctionType,
@@ -48,12 +48,16 @@ _FOR_ISINSTANCE = (np.ndarray, np.floating, np.integer, np.number, numbers.Numbe
 # With any of these, an object does not behave as its attributes say.
 _HOOKS = ("__getattribute__", "__new__", "__del__")
 
+Opened = Mapping[tuple[int, str], Any]
+"""Symbols, or arrays of them, to be read in place of attributes: by the owner's id and the name."""
+
 
 class Sandbox:
     """Guards the code of one equation, and notes which changeable things it reads."""
 
-    def __init__(self) -> None:
+    def __init__(self, opened: Opened) -> None:
         self.reads = Reads()
+        self._opened = opened
         self._guarded: dict[int, tuple[Any, Any]] = {}
         self._rebuilt: dict[FunctionType, Rebuilt] = {}
         self._built: dict[int, dict[str, Any]] = {}
@@ -133,6 +137,8 @@ class Sandbox:
     def _own_attribute(self, owner: Any, name: str) -> Any:
         if id(owner) in self._built:
             return self._built[id(owner)].get(name, MISSING)
+        if (id(owner), name) in self._opened:
+            return self._opened[id(owner), name]
         self.reads.owners[id(owner)] = owner
         if isinstance(owner, type) or not hasattr(owner, "__dict__"):
             return MISSING

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -19,8 +20,8 @@ from erocket.model.tracing.purity import may_be_impure
 from erocket.model.tracing.reads import Reads
 from erocket.model.tracing.rebuilding import is_rebuilt
 from erocket.model.tracing.refusals import REFUSALS, Untraceable, unsupported
-from erocket.model.tracing.sandbox import Sandbox
-from erocket.model.tracing.symbols import Symbol, as_symbols, kind_of, lifted, unknowns
+from erocket.model.tracing.sandbox import Opened, Sandbox
+from erocket.model.tracing.symbols import Symbol, as_symbols, kind_of, lifted, objects, unknowns
 from erocket.model.tracing.tape import Tape
 
 # Raised in an equation's own code, these are not the fault of tracing.
@@ -56,14 +57,19 @@ class Trace:
 
 
 def trace(
-    equation: Callable[..., Any], inputs: Sequence[Input], state_size: int | None, ports: bool
+    equation: Callable[..., Any],
+    inputs: Sequence[Input],
+    state_size: int | None,
+    ports: bool,
+    opened: Opened = MappingProxyType({}),
 ) -> Trace:
     """Trace `equation(t, u, x)`, where x is None if `state_size` is. Raises only Untraceable.
 
-    With `ports` it returns a list of results, and otherwise one result.
+    With `ports` it returns a list of results, and otherwise one result. The `opened` attributes
+    are not frozen: they follow the inputs among the tape's arguments.
     """
     t, x = Symbol(kind=FLOAT), unknowns(state_size or 0)
-    sandbox = Sandbox()
+    sandbox = Sandbox(opened)
     errors: list[Exception] = []
     large_integers = False
 
@@ -102,14 +108,19 @@ def trace(
     finally:
         REFUSALS.reset(token)
     flat = [item for result in outcome.results for item in result.flat]
+    arguments = [t, *x, *(symbol for port in elements for symbol in port), *symbols_in(opened)]
     return Trace(
-        Tape([t, *x, *(symbol for port in elements for symbol in port)], [*flat, outcome.fails]),
+        Tape(arguments, [*flat, outcome.fails]),
         [result.shape for result in outcome.results],
         [any(map(may_be_nan, result.flat)) for result in outcome.results],
         [any(kind_of(item) & FLOATS for item in result.flat) for result in outcome.results],
         sandbox.reads,
         large_integers,
     )
+
+
+def symbols_in(opened: Opened) -> list[Symbol]:
+    return [symbol for value in opened.values() for symbol in objects(value).flat]
 
 
 def _unknowns_for(port: Input) -> list[Symbol]:

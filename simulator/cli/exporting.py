@@ -1,0 +1,25 @@
+"""`erocket export`."""
+
+from pathlib import Path
+
+from erocket.exporting.export import export_with
+from erocket.runs.options import Options
+from erocket.wiring.loading import load_diagram
+
+
+def export_diagram(
+    source: str, options: Options, group: str | None, single: bool, out: Path
+) -> None:
+    exported = export_with(load_diagram(source), options, group, single, out)
+    code = exported.code
+    counts = (
+        f"{len(getattr(code, part).elements):,} {part}"
+        for part in ("inputs", "outputs", "parameters")
+    )
+    print(f"{code.name}: a step every {code.algorithm.period:g} s; {', '.join(counts)}")
+    if exported.check and not any(exported.check in note for note in exported.notes):
+        print(f"Built, and held against a flight without noise. {exported.check}")
+    for note in exported.notes:
+        print(f"Note: {note}")
+    for file in exported.files:
+        print(f"Wrote {file}")

@@ -1,0 +1,1 @@
+"""A diagram, or one group of it, as C code or as an FMU."""

@@ -1,0 +1,181 @@
+"""One period of the exported blocks, as a few tapes. It is the flight's own step."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from erocket.exporting.extent import Extent, Field, field_of
+from erocket.exporting.parameters import Parameter
+from erocket.model.equation import Equation
+from erocket.model.graph import Graph, Values
+from erocket.model.guards import Action
+from erocket.model.model import Model
+from erocket.model.nodes import Node
+from erocket.model.point import Point
+from erocket.model.tracing.symbols import Symbol, objects, unknowns
+from erocket.model.tracing.tape import apply
+from erocket.model.tracing.tracer import Trace
+from erocket.signals import PORT_UNITS
+from erocket.solvers.feed import ticks_of
+from erocket.solvers.step import integrated
+from erocket.solvers.tableaux import Tableau
+from erocket.solvers.timing import Grid
+
+
+@dataclass(frozen=True)
+class Stage:
+    """What one function stores."""
+
+    state: Values
+    """The whole state after it."""
+    fails: Any
+    outputs: Values
+    lines: list[Values]
+
+
+@dataclass(frozen=True)
+class Line:
+    """A delay line: a ring of so many steps, each with the input at every stage of the solver."""
+
+    field: Field
+    steps: int
+    initial: list[float]
+    symbols: Values
+
+
+class Algorithm:
+    """The model is evaluated whole, with the group's inputs cut in. A tape keeps only what its
+    results need, so the blocks outside fall away."""
+
+    def __init__(
+        self,
+        model: Model,
+        extent: Extent,
+        grid: Grid,
+        tableau: Tableau,
+        parameters: list[Parameter],
+        traces: dict[Equation, Trace],
+    ) -> None:
+        self._model, self._tableau, self._traces = model, tableau, traces
+        self.extent, self.grid, self.parameters = extent, grid, parameters
+        network, inside = model.network, set(extent.nodes)
+        self._inside = inside
+        self.opened = [symbol for each in parameters for symbol in objects(each.symbols).flat]
+        self.inputs = {wire: unknowns(field.size) for field, wire in extent.inputs}
+        self.state, self.initial = unknowns(model.size), network.initial_state()
+        self.fields = [entry for node in extent.nodes for entry in self._fields_of(node)]
+        """Of the state, each with its place in the state vector."""
+        self.lines = {node: self._line(node) for node in model.delays if node in inside}
+        self.t, self.before_end, self.end = unknowns(3)
+        times = {node.sample_time for node in network.digital if node in inside}
+        self.sampling = {grid.count(time): Symbol() for time in sorted(times)}
+        """Whether each period, in steps, has a tick as the step starts."""
+        clocks = [c for c in model.ticking if not inside.isdisjoint(network.clocks[c])]
+        self.ticking = {clock: (ticks_of(clock, grid), Symbol()) for clock in clocks}
+        """Whether each of bdsim's clocks has a tick as the step ends."""
+        self.steps = max(grid.count(extent.period), 1)
+        """In one period."""
+        moves = clocks or self.lines or not inside.isdisjoint(network.continuous)
+        self.stride = 1 if moves else math.gcd(self.steps, *self.sampling)
+        """Between the ticks, digital blocks have nothing to do."""
+        self.start, self.sample, self.advance = self._start(), self._sample(), self._advance()
+
+    @property
+    def period(self) -> float:
+        return float(self.grid.times(np.array(self.steps)))
+
+    def _fields_of(self, node: Node) -> list[tuple[Field, range]]:
+        network, fields = self._model.network, []
+        names = [network.state_names[index] for index in node.states]
+        labels = [name.removeprefix(f"{node.name}.") for name in names]
+        if len(names) > 1 and all(map(str.isdigit, labels)):
+            fields.append((Field(node.name, shape=(len(names),)), node.states))
+        else:
+            for name, label, index in zip(names, labels, node.states, strict=True):
+                fields.append((Field(name, PORT_UNITS.get(label, "")), range(index, index + 1)))
+        fields.append((Field(f"{node.name} mode", shape=(len(node.modes),)), node.modes))
+        held = node.held
+        for wire in node.outputs if held else ():
+            field = field_of(network, wire)
+            fields.append((replace(field, name=f"{field.name} held"), held[: field.size]))
+            held = held[field.size :]
+        return [] if node in self._model.delays else [entry for entry in fields if entry[1]]
+
+    def _line(self, node: Node) -> Line:
+        initial = np.tile(np.ravel(node.block.delay_line()[1]), len(self._tableau.c)).tolist()
+        steps = self.grid.count(node.delay)
+        field = Field(node.name, field_of(self._model.network, node.outputs[0]).unit)
+        return Line(field, steps, initial, unknowns(len(initial)))
+
+    def _graph(self) -> Graph:
+        return Graph(self._traces, self._model.objects, parameters=self.opened)
+
+    def _cut_in(self, node: Node, port: int | None, wire: int, values: Values) -> Values:
+        is_inside = port is not None and node in self._inside
+        return self.inputs.get(wire, values) if is_inside else values
+
+    def _given(self, graph: Graph, t: Any, moment: int = 0) -> Values:
+        model, given = self._model, []
+        for node, span in model.given.items():
+            if node in self.lines:
+                given += self.lines[node].symbols[moment * len(span) :][: len(span)]
+            elif node in self._inside:
+                given += graph.apply(model.network.outputs[node], t, [], [])
+            else:
+                given += unknowns(len(span))
+        return given
+
+    def _start(self) -> Stage:
+        graph, no_noise = self._graph(), [0.0] * self._model.draws_size
+        given = self._given(graph, 0.0)
+        state = self._model.first_samples(graph, self.state, given, no_noise, self._cut_in)
+        return Stage(state, graph.failure(), [], [])
+
+    def _sample(self) -> Stage:
+        model, graph, state = self._model, self._graph(), list(self.state)
+        if self.sampling:
+            fastest, flags = min(self.sampling), dict[int, Any](self.sampling)
+            if all(period % fastest == 0 for period in flags):
+                flags[fastest] = 1.0  # this stage runs only when some period is due
+            due = [flags.get(self.grid.count(time), 0.0) for time in model.sample_times]
+            given = self._given(graph, self.t)
+            state[model.digital_states] = model.sample(
+                graph, self.t, state, given, due, self._cut_in
+            )
+        return Stage(state, graph.failure(), [], [])
+
+    def _advance(self) -> Stage:
+        model, tableau, graph, dt = self._model, self._tableau, self._graph(), self.grid.dt
+
+        def at(moment: int, state: Values) -> Point:
+            c = tableau.c[moment]
+            t = self.before_end if c == 1 else apply("add", self.t, c * dt) if c else self.t
+            return model.outputs(graph, t, state, self._given(graph, t, moment), nudge=self._cut_in)
+
+        start = model.with_modes(at(0, self.state))
+        stages, state = integrated(model, tableau, dt, start, at)
+        for equations in (model.resets, model.constraints):
+            state = model.corrected(replace(start, state=state), equations)
+        lines = [[v for p in stages for v in p.inputs(node)[0] or ()] for node in self.lines]
+        tables = (
+            g for g in model.guards if g.action is Action.LEAVE_TABLE and g.node in self._inside
+        )
+        faults = [graph.failure(), *(start.apply(guard.equation)[0] for guard in tables)]
+        after = list(state)
+        for clock, (_, due) in self.ticking.items():
+            graph, span = self._graph(), model.clock_states(clock)
+            given, no_noise = (
+                self._given(graph, self.end, len(tableau.c) - 1),
+                [0.0] * model.draws_size,
+            )
+            ticked = model.tick(graph, clock, self.end, state, given, no_noise, self._cut_in)
+            after[span] = [
+                apply("select", due, *pair) for pair in zip(ticked, state[span], strict=True)
+            ]
+            faults.append(apply("select", due, graph.failure(), 0.0))
+        fails: Any = 0.0
+        for fault in faults:
+            fails = apply("select", fault, 1.0, fails)
+        return Stage(after, fails, start.values(wire for _, wire in self.extent.outputs), lines)

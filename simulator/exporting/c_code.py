@@ -1,0 +1,167 @@
+"""The header, the source and the example program of an algorithm."""
+
+import json
+import textwrap
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from string import Template
+from typing import Any
+
+import numpy as np
+
+from erocket.exporting.algorithm import Algorithm, Stage
+from erocket.exporting.c_expressions import literal, statements, unknowns_in
+from erocket.exporting.extent import Field
+from erocket.exporting.names import Identifiers, comment
+from erocket.model.stock import JUST_BEFORE
+from erocket.model.tracing.symbols import objects
+
+TOLERANCES = {False: 1e-9, True: 1e-3}
+"""How far the example program lets an output be off, in double and in single precision."""
+_JUST_BEFORE_IN_SINGLE = 1 - 2.0**-22
+
+
+class Struct:
+    def __init__(self, fields: Iterable[Field], *taken: str) -> None:
+        identifier = Identifiers(*taken)
+        self.members = [(identifier(field.name), field) for field in fields]
+        self.elements = [
+            name + "".join(f"[{i}]" for i in index)
+            for name, field in self.members
+            for index in np.ndindex(field.shape)
+        ]
+
+    def declared(self, real: str) -> str:
+        lines = []
+        for name, field in self.members:
+            about = field.name + f" [{field.unit}]" * bool(field.unit)
+            about += f": {field.about}" * bool(field.about)
+            lines.append(f"{real} {name}{''.join(f'[{n}]' for n in field.shape)}; {comment(about)}")
+        return _indented(lines or [f"{real} unused; /* C has no empty struct */"])
+
+
+class Code:
+    def __init__(self, algorithm: Algorithm, name: str, title: str, single: bool) -> None:
+        """`name` is the prefix of its identifiers, and `title` says where it came from."""
+        self.algorithm, self.name, self.title, self.single = algorithm, name, title, single
+        extent = algorithm.extent
+        self.inputs = Struct(field for field, _ in extent.inputs)
+        self.outputs = Struct(field for field, _ in extent.outputs)
+        rings = [
+            Field(ring.field.name, ring.field.unit, (ring.steps, len(ring.initial)), "a delay line")
+            for ring in algorithm.lines.values()
+        ]
+        self.state = Struct([*(field for field, _ in algorithm.fields), *rings], "steps")
+        self._rings = [name for name, _ in self.state.members[len(algorithm.fields) :]]
+        indices = [index for _, span in algorithm.fields for index in span]
+        self._stored = dict(zip(indices, (f"s->{e}" for e in self.state.elements), strict=False))
+        self._stores = {
+            part: self._stores_of(getattr(algorithm, part))
+            for part in ("start", "sample", "advance")
+        }
+        used = {s.serial for part in self._stores.values() for s in unknowns_in([*part.values()])}
+        self._adjustable = [
+            each
+            for each in algorithm.parameters
+            if any(symbol.serial in used for symbol in objects(each.symbols).flat)
+        ]
+        self.parameters = Struct(each.field for each in self._adjustable)
+        self.defaults = [value for each in self._adjustable for value in each.values.flat]
+
+    def files(self) -> dict[str, str]:
+        name = self.name
+        return {f"{name}.h": self._header(), f"{name}.c": self._source()}
+
+    def example(self) -> str:
+        return self.filled(
+            "example.c",
+            output_names=textwrap.fill(", ".join(map(json.dumps, self.outputs.elements)), 92),
+            tolerance=TOLERANCES[self.single],
+        )
+
+    def filled(self, template: str, **values: Any) -> str:
+        text = Path(__file__).with_name("templates").joinpath(template).read_text("utf-8")
+        counts = {
+            f"{part}_count": len(getattr(self, part).elements)
+            for part in ("inputs", "outputs", "parameters")
+        }
+        common = {"name": self.name, "NAME": self.name.upper(), "title": comment(self.title)}
+        return Template(text).substitute(**common, **counts, **values)
+
+    def _header(self) -> str:
+        parts = ("inputs", "outputs", "parameters", "state")
+        structs = {part: getattr(self, part).declared(f"{self.name}_real") for part in parts}
+        real = "float" if self.single else "double"
+        return self.filled("header.h", **structs, real=real, period=repr(self.algorithm.period))
+
+    def _slots(self) -> list[str]:
+        lines = self.algorithm.lines.values()
+        return [
+            f"s->{n}[s->steps % {ring.steps}]" for n, ring in zip(self._rings, lines, strict=True)
+        ]
+
+    def _stores_of(self, stage: Stage) -> dict[str, Any]:
+        before = self.algorithm.state
+        stores = {
+            place: stage.state[index]
+            for index, place in self._stored.items()
+            if stage.state[index] is not before[index]
+        }
+        stores |= {f"y->{e}": v for e, v in zip(self.outputs.elements, stage.outputs, strict=False)}
+        for slot, values in zip(self._slots(), stage.lines, strict=False):
+            stores |= {f"{slot}[{index}]": value for index, value in enumerate(values)}
+        return stores | {"const real fails": stage.fails}
+
+    def _places(self) -> dict[int, str]:
+        algorithm = self.algorithm
+        pairs = [(algorithm.state[index], place) for index, place in self._stored.items()]
+        inputs = (symbol for symbols in algorithm.inputs.values() for symbol in symbols)
+        pairs += zip(inputs, (f"u->{e}" for e in self.inputs.elements), strict=True)
+        opened = (symbol for each in self._adjustable for symbol in objects(each.symbols).flat)
+        pairs += zip(opened, (f"p->{e}" for e in self.parameters.elements), strict=True)
+        for slot, ring in zip(self._slots(), algorithm.lines.values(), strict=True):
+            pairs += [(symbol, f"{slot}[{index}]") for index, symbol in enumerate(ring.symbols)]
+        end = f"time_at(s->steps + {algorithm.stride})"
+        before = literal(_JUST_BEFORE_IN_SINGLE if self.single else JUST_BEFORE, self.single)
+        pairs += [(algorithm.t, "time_at(s->steps)"), (algorithm.end, end)]
+        pairs += [(algorithm.before_end, f"{end} * {before}")]
+        pairs += [(due, f"s->steps % {period} == 0") for period, due in algorithm.sampling.items()]
+        for ticks, due in algorithm.ticking.values():
+            first = ticks.period + ticks.offset - 1  # the step that ends in the first tick
+            begun = f"s->steps >= {first} && " * (first > 0)
+            pairs.append((due, f"{begun}s->steps % {ticks.period} == {first % ticks.period}"))
+        return {symbol.serial: place for symbol, place in pairs}
+
+    def _source(self) -> str:
+        algorithm, places = self.algorithm, self._places()
+        bodies = {
+            part: _indented(statements(stores, places, self.single))
+            for part, stores in self._stores.items()
+        }
+        numerator, denominator = (literal(number, self.single) for number in algorithm.grid.scale)
+        periods = [p for p in algorithm.sampling if all(p % q for q in algorithm.sampling if q < p)]
+        return self.filled(
+            "source.c",
+            **bodies,
+            initial=_indented(self._initial()),
+            time=f"(real)step * {numerator} / {denominator}",
+            due=" || ".join(f"s->steps % {period} == 0" for period in periods) or "0",
+            stride=algorithm.stride,
+            passes=algorithm.steps // algorithm.stride,
+        )
+
+    def _initial(self) -> Iterator[str]:
+        for element, value in zip(self.parameters.elements, self.defaults, strict=True):
+            yield f"p->{element} = {literal(value, self.single)};"
+        for index, place in self._stored.items():
+            if value := self.algorithm.initial[index]:
+                yield f"{place} = {literal(value, self.single)};"
+        for name, ring in zip(self._rings, self.algorithm.lines.values(), strict=True):
+            yield f"for (long k = 0; k < {ring.steps}; k++) {{"
+            for index, value in enumerate(ring.initial):
+                yield f"    s->{name}[k][{index}] = {literal(value, self.single)};"
+            yield "}"
+
+
+def _indented(lines: Iterable[str]) -> str:
+    return "\n".join(f"    {line}" for line in lines)

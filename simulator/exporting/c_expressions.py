@@ -1,0 +1,69 @@
+"""A tape as statements of C99."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from erocket.model.tracing.symbols import Symbol
+from erocket.model.tracing.tape import Tape, ancestors
+
+_SIGNS = {"add": "+", "sub": "-", "mul": "*", "div": "/"}
+_SIGNS |= {"lt": "<", "le": "<=", "eq": "==", "ne": "!="}
+# Any other operation is the function of that name in libm.
+_FORMS = {
+    **{name: f"{{0}} {sign} {{1}}" for name, sign in _SIGNS.items()},
+    "neg": "-{0}",
+    "sq": "{0} * {0}",
+    "sign": "{0} < 0 ? -1 : {0} > 0 ? 1 : {0}",
+    "and": "{0} != 0 && {1} != 0",
+    "or": "{0} != 0 || {1} != 0",
+    "not": "{0} == 0",
+    "select": "{0} != 0 ? {1} : {2}",
+}
+
+
+def literal(value: float, single: bool) -> str:
+    if single and value and math.isfinite(value):
+        # A small number that guards a division must not become zero.
+        limits = np.finfo(np.float32)
+        size = min(max(abs(value), float(limits.tiny)), float(limits.max))
+        value = float(str(np.float32(math.copysign(size, value))))
+    text = repr(float(value)) + "f" * single
+    if not math.isfinite(value):
+        text = "NAN" if math.isnan(value) else "-" * (value < 0) + "INFINITY"
+    return f"({text})" if text.startswith("-") else text
+
+
+def unknowns_in(values: list[Any]) -> list[Symbol]:
+    return [symbol for symbol in ancestors(values) if symbol.operation == "unknown"]
+
+
+def statements(stores: Mapping[str, Any], places: Mapping[int, str], single: bool) -> Iterator[str]:
+    """`stores` are values by where they go, and `places` the unknowns by their serials. All is read
+    before anything is stored."""
+    unknowns = unknowns_in(list(stores.values()))
+    tape = Tape(unknowns, stores.values())
+    names: dict[int, str] = {}
+
+    def named(slot: int) -> Iterator[str]:
+        if slot not in names:
+            names[slot] = f"w{slot}"
+            yield f"const real w{slot} = {places[unknowns[slot].serial]};"
+
+    for slot, (operation, operands) in enumerate(tape.steps, tape.size):
+        if operation == "constant":
+            names[slot] = literal(operands, single)
+            continue
+        for operand in operands:
+            yield from named(operand)
+        terms = [names[operand] for operand in operands]
+        call = f"{operation}{'f' * single}({', '.join(terms)})"
+        names[slot] = f"w{slot}"
+        value = _FORMS[operation].format(*terms) if operation in _FORMS else call
+        yield f"const real w{slot} = {value};"
+    for slot in tape.outputs:
+        yield from named(slot)
+    for target, slot in zip(stores, tape.outputs, strict=True):
+        yield f"{target} = {names[slot]};"

@@ -1,0 +1,121 @@
+"""The exported blocks' equations, traced with their parameters left open."""
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import Any
+
+from bdsim import blocks
+
+from erocket.blocks import Waypoints
+from erocket.errors import UsageError
+from erocket.exporting.parameters import Parameter
+from erocket.model.compilation import needs_of
+from erocket.model.equation import Equation
+from erocket.model.guards import Action
+from erocket.model.model import Model
+from erocket.model.nodes import Node
+from erocket.model.stock import JUST_AFTER, is_stock, jumps, traceable_interpolation
+from erocket.model.tracing.refusals import Untraceable
+from erocket.model.tracing.tracer import Trace, trace
+
+
+class Equations:
+    """Making one refuses the blocks that have no equations in arithmetic alone."""
+
+    def __init__(self, model: Model, nodes: list[Node], places: Mapping[Any, str]) -> None:
+        self._model, compilation = model, model.compilation
+        self._texts = {node: text for node in nodes if (text := _without_table(node))}
+        reasons = {n: why for n, why in compilation.reasons.items() if n not in self._texts}
+        for node in nodes:
+            if node.is_table and node not in self._texts:
+                reasons[node] = "it plays a table. Leave it outside a group, and export that group"
+        for guard in model.guards:
+            if guard.action is Action.CALL:
+                reasons[guard.node] = "its event calls Python. Leave it out"
+        inside = set(nodes)
+        refuse({n: why for n, why in reasons.items() if n in inside - set(model.sinks)}, places)
+        unused = {*model.alarms, *model.limits}
+        unused |= {g.equation for g in model.guards if g.action is not Action.LEAVE_TABLE}
+        every = [*compilation.equations, *(model.network.outputs[node] for node in self._texts)]
+        self._frozen: dict[Equation, Trace] = {}
+        for equation in every:
+            if equation.node in inside and equation not in unused:
+                try:
+                    known = compilation.traces.get(equation)
+                    self._frozen[equation] = known or self._trace(equation, [])
+                except Untraceable as refusal:
+                    refuse({equation.node: str(refusal)}, places)
+
+    def _trace(self, equation: Equation, parameters: list[Parameter]) -> Trace:
+        text = self._texts.get(equation.node) or equation.to_trace or equation.function
+        inputs, states = self._model.compilation.inputs.get(equation, []), equation.states
+        opened = {(id(each.block), each.attribute): each.symbols for each in parameters}
+        size = None if states is None else len(states)
+        return trace(text, inputs, size, equation.outputs is not None, opened)
+
+    def _opened(self, equation: Equation, parameters: list[Parameter]) -> Trace | None:
+        """None if it cannot be traced so. Nor may an output come to need another input, as with
+        a direct term that was zero: the order of the blocks would not suit it."""
+        try:
+            traced, frozen = self._trace(equation, parameters), self._frozen[equation]
+        except Untraceable:
+            return None
+        if traced.shapes != frozen.shapes:
+            return None
+        first_input = 1 + len(equation.states or ())
+        inputs = (1 << frozen.tape.size) - (1 << first_input)
+        needed = _union(needs_of(frozen))
+        is_looped = equation.node.reads_early
+        limits = needs_of(frozen) if is_looped else [needed] * len(frozen.tape.outputs)
+        grown = (now & inputs & ~then for now, then in zip(needs_of(traced), limits, strict=True))
+        return None if equation.outputs is not None and any(grown) else traced
+
+    def with_parameters(
+        self, wanted: list[Parameter], independent: Callable[[list[Parameter]], list[Parameter]]
+    ) -> tuple[list[Parameter], dict[Equation, Trace]]:
+        """Those that can be opened and are `independent`, and the traces that take them."""
+        read = [traced.reads for traced in self._frozen.values()]
+        kept = independent([p for p in wanted if any(r.has(p.block, p.attribute) for r in read)])
+        while True:
+            traces, before = {}, kept
+            for equation, frozen in self._frozen.items():
+                if (traced := self._opened(equation, kept)) is not None:
+                    traces[equation] = traced
+                    continue
+                own = [p for p in kept if frozen.reads.has(p.block, p.attribute)]
+                alone = [p for p in own if self._opened(equation, [p]) is None]
+                kept = [p for p in kept if p not in (alone or own or kept)]
+            if kept is before:
+                return kept, traces
+
+
+def refuse(reasons: Mapping[Node, str], places: Mapping[Any, str]) -> None:
+    if reasons:
+        lines = (
+            f"{places.get(node.block, '')}'{node.name}' cannot be exported: {reason}."
+            for node, reason in reasons.items()
+        )
+        raise UsageError("\n".join(lines))
+
+
+def _union(masks: Iterable[int]) -> int:
+    union = 0
+    for mask in masks:
+        union |= mask
+    return union
+
+
+def _without_table(node: Node) -> Any:
+    """An equation for a source that a flight reads from a table, if it has one."""
+    block = node.block
+    if is_stock(block, Waypoints) and is_stock(block, Waypoints, "table"):
+        return block.traceable_output
+    if is_stock(block, blocks.Interpolate) and block.time:
+        return partial(
+            _in_time, traceable_interpolation(block), JUST_AFTER if jumps(block) else 1.0
+        )
+    return None
+
+
+def _in_time(lookup: Any, ahead: float, t: Any, u: Any, x: Any) -> Any:
+    return lookup(t, [t * ahead], x)

@@ -1,0 +1,162 @@
+"""Exports a diagram, or one group of it, and checks the code against a flight."""
+
+import os
+import tempfile
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from erocket.errors import FlightWarning, UsageError
+from erocket.exporting.algorithm import Algorithm
+from erocket.exporting.building import Workshop
+from erocket.exporting.c_code import Code
+from erocket.exporting.equations import Equations, refuse
+from erocket.exporting.extent import Extent, one_group, whole_diagram
+from erocket.exporting.fmu import Fmu, is_ours
+from erocket.exporting.names import prefix_for
+from erocket.exporting.parameters import independent, parameters_of
+from erocket.exporting.vectors import record
+from erocket.model.guards import Action
+from erocket.model.model import Model
+from erocket.runs.flight import Flight, notes_of_warnings
+from erocket.runs.folders import OutputFolder, write_whole
+from erocket.runs.names import expanded
+from erocket.runs.options import Options
+from erocket.solvers.native import installed_compiler
+from erocket.solvers.tableaux import SOLVERS
+from erocket.wiring.definition import Diagram
+from erocket.wiring.loading import Source, load_diagram
+from erocket.wiring.values import as_text
+
+_WHY_OFF = {
+    False: "It takes whole steps with its inputs held, where a flight stops at each edge, and "
+    "under rk4 at each limit of an integrator. Try a smaller --dt, or give the group a rate.",
+    True: "In single precision, a mode may switch a call apart, and rounding may pile up while the "
+    "loop is open. Try it in a closed loop before you fly it.",
+}
+
+
+@dataclass(frozen=True)
+class Exported:
+    code: Code
+    files: list[Path]
+    check: str
+    """What the example program said, if it could be built."""
+    notes: list[str]
+
+
+def export(
+    diagram: Source,
+    out: str | os.PathLike[str],
+    *,
+    group: str | None = None,
+    single: bool = False,
+    time: float | None = None,
+    dt: float | None = None,
+    solver: str | None = None,
+    set: Mapping[str, Any] | None = None,
+) -> list[Path]:
+    """Write a diagram, or one group of it, as C code in the folder `out`, or as the FMU `out`.
+
+    `single` computes in float. `time` ends the test flight. `set` takes the diagram's parameters,
+    and `block:param`. Returns the files, and warns of whatever the code does not reproduce.
+    """
+    options = Options(time, dt, solver, changes=dict(set or {}))
+    exported = export_with(load_diagram(diagram), options, group, single, expanded(out))
+    for note in exported.notes:
+        warnings.warn(note, FlightWarning, stacklevel=2)
+    return exported.files
+
+
+def export_with(
+    diagram: Diagram, options: Options, group: str | None, single: bool, out: Path
+) -> Exported:
+    name, is_fmu = (
+        prefix_for(diagram.name if group is None else group),
+        out.suffix.lower() == ".fmu",
+    )
+    folder = OutputFolder(out, f"export {name}")
+    _check_free(out, folder, name, is_fmu)
+    options, notes = replace(options, noise=False), []
+    if not (settings := options.settings(diagram)).fixed_step:
+        notes.append(f"The code takes fixed steps, so rk4 stands in for {settings.solver}.")
+        settings = replace(settings, solver="rk4")
+    with diagram.neighbours.importable():
+        flight = Flight(diagram, options, replace(settings, fold_sources=False))
+        algorithm = _algorithm(flight, group, notes)
+        title = f"Written by erocket from {diagram.name}" + f", group {group}" * (group is not None)
+        title += "".join(f", {key}={as_text(value)}" for key, value in options.changes.items())
+        code = Code(algorithm, name, f"{title}: {settings.solver} at {settings.dt:g} s.", single)
+        vectors = record(Flight(diagram, options, replace(settings, can_start_over=True)), code)
+    notes += vectors.notes
+    fmu = Fmu(code, settings.end, vectors.inputs[0].tolist()) if is_fmu else None
+    files = fmu.sources if fmu else code.files()
+    files = files | {f"{name}_example.c": code.example(), f"{name}_vectors.csv": vectors.text(code)}
+    check, binary = "", None
+    if installed_compiler() is None:
+        lacks = "has only its sources, and was not checked" if fmu else "was not checked"
+        notes.append(f"There is no C compiler, so the {'FMU' if fmu else 'code'} {lacks}.")
+    else:
+        with tempfile.TemporaryDirectory() as scratch:
+            workshop = Workshop(Path(scratch), name, files, optimise=is_fmu)
+            agrees, check, outputs = workshop.replay()
+            binary = workshop.library() if fmu else None
+        if not agrees:
+            notes.append(f"The code does not repeat the flight. {check} {_WHY_OFF[single]}")
+        if single:  # so that a board is held against single precision too
+            files[f"{name}_vectors.csv"] = replace(vectors, outputs=outputs).text(code)
+    if fmu:
+        write_whole(out, fmu.archive(binary), partial(_check_free, out, folder, name, is_fmu))
+        return Exported(code, [out], check, notes)
+    with folder.replacing() as stage:
+        for file, text in files.items():
+            (stage / file).write_bytes(text.encode())
+    return Exported(code, [out / file for file in files], check, notes)
+
+
+def _check_free(out: Path, folder: OutputFolder, name: str, is_fmu: bool) -> None:
+    if is_fmu and os.path.lexists(out) and not is_ours(out):
+        raise UsageError(f"{out} is not an FMU of erocket's. Move it, or choose another name.")
+    if not is_fmu:
+        folder.check(f"{name}{end}" for end in (".c", ".h", "_example.c", "_vectors.csv"))
+        for path in folder.edited():
+            raise UsageError(
+                f"{path} was edited since its export. Move it, or choose another folder."
+            )
+
+
+def _algorithm(flight: Flight, group: str | None, notes: list[str]) -> Algorithm:
+    network, places = flight.build.network, flight.build.bd.places
+    extent = whole_diagram(flight) if group is None else one_group(network, group)
+    with notes_of_warnings(), flight.started() as run_state:
+        model, grid = flight.simulation.model, flight.simulation.grid
+        callers = {
+            getattr(call, "__self__", call) for *_, call in run_state.declared if callable(call)
+        }
+        why = "it has Python called at a set time. Write that as an `if` on t"
+        refuse({node: why for node in extent.nodes if node.block in callers}, places)
+        parameters, traces = Equations(model, extent.nodes, places).with_parameters(
+            list(parameters_of(extent.nodes)),
+            partial(independent, network, run_state, extent.nodes),
+        )
+        notes += _caveats(model, extent, group is not None)
+        return Algorithm(model, extent, grid, SOLVERS[flight.settings.solver], parameters, traces)
+
+
+def _caveats(model: Model, extent: Extent, is_group: bool) -> Iterator[str]:
+    stops = [guard.node for guard in model.guards if guard.action is Action.STOP]
+    for node in extent.nodes:
+        if node in (*stops, *model.sinks):
+            yield f"'{node.name}' is left out, since it gives no signal."
+        elif is_group and node in model.noises:
+            yield f"'{node.name}' is exported without its noise."
+    outputs = {wire: field for field, wire in extent.outputs}
+    for field, wire in extent.inputs:
+        if looped := model.network.upstream([wire], sampling=True) & outputs.keys():
+            yield (
+                f"The input '{field.name}' depends on the output '{outputs[min(looped)].name}' "
+                "of the same instant, which a caller cannot give it. Put a delay between them."
+            )

@@ -1,0 +1,87 @@
+"""Which blocks are exported, and the signals that cross their border."""
+
+import math
+from dataclasses import dataclass
+
+from bdsim.block import SinkBlock
+from bdsim.connect import Plug
+
+from erocket.blocks._tapping import unit_at
+from erocket.contracts import Grouping
+from erocket.errors import UsageError, suggest
+from erocket.model.computers import leaves
+from erocket.model.network import Network
+from erocket.model.nodes import Node
+from erocket.runs.flight import Flight
+from erocket.signals import UNITS, in_log_order
+
+
+@dataclass(frozen=True)
+class Field:
+    """A named number or array."""
+
+    name: str
+    unit: str = ""
+    shape: tuple[int, ...] = ()
+    about: str = ""
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+
+@dataclass(frozen=True)
+class Extent:
+    nodes: list[Node]
+    inputs: list[tuple[Field, int]]
+    """Each with its wire, as are the outputs."""
+    outputs: list[tuple[Field, int]]
+    period: float
+    """Of a computer. Zero for what is called at every step."""
+
+
+def whole_diagram(flight: Flight) -> Extent:
+    network, shown = flight.build.network, flight.shown
+    outputs = []
+    for name in in_log_order(shown.signals):
+        wire, unit = network.wire_of(shown.signals[name]), shown.units.get(name, UNITS.get(name))
+        outputs.append((Field(name, unit or "", network.wires[wire].shape), wire))
+    if not outputs:
+        raise UsageError("The diagram logs nothing, so it has no outputs. Add a Log or a scope.")
+    return Extent(network.nodes, [], outputs, 0.0)
+
+
+def one_group(network: Network, name: str) -> Extent:
+    groups = {node.name: node.block for node in network.nodes if isinstance(node.block, Grouping)}
+    if name not in groups:
+        cure = suggest(name, groups, "groups") if groups else "Make one with erocket.group."
+        raise UsageError(f"There is no group '{name}'. {cure}")
+    members = {groups[name], *leaves(groups[name].members)}
+    holds = {network.source[wire] for (_, by), wire in network.holds.items() if by in members}
+    # A scope stays outside, wherever it was made, so what it shows is an output.
+    inside = {n for n in network.nodes if n.block in members and not isinstance(n.block, SinkBlock)}
+    inside |= holds
+    wires = {(node in inside, wire) for node in network.nodes for wire in node.inputs}
+    crossing = sorted(
+        (own(network, w), w, to) for to, w in wires if to != (network.source[w] in inside)
+    )
+    inputs, outputs = (
+        [(field_of(network, wire), wire) for _, wire, to in crossing if to == inwards]
+        for inwards in (True, False)
+    )
+    if not outputs:
+        raise UsageError(f"No signal leaves the group '{name}'. Wire one out, or log one.")
+    nodes = [node for node in network.nodes if node in inside]
+    return Extent(nodes, inputs, outputs, groups[name].sample_time)
+
+
+def own(network: Network, wire: int) -> int:
+    """The diagram's own wire, for one that comes from a hold."""
+    return network.before_holds.get(wire, wire)
+
+
+def field_of(network: Network, wire: int) -> Field:
+    node, signal = network.source[wire := own(network, wire)], network.wires[wire]
+    if not signal.size:
+        raise UsageError(f"'{signal.name}' is not made of numbers, so it cannot be exported.")
+    return Field(signal.name, unit_at(Plug(node.block, node.outputs.index(wire))), signal.shape)

@@ -1,0 +1,67 @@
+"""Users' text as C identifiers, and as comments."""
+
+import re
+import unicodedata
+
+_LONGEST = 48
+# The words of C and C++, and the small-letter macros that compilers and their headers define.
+_RESERVED = """
+    alignas alignof and and_eq asm auto bitand bitor bool break case catch char class compl complex
+    concept const const_cast constexpr continue decltype default delete do double dynamic_cast else
+    enum errno explicit export extern false far float for friend goto i386 if imaginary inline int
+    linux long math_errhandling mutable namespace near new noexcept not not_eq nullptr operator or
+    or_eq private protected public register reinterpret_cast requires restrict return short signed
+    signgam sizeof static static_assert static_cast stderr stdin stdout struct switch template this
+    thread_local throw true try typedef typeid typename typeof union unix unsigned using virtual
+    void volatile wchar_t while xor xor_eq
+""".split()
+_HEADERS = """
+    alloca assert ctype endian features fenv fmu inttypes limits locale math memory setjmp signal
+    stdarg stdbool stddef stdint stdio stdlib string strings time wchar
+""".split()
+
+
+class Identifiers:
+    """Makes legal names, no two alike."""
+
+    def __init__(self, *taken: str) -> None:
+        self._taken = set(taken)
+
+    def __call__(self, text: str) -> str:
+        name = stem = _legal(text)
+        count = 1
+        while name in self._taken:
+            name = _legal(f"{stem[: _LONGEST - 8]}_{(count := count + 1)}")
+        self._taken.add(name)
+        return name
+
+
+def prefix_for(text: str) -> str:
+    """It names the header too, which must hide none of C's own."""
+    name = _legal(_legal(text).lower()).rstrip("_")
+    is_device = re.fullmatch(r"con|prn|aux|nul|(com|lpt)\d", name)
+    return f"{name}_model" if name in (*_RESERVED, *_HEADERS) or is_device else name
+
+
+def _legal(text: str) -> str:
+    spelt = "".join(map(_in_ascii, unicodedata.normalize("NFKD", text)))
+    name = re.sub(r"[^A-Za-z0-9]+", "_", spelt)[:_LONGEST].strip("_") or "unnamed"
+    name = f"n{name}" if name[0].isdigit() else name
+    may_be_macro = re.fullmatch(r"I|[A-Z][A-Z0-9_]\w*", name)
+    return f"{name}_" if may_be_macro or name in _RESERVED else name
+
+
+def _in_ascii(letter: str) -> str:
+    words = unicodedata.name(letter, "").split()
+    if words[:1] == ["GREEK"]:
+        return words[-1].lower()
+    return "" if unicodedata.combining(letter) else letter
+
+
+def printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def comment(text: str) -> str:
+    """Nothing in it can end it, begin another, or make a trigraph."""
+    return "/* " + re.sub(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)", " ", printable(text)) + " */"

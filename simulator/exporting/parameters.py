@@ -1,0 +1,121 @@
+"""The numbers of the blocks that stay adjustable in exported code."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from bdsim import BlockDiagram
+from bdsim.block import Block
+
+from erocket.blocks._meanings import meaning_of
+from erocket.contracts import Array
+from erocket.exporting.extent import Field
+from erocket.model.network import Network
+from erocket.model.nodes import Node
+from erocket.model.tracing.kinds import FLOAT
+from erocket.model.tracing.symbols import Symbol, as_symbols, unknowns
+from erocket.plotting.labels import unit_in
+from erocket.solvers.run_state import RunState
+from erocket.solvers.simulation import start_blocks
+
+_LARGEST = 64  # elements; a larger array is a table
+_DEEPEST = 4
+# Timing and noise are fixed in the code.
+_NEVER = {"T", "rate", "sample_time", "delay", "x0", "initial", "sigma", "seed"}
+
+
+@dataclass(eq=False)
+class Parameter:
+    block: Any
+    attribute: str
+    field: Field
+    values: Array
+    symbols: Any
+
+
+def parameters_of(nodes: list[Node]) -> Iterator[Parameter]:
+    """Those that `--set` reaches, and the floats that a block works out, such as LQR gains."""
+    for node in nodes:
+        block, declared = node.block, node.block.parameters()
+        is_stock = type(block).__module__.startswith("bdsim.")
+        for name, value in vars(block).items():
+            is_number = isinstance(value, float | int | np.ndarray) and not isinstance(value, bool)
+            if not is_number or name in _NEVER or name.startswith("_"):
+                continue
+            array = np.asarray(value)
+            kinds = "fi" if name in declared else "" if is_stock else "f"
+            if (
+                array.dtype.kind in kinds
+                and 0 < array.size <= _LARGEST
+                and np.isfinite(array).all()
+            ):
+                homes = (home for home in type(block).__mro__ if "erocket." in home.__module__)
+                meaning = next(filter(None, (meaning_of(h.__name__, name) for h in homes)), "")
+                unit = unit_in(meaning := meaning if name in declared else "")
+                field = Field(f"{node.name}:{name}", unit, array.shape, meaning.partition(" [")[0])
+                yield Parameter(block, name, field, array.astype(float), _symbols_for(value))
+
+
+def _symbols_for(value: Any) -> Any:
+    if not isinstance(value, np.ndarray):
+        return Symbol() if isinstance(value, np.floating) else Symbol(kind=FLOAT)
+    symbols = as_symbols(unknowns(value.size)).reshape(value.shape)
+    symbols.flags.writeable = False
+    return symbols
+
+
+def independent(
+    network: Network, run_state: RunState, nodes: list[Node], parameters: list[Parameter]
+) -> list[Parameter]:
+    """Without those that a block works other numbers out of, as an LQR does from the mass.
+    Changing one of those alone would give a controller that was never designed."""
+
+    def numbers() -> dict[Any, Any]:
+        start_blocks(network, run_state)
+        found = {
+            (node.block, name): list(_numbers_in(value, _DEEPEST))
+            for node in nodes
+            for name, value in vars(node.block).items()
+        }
+        return found | {None: network.initial_state().tobytes()}
+
+    def change_nothing_else(some: list[Parameter]) -> bool:
+        old = {(each.block, each.attribute): vars(each.block)[each.attribute] for each in some}
+        try:
+            for key, value in old.items():
+                _set(*key, value * 0.999 + 1e-5 * (np.ndim(value) < 2))
+            return all(key in old or found == usual.get(key) for key, found in numbers().items())
+        except Exception:  # it does not take that value
+            return False
+        finally:
+            for key, value in old.items():
+                _set(*key, value)
+
+    kept = [each for each in parameters if each.attribute not in each.block.parameters()]
+    declared = [each for each in parameters if each not in kept]
+    with warnings.catch_warnings(action="ignore"):
+        usual = numbers()
+        for _, group in groupby(declared, lambda each: id(each.block)):
+            together = len(own := list(group)) > 1 and change_nothing_else(own)
+            kept += [each for each in own if together or change_nothing_else([each])]
+        start_blocks(network, run_state)
+    return [each for each in parameters if each in kept]
+
+
+def _set(block: Any, name: str, value: Any) -> None:
+    with suppress(ValueError):  # bdsim locks some parameters once a block has started
+        block.set_param(name, value)
+    vars(block)[name] = value
+
+
+def _numbers_in(value: Any, depth: int) -> Iterator[Any]:
+    if isinstance(value, np.ndarray | np.number | float | int):
+        yield np.asarray(value).tobytes() if np.asarray(value).dtype != object else None
+    elif depth and not isinstance(value, Block | BlockDiagram | type):
+        members = value if isinstance(value, dict) else getattr(value, "__dict__", {})
+        for item in value if isinstance(value, list | tuple) else members.values():
+            yield from _numbers_in(item, depth - 1)

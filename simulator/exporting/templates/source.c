@@ -1,0 +1,67 @@
+$title
+#include "$name.h"
+
+#include <math.h>
+
+#ifdef __FAST_MATH__
+#error "-ffast-math changes the results, and hides a NaN. Leave it out."
+#endif
+
+typedef ${name}_real real;
+
+/* Counted in whole steps, so that it does not drift. */
+static real time_at(uint64_t step) { return $time; }
+
+/* The first readings of the sensors that hold theirs. */
+static int start(${name}_state *s, const ${name}_parameters *p, const ${name}_inputs *u)
+{
+    (void)s, (void)p, (void)u, (void)time_at;
+$start
+    return fails != 0;
+}
+
+/* A tick of the digital blocks. */
+static int sample(${name}_state *s, const ${name}_parameters *p, const ${name}_inputs *u)
+{
+    (void)s, (void)p, (void)u;
+$sample
+    return fails != 0;
+}
+
+/* The outputs, and then one step of the solver. */
+static int advance(${name}_state *s, const ${name}_parameters *p, const ${name}_inputs *u,
+    ${name}_outputs *y)
+{
+    (void)s, (void)p, (void)u;
+$advance
+    return fails != 0;
+}
+
+void ${name}_init(${name}_state *s, ${name}_parameters *p)
+{
+    *s = (${name}_state){0};
+    *p = (${name}_parameters){0};
+$initial
+}
+
+int ${name}_step(${name}_state *s, const ${name}_parameters *p, const ${name}_inputs *u,
+    ${name}_outputs *outputs)
+{
+    union {
+        ${name}_outputs named;
+        real each[$outputs_count];
+    } y;
+    int failed = s->steps == 0 && start(s, p, u);
+    for (long pass = 0; pass < $passes; pass++) {
+        if ($due)
+            failed |= sample(s, p, u);
+        failed |= advance(s, p, u, &y.named);
+        s->steps += $stride;
+        if (pass > 0)
+            continue;
+        *outputs = y.named;
+        for (int i = 0; i < $outputs_count; i++)
+            failed |= !isfinite(y.each[i]);
+    }
+    return failed;
+}
