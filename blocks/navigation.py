@@ -116,11 +116,11 @@ class ErrorStateEKF(DigitalPart):
         estimate, half, sums, seen = np.split(state, self.cuts)
         readings = dict(zip(self.sensors, inputs[2:-1], strict=True))
         times = [reading[-1] for reading in readings.values()]
-        if t < self.alignment + 1e-9:
+        # Halfway between two ticks, so that single precision takes the same side.
+        aligned_at = (np.floor(self.alignment / self.tick + 1e-3) + 0.5) * self.tick
+        if t < aligned_at:
             estimate, sums = self._aligned(inputs, readings, estimate, sums)
-            half = np.where(
-                t + self.tick > self.alignment + 1e-9, self._first_covariance(readings), 0.0
-            )
+            half = np.where(t + self.tick > aligned_at, self._first_covariance(readings), 0.0)
             return np.concatenate([estimate, half, sums, times])
         new = {port: readings[port][-1] > last for port, last in zip(readings, seen, strict=True)}
         error = np.zeros(len(self.places))

@@ -131,7 +131,7 @@ class Sequencer(DigitalPart):
     def next(self, t: float, inputs: Signals, state: Array) -> Array:
         (contact,), (mode, elapsed) = inputs, state
         if mode == Mode.ALIGN:
-            is_over = elapsed >= self.wait
+            is_over = elapsed > self.wait + self.tick / 2  # a sum of ticks is never exact
         elif mode == Mode.LIFT_OFF:
             is_over = not contact
         elif mode == Mode.FOLLOW:

@@ -115,7 +115,9 @@ def test_the_exported_computer_flies_the_noisy_loop(here, name, time):
 
 @pytest.mark.filterwarnings("ignore:The code does not repeat")
 def test_single_precision_lands_and_builds_for_a_cortex_m4(here):
-    assert fly_in_c("landing_3d", single=True).met
+    ours, theirs = fly_in_c("landing_3d", single=True), erocket.run("landing_3d")
+    assert ours.met and max(np.abs(ours[axis] - theirs[axis]).max() for axis in "xyz") < 0.05
+    assert ours.metrics["mean_nees"] == pytest.approx(theirs.metrics["mean_nees"], rel=0.05)
     subprocess.run(["cc", "code/computer_example.c", here / "code/computer.so", "-lm"], check=True)
     with Path("code/computer_vectors.csv").open() as vectors:
         subprocess.run(["./a.out"], stdin=vectors, check=True)
