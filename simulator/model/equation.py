@@ -78,7 +78,9 @@ class Equation:
         return np.concatenate([(), *values], axis=None)
 
     def _flat(self, given: Any) -> Array:
-        result = np.array(given, dtype=float).ravel()
+        if (result := np.asarray(given)).dtype.kind == "c" and result.imag.any():
+            raise ValueError(f"{self.role} gave a complex number; use its real and imaginary parts")
+        result = np.array(result.real, dtype=float).ravel()
         if result.size != self.size:
             raise ValueError(
                 f"{self.role} gave {result.size} values, not {self.size}; "

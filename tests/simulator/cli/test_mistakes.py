@@ -251,3 +251,9 @@ def test_a_step_that_is_stable_but_inaccurate_gets_a_note(cli):
     outcome = cli("run", "altitude", "--dt", 0.5, "--no-show")
     assert (outcome.status, "too coarse" in outcome.err) == (0, True)
     assert cli("run", "altitude", "--dt", 0.05, "--no-show").err == ""
+
+
+def test_a_complex_slope_is_not_cut_to_its_real_part(cli):
+    source = write_diagram("Log(y=bd.CONSTANT(1.0) >> bd.GAIN(1j) >> bd.LTI_SISO(1, [1, 1]))")
+    outcome = cli("run", source, "--no-show")
+    assert outcome.status == 2 and "complex number" in outcome.err
