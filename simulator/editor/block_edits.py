@@ -26,7 +26,7 @@ class BlockEdit(Edit):
         code = f"{name} = {self._callee(entry)}({', '.join(arguments)})"
         self.expected = None  # a block may wire itself
         ready = outline.ready_after(*re.findall(r"\w+", code))
-        anchor = beside and beside["frames"] and outline.block_statement(beside)
+        anchor = beside and beside["frames"] and outline.statement_at(beside["line"])
         if not anchor or anchor.lineno < ready:
             lines = [block["line"] or 0 for block in self.blocks if not block["wires_itself"]]
             wired = min((wire["line"] or 0 for wire in outline.wires), default=float("inf"))
@@ -100,8 +100,8 @@ class BlockEdit(Edit):
             index = list(given).index(last[0]) if last else len(given)
             self.splices.append(text.inserting_item(call, index, added))
 
-    def swap_wires(self, block: Json, new: Json) -> None:
-        """`new` is the block as `swap_call` alone has made it. Wires whose ports match stay."""
+    def swap_wires(self, block: Json, new: Json) -> list[Json]:
+        """`new` is the block as `swap_call` alone has made it. Gives the wires that had to go."""
         number, variable = self.blocks.index(block), self.outline.variable(block)
         matches = {side: _matches(block[side], new[side]) for side in ("inputs", "outputs")}
         wires, rewritten, lost = self._wires_at(number), set(), []
@@ -131,6 +131,7 @@ class BlockEdit(Edit):
             return None if written else self.text.of(node)
 
         self.rewrite_scopes(block, in_a_scope)
+        return lost
 
     def set_argument(self, block: Json, name: str, typed: str) -> None:
         """An argument that is just one of the diagram's parameters has its default changed."""

@@ -1,6 +1,7 @@
 """A wired diagram as plain data: what to draw, and which line of the file made each part."""
 
 import inspect
+import math
 import re
 import sys
 from dataclasses import asdict
@@ -69,9 +70,14 @@ def describe_diagram(diagram: Diagram, file: str) -> Json:
             for m in unplaced
             if re.match(rf"[^:\n]*:{lines.get(block)}: ", m) or f"'{block.name}'" in m
         ]
+        names = [name for name, value in variables.items() if value is block]
+        # A name such as gain.0 goes to another block when one before it comes or goes.
+        is_counted = re.search(r"\.\d+$", str(block.name))
+        key = f"{block.name} of {len(parts)}" if is_counted else block.name
         about = _block(block, feeders, own) | {
+            "key": f"variable {names[0]}" if names and is_counted else key,
             "line": lines.get(block),
-            "variables": [name for name, value in variables.items() if value is block],
+            "variables": names,
             "frames": part.frames,
             "faults": here,
             "part": asdict(part) | {"is_faulty": bool(here)},
@@ -114,6 +120,9 @@ def _block(block: Any, feeders: dict[Block, list[Plug]], open_inputs: dict[int, 
         "inputs": inputs,
         "outputs": outputs,
         "arguments": arguments,
+        "numbers": {
+            n: v for n, v in values.items() if type(v) in (int, float) and math.isfinite(v)
+        },
     }
 
 

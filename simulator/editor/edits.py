@@ -147,7 +147,7 @@ class Edit:
 
     def _statement_of(self, wire: Json) -> tuple[Any, int]:
         if (found := self.outline.wire_statement(wire)) is None:
-            raise read_only(wire, "That wire is not made by a plain bd.connect")
+            raise read_only(wire, "A wire there is not one plain bd.connect of single ports")
         return found
 
     def _forget(self, wires: list[Json]) -> None:

@@ -62,6 +62,8 @@ class Outline:
         targets = getattr(statement, "targets", [getattr(statement, "target", None)])
         is_simple = len(targets) == 1 and (targets[0] is None or isinstance(targets[0], ast.Name))
         is_once = all(self._store_counts[name] <= 1 for name in block["variables"])
+        aliases = (node for node in ast.walk(self.text.tree) if isinstance(node, ast.alias))
+        called = next((alias.name for alias in aliases if alias.asname == called), called)
         is_own = called.lower() == block["kind"].lower()
         return statement if is_own and is_simple and is_once and not is_spread else None
 

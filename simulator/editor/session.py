@@ -6,12 +6,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from erocket.editor.block_edits import BlockEdit
 from erocket.editor.curves import Flown, panels_of
 from erocket.editor.document import Document
-from erocket.editor.edits import wiring_of
 from erocket.editor.outline import Json
 from erocket.editor.process import Process
+from erocket.editor.requests import edited
 from erocket.editor.view import view_of
 from erocket.errors import UsageError
 
@@ -120,11 +119,10 @@ class Session:
         if "error" in described:
             self._described = {}
             return self._tell(**news, error=described["error"], busy="", flight=self._stale())
+        old = {block["name"]: block["key"] for block in self._described.get("blocks", ())}
         self._described = described
-        outputs = {f"{o['signal']} " for block in described["blocks"] for o in block["outputs"]}
-        self._probes = [
-            probe for name in self._probes if name[2] in outputs for probe in self._probe(name[2])
-        ]
+        same = {b["name"] for b in described["blocks"] if old.get(b["name"], b["key"]) == b["key"]}
+        self._probes = [p for *_, name in self._probes for p in self._probe(name) if p[0] in same]
         can_fly = described["blocks"] and not described["faults"]
         # The flight starts first, and the picture is laid out meanwhile.
         flight = asyncio.create_task(self._fly()) if can_fly else None
@@ -232,7 +230,9 @@ class Session:
         """The new text is wired before it is saved, and must give the wires that were meant."""
         was_busy, before = self._state["busy"], self._described
         try:
-            editing = self._begin(self._pilot, self._edited(request))
+            editing = self._begin(
+                self._pilot, edited(self.document.text, before, request, self._wired)
+            )
             await asyncio.wait([editing])
             if editing.cancelled():
                 raise UsageError("Cancelled.")
@@ -244,34 +244,6 @@ class Session:
             raise
         self._begin(self._pilot, self._refresh(described))
         return answer
-
-    async def _edited(self, request: Json) -> tuple[str, Json, Json]:
-        diagram, what, answer = self._described, request["do"], {}
-        edit = BlockEdit(self.document.text, diagram)
-        block = diagram["blocks"][request["block"]] if request.get("block") is not None else {}
-        entry = diagram["palette"][request["entry"]] if "entry" in request else {}
-        if what in ("connect", "disconnect"):
-            getattr(edit, what)(request["source"], request["target"])
-        elif what == "scope":
-            edit.add_scope(request["source"])
-        elif what == "add":
-            answer = {"name": edit.add(entry, request["values"], block or None)}
-        elif what == "delete":
-            edit.delete(block)
-        elif what == "swap":
-            edit.swap_call(block, entry, request["values"])
-            blocks = (await self._wired(edit.result()))["blocks"]
-            edit.swap_wires(block, blocks[request["block"]])
-        elif block:
-            edit.set_argument(block, request["name"], request["value"])
-        else:
-            (parameter,) = (p for p in diagram["parameters"] if p["name"] == request["name"])
-            edit.set_default(parameter, request["value"])
-        described = await self._wired(text := edit.result())
-        found = wiring_of(described["blocks"], described["wires"])
-        if edit.expected is not None and found != wiring_of(diagram["blocks"], edit.expected):
-            raise UsageError("That edit would have changed other wires too. Make it as text.")
-        return text, described, answer
 
     async def _wired(self, text: str) -> Json:
         if "error" in (described := await self._describe(text)):

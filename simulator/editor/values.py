@@ -17,29 +17,10 @@ _CALLS = {
     *(f"control.{name}" for name in ("tf", "ss", "zpk", "c2d")),
     *"abs min max float int round".split(),
 }
-_NODES: Any = (
-    *(
-        ast.Constant,
-        ast.Name,
-        ast.Attribute,
-        ast.List,
-        ast.Tuple,
-        ast.Dict,
-        ast.Subscript,
-        ast.Slice,
-    ),
-    *(
-        ast.UnaryOp,
-        ast.BinOp,
-        ast.BoolOp,
-        ast.Compare,
-        ast.IfExp,
-        ast.Lambda,
-        ast.Call,
-        ast.keyword,
-    ),
-    *(ast.arguments, ast.arg, ast.operator, ast.unaryop, ast.boolop, ast.cmpop, ast.Load),
-)
+_NODES: Any = ast.Constant, ast.Name, ast.Attribute, ast.List, ast.Tuple, ast.Dict, ast.Subscript
+_NODES += ast.Slice, ast.UnaryOp, ast.BinOp, ast.BoolOp, ast.Compare, ast.IfExp, ast.Lambda
+_NODES += ast.Call, ast.keyword, ast.arguments, ast.arg, ast.Load
+_NODES += ast.operator, ast.unaryop, ast.boolop, ast.cmpop
 MODULES = {"np": "import numpy as np", "math": "import math", "control": "import control"}
 
 
@@ -58,6 +39,8 @@ def as_code(name: str, typed: str, takes_text: bool, bd: str, known: set[str]) -
     names = {node.id for node in nodes if isinstance(node, ast.Name)}
     if takes_text and (tree is None or not names <= known | MODULES.keys()):
         return json.dumps(typed, ensure_ascii=not typed.isprintable())
+    if any(isinstance(node, ast.BitXor) for node in nodes):
+        raise UsageError(f"In Python, ^ is no power. Write {typed.replace('^', '**')}.")
     is_whole = tree is not None and typed.isprintable()
     if not is_whole or not all(_is_allowed(node, bd) for node in nodes) or _has_comment(typed):
         raise UsageError(

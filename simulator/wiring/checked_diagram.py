@@ -145,7 +145,9 @@ class CheckedDiagram(NestingDiagram):
 
 
 def _here() -> str:
-    return place(traceback.walk_stack(sys._getframe()))
+    """The user's line, but not one inside a block class of their own."""
+    frames = traceback.walk_stack(sys._getframe())
+    return place(frame for frame in frames if frame[0].f_code.co_name != "__init__")
 
 
 def input_name(block: Block, port: int) -> str:

@@ -94,7 +94,7 @@ def port_sketch(build: Build, faults: list[Fault]) -> tuple[list[Part], list[Lin
 
 def _is_far(source: Part, target: Part) -> bool:
     """Tags on these wires fold a loop into rows: one that flies, and one that senses."""
-    if list(source.frames) != list(target.frames):
+    if source.frames and target.frames and list(source.frames) != list(target.frames):
         return True
     if target.role in ("sensor", "scope"):
         return source.role != target.role
@@ -119,8 +119,8 @@ def _tag(wire: Any, every: list[Block]) -> str:
     plug = wire.start
     name = (port_names(plug.block)[1] or [""] * plug.block.nout)[plug.port]
     is_unique = name and sum(name in port_names(block)[1] for block in every) == 1
-    is_said = name == _port_labels(wire.end.block, 0, wire.end.block.nin)[wire.end.port]
-    is_said |= type(plug.block).__module__.startswith("bdsim")  # whose ports are "out" or "Z"
+    is_said = name in ("out", _port_labels(wire.end.block, 0, wire.end.block.nin)[wire.end.port])
+    is_said |= type(plug.block).__module__.startswith("bdsim")  # with ports such as "Z"
     return name if is_unique and not is_said else port_name(plug.block, plug.port)
 
 

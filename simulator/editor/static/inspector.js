@@ -28,7 +28,10 @@ export function showInspector(diagram, number, actions) {
   }
   const fields = parameters.map((argument) => {
     const written = argument.written ?? "";
-    const input = make("input", { value: written, placeholder: argument.value });
+    const input = make("input", {
+      value: written,
+      placeholder: written ? "default" : argument.value,
+    });
     input.disabled = !isEditable;
     input.dataset.sent = written;
     input.onkeydown = (event) => {
@@ -44,14 +47,14 @@ export function showInspector(diagram, number, actions) {
   });
   // An edit of one field redraws them all, perhaps while the user is typing into the next.
   const typing = box.contains(document.activeElement) ? document.activeElement : null;
-  const wasTyped = typing instanceof HTMLInputElement && box.dataset.of === title.textContent;
+  const wasTyped = typing instanceof HTMLInputElement && box.dataset.of === (block?.key ?? "");
   const kept = wasTyped
     ? { name: typing.name, value: typing.value, isUnsent: typing.value !== typing.dataset.sent }
     : null;
   if (wasTyped) typing.onblur = null;
   const none = make("small", {}, "It has no parameters.");
   box.replaceChildren(...rows, ...(fields.length ? fields : [none]));
-  box.dataset.of = title.textContent ?? "";
+  box.dataset.of = block?.key ?? "";
   box.hidden = false;
   for (const input of box.querySelectorAll("input")) {
     if (input.name !== kept?.name) continue;

@@ -14,14 +14,14 @@ const HINT =
 
 /** @type {State | null} */
 let state = null;
-/** A block goes by its name, since numbers change with each edit. */
+/** A block goes by its key, since numbers change with each edit. */
 /** @type {{ block?: string, wire?: number, diagram?: true }} */
 let chosen = {};
 const scopes = new Scopes();
 const canvas = new Canvas({
   connect: (source, target) => act({ do: "connect", source, target }),
   chooseBlock: (number) =>
-    choose(number === null ? {} : { block: state?.diagram?.blocks[number].name }),
+    choose(number === null ? {} : { block: state?.diagram?.blocks[number].key }),
   chooseWire,
 });
 
@@ -30,13 +30,14 @@ async function act(request) {
   part("menu").hidden = true;
   const answer = await send({ ...request, version: state?.version }).catch(() => ({
     refusal: "The editor has ended. Start `erocket edit` again.",
+    note: "",
   }));
-  toast(answer.refusal ?? "");
+  toast(answer.refusal ?? answer.note ?? "");
   return answer.refusal ? null : /** @type {{ name?: string }} */ (answer);
 }
 
 function chosenBlock() {
-  const number = state?.diagram?.blocks.findIndex(({ name }) => name === chosen.block) ?? -1;
+  const number = state?.diagram?.blocks.findIndex(({ key }) => key === chosen.block) ?? -1;
   return number < 0 ? null : number;
 }
 
@@ -92,7 +93,7 @@ function swap() {
   const [diagram, block] = [state?.diagram, chosenBlock()];
   if (!diagram || block === null) return;
   const given = diagram.blocks[block].arguments.filter((a) => a.written).map((a) => a.name);
-  openPalette(`Swap ${chosen.block} for`, diagram.palette, given, (entry, values) =>
+  openPalette(`Swap ${diagram.blocks[block].name} for`, diagram.palette, given, (entry, values) =>
     act({ do: "swap", block, entry, values }),
   );
 }
@@ -137,6 +138,8 @@ function show(now) {
   if (diagram && isRedrawn) {
     canvas.show(diagram);
     if (isEdited) choose({ ...chosen, wire: undefined });
+    // Its choice would be about the file as it was.
+    if (isEdited) /** @type {HTMLDialogElement} */ (part("palette")).close();
   }
   const probed = (diagram?.blocks ?? []).flatMap((block, number) =>
     block.outputs.flatMap(({ signal }, port) =>

@@ -87,7 +87,13 @@ export class Scopes {
 
 /** @param {Panel[]} panels @param {boolean} isPath @param {number[] | null} span */
 function figure(panels, isPath, span) {
-  const grid = { gridcolor: "#e9e9e9", zeroline: false, showline: true, linecolor: "#999" };
+  const grid = {
+    gridcolor: "#e9e9e9",
+    zeroline: false,
+    showline: true,
+    linecolor: "#999",
+    exponentformat: "e",
+  };
   /** @type {Record<string, unknown>} */
   const layout = {
     margin: { l: 58, r: 10, t: 4, b: 36 },

@@ -19,7 +19,7 @@ export function news(known) {
   return post("state", { revision: known?.revision ?? -1, drawn: known?.drawn ?? -1 });
 }
 
-/** @param {object} request @returns {Promise<{ refusal?: string, name?: string }>} */
+/** @param {object} request @returns {Promise<{ refusal?: string, name?: string, note?: string }>} */
 export function send(request) {
   return post("act", request);
 }

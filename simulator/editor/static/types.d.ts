@@ -16,6 +16,8 @@ interface Argument {
 }
 
 interface Block {
+  /** It stays with the block through edits. */
+  key: string;
   name: string;
   kind: string;
   about: string;

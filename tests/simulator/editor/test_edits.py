@@ -94,6 +94,31 @@ def test_a_swap_keeps_the_wires_and_arguments_that_match(desk):
     np.testing.assert_allclose(run["y"], 1 - np.exp(-3 * run["t"]), atol=1e-7)
 
 
+def test_a_swap_tells_which_wires_went(desk):
+    d = desk(write_diagram(LOOP))
+    answer = d.do("swap", block=d.block("error"), entry=d.entry("GAIN"), values={})
+    assert "plant → error[1]" in answer["note"]
+
+
+def test_an_edit_that_other_lines_would_undo_is_refused(desk):
+    body = "from erocket.blocks import Motor as M\ngain = bd.GAIN(2.0, name='gain')\ngain.K = 7.0\n"
+    d = desk(write_diagram(body + "motor = M(bd=bd, name='motor')\nthrust = motor.thrust"))
+    with pytest.raises(UsageError, match="K would stay 7"):
+        d.set("gain", "K", "9")
+    with pytest.raises(UsageError, match="has no port 'thrust'"):
+        d.do("swap", block=d.block("motor"), entry=d.entry("GAIN"), values={})
+    d.set("motor", "lag", "0.2")
+    assert "M(lag=0.2, bd=bd" in d.text
+
+
+def test_a_probe_does_not_pass_to_the_block_that_inherits_a_name(desk):
+    d = desk(write_diagram("a = bd.CONSTANT(1)\nb = bd.CONSTANT(2)"))
+    d.do("probe", source=[0, 0], on=True)
+    key = d.diagram["blocks"][1]["key"]
+    d.do("delete", block=0)
+    assert (d.diagram["blocks"][0]["key"], d.session.state["probes"]) == (key, [])
+
+
 def test_imports_follow_the_blocks_that_are_named(desk):
     Path("mine.py").write_text(
         "from erocket import diagram\nfrom erocket.blocks import GPS, Rocket\n\n\n"
@@ -189,6 +214,7 @@ def test_blocks_made_in_a_loop_are_read_only_with_their_line(desk):
         ("1); print(2", "Cannot use"),
         ("1 # two", "Cannot use"),
         ("2,5", "decimal comma"),
+        ("10^-3", r"Write 10\*\*-3"),
         ("unknown", "Not changed.*unknown"),
     ],
 )
