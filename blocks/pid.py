@@ -80,11 +80,17 @@ class PID(DigitalPart):
         # A term that is not used has no state, which would be a pole at zero.
         self._integrates = bool(self.I or self.initial)
         self._start = np.array([self.initial] * self._integrates + [0.0] * bool(self.D))
+
+    # These two are not stored, so that the gains stay adjustable in exported code.
+    @property
+    def _filter(self) -> float:
         T = self.sample_time
-        self._filter = self.N / (1 + self.N * T) if self.N * T >= 2 else self.N
-        self._unwinding = self.Kb or (abs(self.I / self.P) if self.P else 1.0)
-        if T and self.Kb is None:
-            self._unwinding = np.minimum(self._unwinding, 1 / T)  # any more would overshoot
+        return self.N / (1 + self.N * T) if self.N * T >= 2 else self.N
+
+    @property
+    def _unwinding(self) -> Any:
+        gain, T = self.Kb or (abs(self.I / self.P) if self.P else 1.0), self.sample_time
+        return np.minimum(gain, 1 / T) if T and self.Kb is None else gain  # more would overshoot
 
     def runs_in(self, period: float) -> None:
         self._around = period

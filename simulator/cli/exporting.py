@@ -12,11 +12,9 @@ def export_diagram(
 ) -> None:
     exported = export_with(load_diagram(source), options, group, single, out)
     code = exported.code
-    counts = (
-        f"{len(getattr(code, part).elements):,} {part}"
-        for part in ("inputs", "outputs", "parameters")
-    )
-    print(f"{code.name}: a step every {code.algorithm.period:g} s; {', '.join(counts)}")
+    parts = ("inputs", "outputs", "parameters")
+    counts = ", ".join(f"{part} {len(getattr(code, part).elements):,}" for part in parts)
+    print(f"{code.name}: a step every {code.algorithm.period:g} s; {counts}")
     if exported.check and not any(exported.check in note for note in exported.notes):
         print(f"Built, and held against a flight without noise. {exported.check}")
     for note in exported.notes:

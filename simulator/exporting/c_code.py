@@ -45,13 +45,15 @@ class Code:
         """`name` is the prefix of its identifiers, and `title` says where it came from."""
         self.algorithm, self.name, self.title, self.single = algorithm, name, title, single
         extent = algorithm.extent
-        self.inputs = Struct(field for field, _ in extent.inputs)
-        self.outputs = Struct(field for field, _ in extent.outputs)
+        self.inputs = Struct((field for field, _ in extent.inputs), real := f"{name}_real")
+        self.outputs = Struct((field for field, _ in extent.outputs), real)
         rings = [
             Field(ring.field.name, ring.field.unit, (ring.steps, len(ring.initial)), "a delay line")
             for ring in algorithm.lines.values()
         ]
-        self.state = Struct([*(field for field, _ in algorithm.fields), *rings], "steps")
+        self.state = Struct(
+            [*(field for field, _ in algorithm.fields), *rings], "steps", "uint64_t", real
+        )
         self._rings = [name for name, _ in self.state.members[len(algorithm.fields) :]]
         indices = [index for _, span in algorithm.fields for index in span]
         self._stored = dict(zip(indices, (f"s->{e}" for e in self.state.elements), strict=False))
@@ -65,7 +67,7 @@ class Code:
             for each in algorithm.parameters
             if any(symbol.serial in used for symbol in objects(each.symbols).flat)
         ]
-        self.parameters = Struct(each.field for each in self._adjustable)
+        self.parameters = Struct((each.field for each in self._adjustable), real)
         self.defaults = [value for each in self._adjustable for value in each.values.flat]
 
     def files(self) -> dict[str, str]:
@@ -92,7 +94,17 @@ class Code:
         parts = ("inputs", "outputs", "parameters", "state")
         structs = {part: getattr(self, part).declared(f"{self.name}_real") for part in parts}
         real = "float" if self.single else "double"
-        return self.filled("header.h", **structs, real=real, period=repr(self.algorithm.period))
+        own = (
+            f"{n.name}:{name}" for n in self.algorithm.extent.nodes for name in n.block.parameters()
+        )
+        adjustable = {each.field.name for each in self._adjustable}
+        names = ", ".join(name for name in own if name not in adjustable) or "none"
+        fixed = "\n".join(
+            map(comment, textwrap.wrap(f"Fixed or unused in this code: {names}.", 94))
+        )
+        return self.filled(
+            "header.h", **structs, fixed=fixed, real=real, period=repr(self.algorithm.period)
+        )
 
     def _slots(self) -> list[str]:
         lines = self.algorithm.lines.values()

@@ -1,13 +1,16 @@
 """The exported blocks' equations, traced with their parameters left open."""
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import partial
+from itertools import compress
 from typing import Any
 
 from bdsim import blocks
 
 from erocket.blocks import Waypoints
 from erocket.errors import UsageError
+from erocket.exporting.extent import Extent
 from erocket.exporting.parameters import Parameter
 from erocket.model.compilation import needs_of
 from erocket.model.equation import Equation
@@ -22,8 +25,11 @@ from erocket.model.tracing.tracer import Trace, trace
 class Equations:
     """Making one refuses the blocks that have no equations in arithmetic alone."""
 
-    def __init__(self, model: Model, nodes: list[Node], places: Mapping[Any, str]) -> None:
-        self._model, compilation = model, model.compilation
+    def __init__(self, model: Model, extent: Extent, places: Mapping[Any, str]) -> None:
+        self._model, compilation, nodes = model, model.compilation, extent.nodes
+        self._floats = {wire for _, wire in extent.inputs}
+        """The wires that may carry any number in the code, though a flight had integers there."""
+        self._places = places
         self._texts = {node: text for node in nodes if (text := _without_table(node))}
         reasons = {n: why for n, why in compilation.reasons.items() if n not in self._texts}
         for node in nodes:
@@ -49,6 +55,10 @@ class Equations:
     def _trace(self, equation: Equation, parameters: list[Parameter]) -> Trace:
         text = self._texts.get(equation.node) or equation.to_trace or equation.function
         inputs, states = self._model.compilation.inputs.get(equation, []), equation.states
+        inputs = [
+            replace(known, may_be_float=known.may_be_float or wire in self._floats)
+            for known, wire in zip(inputs, equation.node.inputs, strict=True)
+        ]
         opened = {(id(each.block), each.attribute): each.symbols for each in parameters}
         size = None if states is None else len(states)
         return trace(text, inputs, size, equation.outputs is not None, opened)
@@ -81,7 +91,12 @@ class Equations:
             for equation, frozen in self._frozen.items():
                 if (traced := self._opened(equation, kept)) is not None:
                     traces[equation] = traced
+                    if equation.outputs is not None:
+                        self._floats.update(compress(equation.node.outputs, traced.may_be_float))
                     continue
+                if not kept or self._opened(equation, []) is None:
+                    why = "it needs an integer, and the code's signals are floats; use int()"
+                    refuse({equation.node: why}, self._places)
                 own = [p for p in kept if frozen.reads.has(p.block, p.attribute)]
                 alone = [p for p in own if self._opened(equation, [p]) is None]
                 kept = [p for p in kept if p not in (alone or own or kept)]

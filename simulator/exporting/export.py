@@ -138,7 +138,7 @@ def _algorithm(flight: Flight, group: str | None, notes: list[str]) -> Algorithm
         }
         why = "it has Python called at a set time. Write that as an `if` on t"
         refuse({node: why for node in extent.nodes if node.block in callers}, places)
-        parameters, traces = Equations(model, extent.nodes, places).with_parameters(
+        parameters, traces = Equations(model, extent, places).with_parameters(
             list(parameters_of(extent.nodes)),
             partial(independent, network, run_state, extent.nodes),
         )

@@ -46,8 +46,8 @@ int main(int argc, char **argv)
                 return puts("A row is too short."), 2;
             /* Absolute for small numbers, and relative for large ones. */
             const double off = fabs((double)y.each[i] - value) / fmax(1, fabs(value));
-            if (off > worst)
-                worst = off, worst_call = call, worst_output = i;
+            if (!(off <= worst))
+                worst = isnan(off) ? HUGE_VAL : off, worst_call = call, worst_output = i;
             if (prints)
                 printf("%.17g%c", (double)y.each[i], i + 1 < OUTPUTS ? ',' : '\n');
         }

@@ -6,12 +6,13 @@ $title
 
 #include "$name.h"
 
-/* The standard wants a prefix for sources that are linked in, and none for a shared library. */
+/* The standard wants a prefix for sources that are linked in, and none for a shared library.
+ * CMake defines ${name}_EXPORTS when it builds one. */
 #define JOINED(a, b) a##b
 #define PREFIXED(a, b) JOINED(a, b)
 #if defined(FMI2_OVERRIDE_FUNCTION_PREFIX) && defined(FMI2_FUNCTION_PREFIX)
 #define FMI(function) PREFIXED(FMI2_FUNCTION_PREFIX, fmi2##function)
-#elif defined(FMI2_OVERRIDE_FUNCTION_PREFIX) || defined(DISABLE_PREFIX)
+#elif defined(FMI2_OVERRIDE_FUNCTION_PREFIX) || defined(DISABLE_PREFIX) || defined(${name}_EXPORTS)
 #define FMI(function) fmi2##function
 #else
 #define FMI(function) ${name}_fmi2##function
@@ -64,7 +65,7 @@ static int step(Instance *c, ${name}_state *state)
 {
     Model *m = &c->model;
     if (${name}_step(state, &m->p.named, &m->u.named, &m->y.named))
-        return refuse(c, "An output is not finite, or a block has failed.");
+        return refuse(c, "An input or an output is not finite, or a block has failed.");
     return OK;
 }
 

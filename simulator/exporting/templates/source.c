@@ -51,6 +51,14 @@ int ${name}_step(${name}_state *s, const ${name}_parameters *p, const ${name}_in
         ${name}_outputs named;
         real each[$outputs_count];
     } y;
+    /* A limit would turn a NaN into a full command. */
+    const union {
+        ${name}_inputs named;
+        real each[$inputs_count + 1];
+    } given = {*u};
+    for (int i = 0; i != $inputs_count; i++)
+        if (!isfinite(given.each[i]))
+            return 1;
     int failed = s->steps == 0 && start(s, p, u);
     for (long pass = 0; pass < $passes; pass++) {
         if ($due)

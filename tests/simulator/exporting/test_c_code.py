@@ -158,6 +158,27 @@ def test_a_computer_is_its_zero_order_hold_equivalent_with_an_adjustable_gain(he
     assert code.status == 1
 
 
+def test_inputs_may_be_any_finite_number_and_a_pid_is_tuned_in_flight(here):
+    body = """
+    from erocket import group
+    with group(bd, "computer", rate=10):
+        gain, whole = bd.GAIN(2), bd.FUNCTION(lambda u: int(u))
+        pid = PID(2, 1, 0.1, N=5, min=-9, max=9, rate=10, bd=bd, name="pid")
+    bd.CONSTANT(3) >> gain >> whole >> pid
+    Log(whole=whole, pid=pid)
+    """
+    erocket.export(write_diagram(body), "code", group="computer")
+    code = Built("computer")
+    code.parameters.pid_P, code.parameters.pid_I, code.parameters.pid_D = 3, 5, 0
+    assert [name for name in code.signals["parameters"] if "pid" in name][:2] == [
+        "pid:P:",
+        "pid:I:",
+    ]
+    assert (code.step(0.7), code.status) == ([1, 3], 0)
+    code.step(np.nan)
+    assert code.status == 1 and code.step(0.7) == [1, 3.5]
+
+
 def test_each_parameter_acts_as_set_does_and_none_hides_a_design(here):
     erocket.export("tracking_realistic", "code", time=0.1)
     code, shipped = Built("tracking_realistic"), erocket.run("tracking_realistic", time=0.01)

@@ -6,6 +6,7 @@ from pathlib import Path
 import fmpy
 import numpy as np
 import pytest
+from fmpy.build import build_platform_binary
 from fmpy.fmi2 import FMU2Slave
 from fmpy.validation import validate_fmu
 from helpers import SHIPPED, write_diagram
@@ -81,3 +82,7 @@ def test_without_a_compiler_it_has_sources_that_build(here, monkeypatch):
     sources = sorted(Path(fmpy.extract("model.fmu", "model"), "sources").glob("*.c"))
     strict = ["-std=c99", "-Wall", "-Wextra", "-Werror", "-shared", "-fPIC"]
     subprocess.run(["cc", *strict, *sources, "-lm", "-o", "model.so"], check=True)
+    monkeypatch.delenv("CC")
+    build_platform_binary(here / "model")
+    flown = fmpy.simulate_fmu(str(here / "model"), stop_time=1, output_interval=0.5)
+    assert flown["y"][-1] == pytest.approx(erocket.run("altitude", time=1, noise=False)["y"][-1])
