@@ -175,6 +175,8 @@ class Search:
                 updating="deferred",
                 vectorized=True,
             )
+        except RuntimeError as error:  # SciPy wraps a ValueError, which a UsageError is
+            raise error.__cause__ or error from None
         except KeyboardInterrupt:
             if not self.has_flown:
                 raise
