@@ -101,6 +101,10 @@ def test_samples(page, cli, no_workers, request):
                 exec(sample, {"__name__": "sample"})
             elif kind == "sh":  # these install the project, so CI runs them
                 assert all(line in (ROOT / ".ci/run").read_text() for line in sample.splitlines())
+            elif kind == "c":  # it calls the computer that the page has exported
+                Path("sample.c").write_text(sample)
+                check = ["cc", "-Wall", "-Werror", "-fsyntax-only", "-Iflight_code", "sample.c"]
+                subprocess.run(check, check=True)
             else:
                 assert kind == "console"
                 for exchange in sample.replace("\\\n", "").split("$ ")[1:]:
@@ -129,5 +133,5 @@ def test_links_lead_somewhere(page):
         assert (folder / file).exists()
         if anchor:
             assert f"# {anchor.replace('-', ' ')}\n" in re.sub(
-                "[',]", "", (folder / file).read_text("utf-8").lower()
+                "[',.]", "", (folder / file).read_text("utf-8").lower()
             )

@@ -14,7 +14,7 @@ from erocket.plotting.scopes import is_bound, line_styles, shown_units, subject
 from erocket.plotting.thinning import extremes
 from erocket.signals import elements
 
-_BUCKETS = 400
+_BUCKETS, _GHOST_BUCKETS = 300, 150  # the page takes longer to draw them than the rocket to fly
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,8 @@ def _line(
         first, end = np.searchsorted(t, span).tolist() if span else (0, len(t))
         columns = [flown.signals[name] for name in names]
         moving = columns[1:] if names[0] == "t" else columns
-        kept = extremes(moving, max(first - 1, 0), min(end + 1, len(t)), _BUCKETS)
+        buckets = _BUCKETS if flown is now else _GHOST_BUCKETS
+        kept = extremes(moving, max(first - 1, 0), min(end + 1, len(t)), buckets)
         return [
             _packed(column[kept] * scale) for column, scale in zip(columns, scales, strict=True)
         ]

@@ -16,6 +16,7 @@ from erocket.errors import UsageError
 
 _LOOK_EVERY = 0.1  # s, for a save from another program
 _LONGEST_WIRING, _LONGEST_ANALYSIS = 60.0, 60.0  # s
+_PAINTING = 0.3  # s for which the analysis leaves the processor to the new scopes
 _MOST_PROBES = 5
 _WIRES = "wires"
 
@@ -161,7 +162,9 @@ class Session:
             self._begin(self._analyst, self._analyze(None))
 
     async def _analyze(self, cut: str | None) -> None:
-        if cut is not None:
+        if cut is None:
+            await asyncio.sleep(_PAINTING)
+        else:
             self._tell(margins={"cut": cut})
         try:
             asking = self._analyst.ask(self._request("analyze", cut=cut))

@@ -71,7 +71,7 @@ def _fly(request: Json, on_progress: Callable[[float], None]) -> Reply:
         ],
         "notes": run.notes,
     }
-    return about, np.array(list(run.values())).tobytes()
+    return about, b"".join(np.ascontiguousarray(column).data for column in run.values())
 
 
 def _probed(diagram: Diagram, probes: list[tuple[str, int, str]]) -> Diagram:

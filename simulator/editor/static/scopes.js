@@ -160,9 +160,7 @@ function figure(panels, isPath, span) {
 
 /** @param {Line} line @param {[string, string]} points */
 function trace(line, points) {
-  const [x, y] = points.map(
-    (text) => new Float64Array(Uint8Array.from(atob(text), (c) => c.charCodeAt(0)).buffer),
-  );
+  const [x, y] = points.map(unpacked);
   return {
     x,
     y,
@@ -175,6 +173,14 @@ function trace(line, points) {
       dash: line.is_dashed ? "5px,3px" : "solid",
     },
   };
+}
+
+/** @param {string} text */
+function unpacked(text) {
+  const letters = atob(text);
+  const bytes = new Uint8Array(letters.length);
+  for (let i = 0; i < bytes.length; i++) bytes[i] = letters.charCodeAt(i);
+  return new Float64Array(bytes.buffer);
 }
 
 /** Plotly reads tags in its texts. @param {string} text */

@@ -22,7 +22,9 @@ def test_help_and_version_import_nothing_heavy():
 
 
 def test_the_public_names_resolve():
-    assert all(getattr(erocket, name).__module__.startswith("erocket.") for name in erocket.__all__)
+    public = [getattr(erocket, name) for name in erocket.__all__ if name != "landing_metrics"]
+    public += erocket.landing_metrics.values()
+    assert all(each.__module__.startswith("erocket.") for each in public)
 
 
 def test_without_a_display_the_scopes_are_saved(cli, here):

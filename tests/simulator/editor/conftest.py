@@ -62,6 +62,7 @@ def desk(here, monkeypatch):
             return worker._describe(request, on_progress)
         return {"error": "Not flown."}, b""
 
+    monkeypatch.setattr(session, "_PAINTING", 0)
     monkeypatch.setattr(session.Process, "ask", ask)
     with asyncio.Runner() as runner:
         yield lambda path: Desk(runner, path)
