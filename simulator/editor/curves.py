@@ -88,6 +88,7 @@ def _line(
         columns = [flown.signals[name] for name in names]
         moving = columns[1:] if names[0] == "t" else columns
         buckets = _BUCKETS if flown is now else _GHOST_BUCKETS
+        buckets *= len(moving) ** 2  # a path shows its corners more than a line in time does
         kept = extremes(moving, max(first - 1, 0), min(end + 1, len(t)), buckets)
         return [
             _packed(column[kept] * scale) for column, scale in zip(columns, scales, strict=True)

@@ -161,11 +161,11 @@ class Session:
         if self._state["analysis"] is None and self._state["margins"] is None:
             self._begin(self._analyst, self._analyze(None))
 
-    async def _analyze(self, cut: str | None) -> None:
+    async def _analyze(self, cut: str | None, where: str = "") -> None:
         if cut is None:
             await asyncio.sleep(_PAINTING)
         else:
-            self._tell(margins={"cut": cut})
+            self._tell(margins={"cut": where})
         try:
             asking = self._analyst.ask(self._request("analyze", cut=cut))
             found = (await asyncio.wait_for(asking, _LONGEST_ANALYSIS))[0]
@@ -174,7 +174,7 @@ class Session:
             found = {"error": f"It took over {_LONGEST_ANALYSIS:g} s. Use `erocket analyze`."}
         if cut is None:
             return self._tell(analysis=found)
-        self._tell(margins=found | {"cut": cut})
+        self._tell(margins=found | {"cut": where})
         if self._state["analysis"] is None:
             await self._analyze(None)
 
@@ -200,7 +200,7 @@ class Session:
             ):
                 raise UsageError("The file has an error, or is still being read.")
             elif what == "margins":
-                self._begin(self._analyst, self._analyze(self._output(request)["signal"]))
+                self._begin(self._analyst, self._analyze(*self._cut(request)))
                 return {}
             elif what == "probe":
                 self._toggle(f"{self._output(request)['signal']} ", request["on"])
@@ -211,6 +211,16 @@ class Session:
                 return await self._edit(request)
             self._begin(self._pilot, self._refresh())
             return {}
+
+    def _cut(self, request: Json) -> tuple[str, str]:
+        """As `--cut` takes it, and in words."""
+        signal = self._output(request)["signal"]
+        if "target" not in request:
+            return signal, f"{signal}, with all its branches cut"
+        number, port = request["target"]
+        block = self._described["blocks"][number]
+        name = f"{block['name']}.{block['inputs'][port]['name'] or f'in{port}'}"
+        return name, f"the branch into {name}"
 
     def _output(self, request: Json) -> Json:
         block, port = request["source"]

@@ -70,6 +70,11 @@ function chooseWire(source, number, at) {
   part("menu").replaceChildren(
     make("b", {}, signal),
     button("Margins here", () => act({ do: "margins", source })),
+    button(
+      "Margins of this branch",
+      () => act({ do: "margins", source, target: wire?.target }),
+      Boolean(wire),
+    ),
     button("Keep in a scope", () => act({ do: "scope", source })),
     button("Stop plotting", () => act({ do: "probe", source, on: false })),
     button(

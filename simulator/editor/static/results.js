@@ -48,7 +48,7 @@ export function showResults({ flight, analysis, margins }) {
   ]);
   part("results").replaceChildren(
     ...section("Flight", ending),
-    ...section(`Margins at ${margins?.cut}, with all its branches cut`, atCut),
+    ...section(`Margins at ${margins?.cut}`, atCut),
     ...section("Requirements", requirements),
     ...section("Linear analysis", fresh || analysis ? [verdict(analysis ?? {})] : []),
     ...section(

@@ -129,6 +129,12 @@ def test_the_tutorials_swap_by_mouse(user):
     thrust = user.traces()[-1]
     assert thrust["y"][1:11] == pytest.approx(shipped["thrust"][1000:1010], abs=1e-9)
 
+    user.act(lambda: user.click("input", "rocket.gamma"))
+    user.press("Margins of this branch")
+    phase = erocket.analyze(user.path, cut="rocket.gamma").margins.phase.value
+    expect(page.locator("#results")).to_contain_text("the branch into rocket.gamma")
+    expect(page.locator("#results")).to_contain_text(f"phase margin: {phase:.1f}°")
+
     user.point("output", "rocket.theta")
     expect(page.locator("#tip")).to_have_text("rocket.theta [rad]")
     expect(page.locator(".lit[data-input]")).to_have_count(2)
