@@ -34,6 +34,7 @@ from erocket.cli.options import (
     options_of,
     path_option,
     seconds_of,
+    with_values,
 )
 from erocket.errors import UsageError, describe, place_of
 from erocket.runs.names import expanded
@@ -329,7 +330,7 @@ def execute(arguments: list[str]) -> NoReturn:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a narrow code page must not end a run
     try:
-        app(_with_values([word for word in arguments if word != "--debug"]), prog_name="erocket")
+        app(with_values([word for word in arguments if word != "--debug"]), prog_name="erocket")
     except Exception as error:
         if debug:
             raise
@@ -345,27 +346,3 @@ def main(diagram: "Diagram") -> NoReturn:
     """Make `python FILE` act as `erocket run FILE`. Call it under `if __name__ == "__main__"`."""
     _script_diagram[:] = [diagram]
     execute(["run", diagram.wire.__code__.co_filename, *sys.argv[1:]])
-
-
-def _with_values(arguments: list[str]) -> list[str]:
-    """Typer has no options with any number of values, so write each as --option=value."""
-    words: list[str] = []
-    rest = list(arguments)
-    while rest:
-        word = rest.pop(0)
-        if word not in ("--tune", "--animate", "--free"):
-            words.append(word)
-            continue
-        values: list[str] = []
-        while rest and not rest[0].startswith("-") and not _is_diagram(rest[0]):
-            if word == "--free" and values and "=" not in rest[0]:
-                break
-            values.append(rest.pop(0))
-        words += [f"{word}={value}" for value in values or [""]]
-    return words
-
-
-def _is_diagram(word: str) -> bool:
-    from erocket.wiring.loading import shipped
-
-    return word.endswith((".py", ".bd")) or word in shipped()

@@ -75,3 +75,27 @@ def options_of(given: dict[str, Any]) -> "Options":
         require=tuple(given.get("require") or ()),
         cut=given.get("cut"),
     )
+
+
+def with_values(arguments: list[str]) -> list[str]:
+    """Typer has no options with any number of values, so write each as --option=value."""
+    words: list[str] = []
+    rest = list(arguments)
+    while rest:
+        word = rest.pop(0)
+        if word not in ("--tune", "--animate", "--free"):
+            words.append(word)
+            continue
+        values: list[str] = []
+        while rest and not rest[0].startswith("-") and not _is_diagram(rest[0]):
+            if word == "--free" and values and "=" not in rest[0]:
+                break
+            values.append(rest.pop(0))
+        words += [f"{word}={value}" for value in values or [""]]
+    return words
+
+
+def _is_diagram(word: str) -> bool:
+    from erocket.wiring.loading import shipped
+
+    return word.endswith((".py", ".bd")) or word in shipped()

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from erocket.model.tracing.kinds import FLOATS, KINDS, NP_BOOL, NP_FLOAT, NP_INT, promoted
-from erocket.model.tracing.operations import _node, integer_product, is_zero, where
+from erocket.model.tracing.operations import is_zero, node, where
 from erocket.model.tracing.refusals import unsupported
 from erocket.model.tracing.symbols import (
     METHODS,
@@ -24,6 +24,7 @@ from erocket.model.tracing.symbols import (
     objects,
     retyped,
 )
+from erocket.model.tracing.typed_operations import integer_product
 
 
 class Deferred:
@@ -86,7 +87,7 @@ def whole(value: Symbol) -> Symbol:
         return retyped(value, NP_INT)
     if value.may_be_nan:
         fail_if(~np.isfinite(value))
-    result = _node("sub", value, _node("fmod", value, 1.0))  # never −0, unlike np.trunc
+    result = node("sub", value, node("fmod", value, 1.0))  # never −0, unlike np.trunc
     result.kind, result.may_be_nan = NP_INT, False
     return result
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from erocket.model.tracing.arrays import resolved, scalar, whole
 from erocket.model.tracing.kinds import BOOL, FLOAT, INT, NP_FLOAT
-from erocket.model.tracing.operations import _node, may_be_nan, where
+from erocket.model.tracing.operations import may_be_nan, node, where
 from erocket.model.tracing.python_numbers import BUILTINS, not_finite
 from erocket.model.tracing.refusals import unsupported
 from erocket.model.tracing.symbols import fail_if, is_symbolic, lowered, retyped
@@ -81,7 +81,7 @@ _GIVE_FLOATS: dict[str, Callable[..., Any]] = {
     "log10": _checked(np.log10, lambda a: a <= 0),
     "log1p": _checked(np.log1p, lambda a: a <= -1),
     "fmod": _checked(np.fmod, _no_remainder),
-    "remainder": _checked(partial(_node, "remainder", partial=True), _no_remainder),
+    "remainder": _checked(partial(node, "remainder", partial=True), _no_remainder),
     "hypot": _hypot,
 }
 _ON_FLOATS: dict[str, tuple[Callable[..., Any], int | None]] = {

@@ -1,6 +1,5 @@
 """What each NumPy ufunc does to scalar Symbols, with NumPy's own meaning."""
 
-import itertools
 import math
 import operator
 from collections.abc import Callable
@@ -8,14 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from erocket.model.tracing.kinds import BOOLS, FLOATS, INTS, NP_BOOL, NP_FLOAT, NP_INT, promoted
+from erocket.model.tracing.kinds import BOOLS, FLOATS, INTS, promoted
 from erocket.model.tracing.refusals import Untraceable
-from erocket.model.tracing.symbols import OPERATIONS, PATH, Symbol, fail_if, kind_of, retyped
+from erocket.model.tracing.symbols import Symbol, fail_if, kind_of
 
 _ZERO = (0.0, 0.0)
 """The span of a product with zero. It keeps its sign, and drops out of any sum."""
-_EXACT = 2.0**53
-"""Floats hold every integer below this."""
 
 
 def _is_truth(value: Any) -> bool:
@@ -32,7 +29,7 @@ def span_of(value: Any) -> tuple[float, float]:
     return value.span or ((0, 1) if value.truth else (-math.inf, math.inf))
 
 
-def _node(operation: str, *operands: Any, truth: bool = False, partial: bool = False) -> Symbol:
+def node(operation: str, *operands: Any, truth: bool = False, partial: bool = False) -> Symbol:
     """`partial` marks an operation that can make a NaN or an infinity of finite operands."""
     doubtful = not truth and (partial or any(map(may_be_nan, operands)))
     kept = tuple([value if type(value) is Symbol else float(value) for value in operands])
@@ -48,7 +45,7 @@ def where(condition: Any, a: Any, b: Any) -> Any:
     """`a if condition else b` for scalars, without a branch."""
     if not isinstance(condition, Symbol):
         return a if condition else b
-    result = _node("select", condition, a, b)
+    result = node("select", condition, a, b)
     result.kind = promoted(kind_of(a), kind_of(b))
     return result
 
@@ -64,28 +61,28 @@ def is_zero(value: Any) -> bool:
 def _add(a: Any, b: Any) -> Any:
     if is_zero(a):
         return 0.0 if is_zero(b) else b
-    return a if is_zero(b) else _node("add", a, b)
+    return a if is_zero(b) else node("add", a, b)
 
 
 def _subtract(a: Any, b: Any) -> Any:
     if is_zero(b):
         return 0.0 if is_zero(a) else a
     if is_zero(a):
-        return _node("sub", 0.0, b) if type(b) is Symbol else -1.0 * b
-    return _node("sub", a, b)
+        return node("sub", 0.0, b) if type(b) is Symbol else -1.0 * b
+    return node("sub", a, b)
 
 
 def _multiply(a: Any, b: Any) -> Any:
     if _is(a, 1) or _is(b, 1):
         return b if _is(a, 1) else a
-    product = _node("mul", a, b)
+    product = node("mul", a, b)
     if not product.may_be_nan and (is_zero(a) or is_zero(b)):
         product.span = _ZERO
     return product
 
 
 def _divide(a: Any, b: Any) -> Any:
-    quotient = _node("div", a, b, partial=type(b) is Symbol or b == 0)
+    quotient = node("div", a, b, partial=type(b) is Symbol or b == 0)
     return _within(_ZERO, quotient) if is_zero(a) and not quotient.may_be_nan else quotient
 
 
@@ -97,8 +94,8 @@ def _reciprocal(a: Symbol) -> Any:
 
 def _power(a: Any, b: Any) -> Any:
     if _is(b, 2):
-        return 0.0 if is_zero(a) else _node("sq", a)
-    return _node("pow", a, b, partial=True)
+        return 0.0 if is_zero(a) else node("sq", a)
+    return node("pow", a, b, partial=True)
 
 
 def _wraps(rest: Symbol, b: Any) -> Any:
@@ -109,25 +106,25 @@ def _wraps(rest: Symbol, b: Any) -> Any:
 
 
 def _fmod(a: Any, b: Any) -> Symbol:
-    return _node("fmod", a, b, partial=type(b) is Symbol or b == 0)
+    return node("fmod", a, b, partial=type(b) is Symbol or b == 0)
 
 
 def _remainder(a: Any, b: Any) -> Any:
     rest = _fmod(a, b)
     if type(b) is not Symbol and 0 < b < math.inf:
-        return _node("add", rest, _wraps(rest, b) * float(b))
+        return node("add", rest, _wraps(rest, b) * float(b))
     return where(rest == 0, np.copysign(0.0, b), where(_wraps(rest, b), rest + b, rest))
 
 
 def _floor_divide(a: Any, b: Any) -> Any:
-    rest, quotient = _fmod(a, b), _node("div", a, b, partial=True)
+    rest, quotient = _fmod(a, b), node("div", a, b, partial=True)
     nearly = (a - rest) / b - _wraps(rest, b)
     below = np.floor(nearly)
-    return where(b == 0, quotient, _node("copysign", below + (nearly - below > 0.5), quotient))
+    return where(b == 0, quotient, node("copysign", below + (nearly - below > 0.5), quotient))
 
 
 def _rint(a: Any) -> Any:
-    result = _node("copysign", a - _node("remainder", a, 1.0), a)
+    result = node("copysign", a - node("remainder", a, 1.0), a)
     return where(abs(a) < np.inf, result, a) if a.may_be_nan else result
 
 
@@ -152,7 +149,7 @@ def _cbrt(a: Any) -> Any:
 
 def _extreme(op: str, pick: Callable[..., float]) -> Callable[[Any, Any], Any]:
     def operation(a: Any, b: Any) -> Any:
-        result = _node(op, a, b)
+        result = node(op, a, b)
         if not (kind_of(a) | kind_of(b)) & FLOATS:
             low, high = map(pick, span_of(a), span_of(b))
             return _within((low, high), result)
@@ -168,10 +165,12 @@ def _signed(op: str) -> Callable[[Any, Any], Any]:
     """An operation that tells −0 from 0."""
 
     def operation(*operands: Any) -> Any:
-        result = _node(op, *operands)
-        unsigned = [_unsigned(value) if _may_be_false_zero(value) else value for value in operands]
+        result = node(op, *operands)
+        unsigned = [
+            without_minus_zero(value) if _may_be_false_zero(value) else value for value in operands
+        ]
         if any(map(operator.is_not, unsigned, operands)):
-            fail_if(abs(result - _node(op, *unsigned)) > 0)
+            fail_if(abs(result - node(op, *unsigned)) > 0)
         return result
 
     return operation
@@ -187,26 +186,26 @@ def _may_be_false_zero(value: Any) -> bool:
     return bool(kind & INTS and kind & FLOATS)
 
 
-def _unsigned(value: Any) -> Any:
+def without_minus_zero(value: Any) -> Any:
     """With 0 for −0, which integers and signs do not have."""
     if is_zero(value):
         return 0.0
-    return _within(value.span, _node("add", value, 0.0)) if type(value) is Symbol else value + 0.0
+    return _within(value.span, node("add", value, 0.0)) if type(value) is Symbol else value + 0.0
 
 
 def _plain(op: str, partial: bool = False) -> Callable[..., Any]:
-    return lambda *operands: _node(op, *operands, partial=partial)
+    return lambda *operands: node(op, *operands, partial=partial)
 
 
 def _test(op: str) -> Callable[..., Any]:
-    return lambda *operands: _node(op, *operands, truth=True)
+    return lambda *operands: node(op, *operands, truth=True)
 
 
 def _bitwise_and(a: Any, b: Any) -> Any:
     # For Python's truth values ~ gives −1 or −2, so that p & ~q ends up here.
     if _is_truth(a) or _is_truth(b):
         truth, number = (a, b) if _is_truth(a) else (b, a)
-        return _node("and", truth, np.fmod(number, 2.0), truth=True)
+        return node("and", truth, np.fmod(number, 2.0), truth=True)
     return _no_bits()
 
 
@@ -215,7 +214,7 @@ def _no_bits(*_: Any) -> Any:
 
 
 # Each table is by the name of the ufunc. At least one operand is a Symbol.
-_KEEP_INTEGERS: dict[str, Callable[..., Any]] = {
+KEEP_INTEGERS: dict[str, Callable[..., Any]] = {
     "add": _add,
     "subtract": _subtract,
     "multiply": _multiply,
@@ -226,12 +225,12 @@ _KEEP_INTEGERS: dict[str, Callable[..., Any]] = {
     "square": lambda a: _power(a, 2),
     "positive": lambda a: a,
     "conjugate": lambda a: a,
-    "negative": lambda a: _within(_ZERO if is_zero(a) else None, _node("neg", a)),
-    "absolute": lambda a: 0.0 if is_zero(a) else _node("fabs", a),
-    "sign": lambda a: _unsigned(_node("sign", a)),
+    "negative": lambda a: _within(_ZERO if is_zero(a) else None, node("neg", a)),
+    "absolute": lambda a: 0.0 if is_zero(a) else node("fabs", a),
+    "sign": lambda a: without_minus_zero(node("sign", a)),
     "floor": _plain("floor"),
     "ceil": _plain("ceil"),
-    "trunc": lambda a: _node("copysign", _node("floor", _node("fabs", a)), a),
+    "trunc": lambda a: node("copysign", node("floor", node("fabs", a)), a),
     "minimum": _extreme("fmin", min),
     "maximum": _extreme("fmax", max),
     "fmin": _plain("fmin"),
@@ -242,7 +241,7 @@ _KEEP_INTEGERS: dict[str, Callable[..., Any]] = {
     "bitwise_xor": _no_bits,
     "invert": lambda a: -1 - a,
 }
-_GIVE_FLOATS: dict[str, Callable[..., Any]] = {
+GIVE_FLOATS: dict[str, Callable[..., Any]] = {
     **{name: _plain(name) for name in "sin cos tan tanh fabs hypot".split()},
     **{name: _plain(name, True) for name in "sqrt exp expm1 log log1p sinh cosh".split()},
     **{f"arc{name}": _plain(f"a{name}", True) for name in "sin cos cosh tanh".split()},
@@ -267,112 +266,26 @@ _GIVE_FLOATS: dict[str, Callable[..., Any]] = {
         a == b, a + np.log(2.0), np.maximum(a, b) + np.log1p(np.exp(-abs(a - b)))
     ),
 }
-_GIVE_TRUTHS: dict[str, Callable[..., Any]] = {
+GIVE_TRUTHS: dict[str, Callable[..., Any]] = {
     "less": _test("lt"),
     "less_equal": _test("le"),
-    "greater": lambda a, b: _node("lt", b, a, truth=True),
-    "greater_equal": lambda a, b: _node("le", b, a, truth=True),
+    "greater": lambda a, b: node("lt", b, a, truth=True),
+    "greater_equal": lambda a, b: node("le", b, a, truth=True),
     "equal": _test("eq"),
     "not_equal": _test("ne"),
     "isnan": lambda a: a != a,
-    "isinf": lambda a: _node("eq", _node("fabs", a), np.inf, truth=True),
-    "isfinite": lambda a: _node("lt", _node("fabs", a), np.inf, truth=True),
+    "isinf": lambda a: node("eq", node("fabs", a), np.inf, truth=True),
+    "isfinite": lambda a: node("lt", node("fabs", a), np.inf, truth=True),
     "signbit": lambda a: np.copysign(1.0, a) < 0,
     "logical_and": _test("and"),
     "logical_or": _test("or"),
     "logical_xor": lambda a, b: np.not_equal(a != 0, b != 0),
     "logical_not": _test("not"),
 }
-_ON_TRUTHS: dict[str, Callable[..., Any]] = {
+ON_TRUTHS: dict[str, Callable[..., Any]] = {
     **dict.fromkeys(("add", "maximum", "bitwise_or"), _test("or")),
     **dict.fromkeys(("multiply", "minimum", "bitwise_and"), _test("and")),
     "bitwise_xor": _test("ne"),
     "invert": _test("not"),
     "absolute": lambda a: a,
 }
-
-
-def truth_arithmetic() -> Untraceable:
-    return Untraceable("it does arithmetic on comparisons", "multiply each by 1.0 first")
-
-
-def _on_integers(name: str, operands: tuple[Any, ...], result: Any) -> Any:
-    if name == "power":
-        fail_if(operands[1] < 0)
-    elif name in ("floor_divide", "remainder", "fmod"):
-        result = where(operands[1] == 0, 0, result)
-        if name == "remainder" and type(result) is Symbol and span_of(operands[1])[0] > 0:
-            result.span = (0, span_of(operands[1])[1] - 1)
-    elif name in _MONOTONIC and type(result) is Symbol and result.span is None:
-        corners = list(itertools.product(*map(span_of, operands)))
-        if all(abs(end) < _EXACT for corner in corners for end in corner):
-            ends = [_MONOTONIC[name](*map(float, corner)) for corner in corners]
-            result.span = min(ends), max(ends)
-    return _unsigned(result) if name in _MAKE_MINUS_ZERO else result
-
-
-_MONOTONIC: dict[str, Callable[..., float]] = {
-    "add": operator.add,
-    "subtract": operator.sub,
-    "multiply": operator.mul,
-    "negative": operator.neg,
-}
-_MAKE_MINUS_ZERO = frozenset("negative multiply floor_divide remainder fmod".split())
-_MAY_GROW = frozenset("add subtract multiply power square".split())
-
-
-def fail_if_inexact(integer: Any) -> None:
-    """Python takes over where an integer may be too large for a float to hold."""
-    if all(abs(end) < _EXACT for end in span_of(integer)):
-        return
-    PATH.get().large_integers = True
-    if type(integer) is Symbol:
-        fail_if(_node("le", _EXACT, _node("fabs", integer), truth=True))
-    else:
-        fail_if(True)
-
-
-def _keep_exact(name: str, operands: tuple[Any, ...], result: Any) -> None:
-    if any(type(value) is not Symbol and int(value) != float(value) for value in operands):
-        raise Untraceable("it uses an integer over 2**53", "use smaller integers, or floats")
-    if name == "floor_divide":
-        fail_if_inexact(operands[0])
-    elif name in _MAY_GROW or (name == "remainder" and _is_large(operands[1])):
-        fail_if_inexact(result)
-
-
-def _is_large(divisor: Any) -> bool:
-    return any(abs(end) > _EXACT for end in span_of(divisor))
-
-
-def integer_product(product: Any, bound: Any) -> Any:
-    """An element of a product of integer matrices, none of whose partial sums exceeds `bound`."""
-    fail_if_inexact(bound)
-    return _unsigned(product)
-
-
-def _typed(name: str, symbolic: Callable[..., Any], gives: int | None) -> Callable[..., Any]:
-    numeric = getattr(np, name)
-
-    def operation(*operands: Any) -> Any:
-        if Symbol not in map(type, operands):
-            return numeric(*operands)
-        kind = NP_BOOL
-        for operand in operands:
-            kind = promoted(kind, kind_of(operand))
-        if kind & NP_BOOL and gives != NP_BOOL and name != "divide":
-            if kind != NP_BOOL or name not in _ON_TRUTHS:
-                raise truth_arithmetic()
-            return retyped(_ON_TRUTHS[name](*operands), NP_BOOL)
-        result = symbolic(*operands)
-        if kind == NP_INT and not gives:
-            result = _on_integers(name, operands, result)
-        if kind & NP_INT and not gives:
-            _keep_exact(name, operands, result)
-        return retyped(result, gives or kind)
-
-    return operation
-
-
-for _table, _gives in ((_KEEP_INTEGERS, None), (_GIVE_FLOATS, NP_FLOAT), (_GIVE_TRUTHS, NP_BOOL)):
-    OPERATIONS.update({name: _typed(name, traced, _gives) for name, traced in _table.items()})

@@ -19,13 +19,7 @@ from erocket.model.tracing.kinds import (
     PYTHON,
     as_python,
 )
-from erocket.model.tracing.operations import (
-    fail_if_inexact,
-    may_be_nan,
-    span_of,
-    truth_arithmetic,
-    where,
-)
+from erocket.model.tracing.operations import may_be_nan, span_of, where
 from erocket.model.tracing.refusals import unsupported
 from erocket.model.tracing.symbols import (
     METHODS,
@@ -38,6 +32,7 @@ from erocket.model.tracing.symbols import (
     lowered,
     retyped,
 )
+from erocket.model.tracing.typed_operations import fail_if_inexact, truth_arithmetic
 
 _ARITHMETIC = frozenset(
     "add subtract multiply floor_divide remainder power negative positive absolute invert".split()
