@@ -1,9 +1,10 @@
 """The exported blocks' equations, traced with their parameters left open."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 from itertools import compress
+from operator import or_
 from typing import Any
 
 from bdsim import blocks
@@ -74,7 +75,7 @@ class Equations:
             return None
         first_input = 1 + len(equation.states or ())
         inputs = (1 << frozen.tape.size) - (1 << first_input)
-        needed = _union(needs_of(frozen))
+        needed = reduce(or_, needs_of(frozen))
         is_looped = equation.node.reads_early
         limits = needs_of(frozen) if is_looped else [needed] * len(frozen.tape.outputs)
         grown = (now & inputs & ~then for now, then in zip(needs_of(traced), limits, strict=True))
@@ -111,13 +112,6 @@ def refuse(reasons: Mapping[Node, str], places: Mapping[Any, str]) -> None:
             for node, reason in reasons.items()
         )
         raise UsageError("\n".join(lines))
-
-
-def _union(masks: Iterable[int]) -> int:
-    union = 0
-    for mask in masks:
-        union |= mask
-    return union
 
 
 def _without_table(node: Node) -> Any:

@@ -90,7 +90,7 @@ def export_with(
         title = f"Written by erocket from {diagram.name}" + f", group {group}" * (group is not None)
         title += "".join(f", {key}={as_text(value)}" for key, value in options.changes.items())
         code = Code(algorithm, name, f"{title}: {settings.solver} at {settings.dt:g} s.", single)
-        vectors = record(Flight(diagram, options, replace(settings, can_start_over=True)), code)
+        vectors = record(diagram, options, settings, code)
     notes += vectors.notes
     fmu = Fmu(code, settings.end, vectors.inputs[0].tolist()) if is_fmu else None
     files = fmu.sources if fmu else code.files()

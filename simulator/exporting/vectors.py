@@ -9,8 +9,10 @@ from erocket.contracts import Array
 from erocket.errors import UsageError
 from erocket.exporting.c_code import Code
 from erocket.exporting.equations import refuse
-from erocket.runs.flight import Flight, notes_of_warnings
-from erocket.solvers.simulation import StartOver
+from erocket.runs.flight import fly_verified
+from erocket.runs.options import Options
+from erocket.solvers.settings import Settings
+from erocket.wiring.definition import Diagram
 
 _MOST_CALLS = 20_000  # with inputs, each needs a row
 _MOST_ROWS = 1000  # without them, rows may be left out
@@ -32,28 +34,21 @@ class Vectors:
         return "\n".join([header, *lines, ""])
 
 
-def record(flight: Flight, code: Code) -> Vectors:
-    """`flight` is a fresh one of the same diagram, so its wires have the same numbers."""
+def record(diagram: Diagram, options: Options, settings: Settings, code: Code) -> Vectors:
+    """The diagram is wired anew, and its wires get the same numbers as in the code."""
     algorithm, notes = code.algorithm, []
     extent, grid = algorithm.extent, algorithm.grid
     calls = grid.steps // algorithm.steps
     every = 1 if extent.inputs else max(math.ceil(calls / _MOST_ROWS), 1)
-    end = flight.settings.end
+    end = settings.end
     if extent.inputs and calls > _MOST_CALLS:
         end = float(grid.times(np.array(_MOST_CALLS * algorithm.steps)))
-    flight.settings = replace(flight.settings, end=end, log_every=every * algorithm.steps)
     sides = [[wire for _, wire in side] for side in (extent.inputs, extent.outputs)]
-    names = {node.name for node in extent.nodes}
-    while True:
-        try:
-            with notes_of_warnings(), flight.started([*sides[0], *sides[1]]):
-                history = flight.simulation.run()
-            break
-        except StartOver as request:
-            nodes = {node.name: node for node in extent.nodes}
-            wrong = {nodes[name]: why for name, why in request.in_python.items() if name in names}
-            refuse(wrong, {})
-            flight.settings = replace(flight.settings, in_python=request.in_python)
+    settings = replace(settings, end=end, log_every=every * algorithm.steps)
+    history, _, flight = fly_verified(diagram, options, settings, [*sides[0], *sides[1]])
+    names, mistraced = {node.name for node in extent.nodes}, flight.settings.in_python
+    nodes = (node for node in flight.build.network.nodes if node.name in names & mistraced.keys())
+    refuse({node: mistraced[node.name] for node in nodes}, flight.build.bd.places)
     if (advice := history.step_advice) is not None:
         if advice.ruined:
             raise UsageError(advice.message)

@@ -87,20 +87,26 @@ def fly_afresh(
 ) -> tuple[Run, "Flight"]:
     """As `fly`, and what was built for it."""
     settings = replace(
-        options.settings(diagram),
-        on_progress=on_progress,
-        check_step=check_every_step,
-        can_start_over=True,
+        options.settings(diagram), on_progress=on_progress, check_step=check_every_step
     )
     with diagram.neighbours.importable():
-        while True:
-            flight = Flight(diagram, options, settings)
-            try:
-                with notes_of_warnings() as notes, flight.started():
-                    history = flight.simulation.run()
-                return flight.result(history, notes, options), flight
-            except StartOver as request:
-                settings = replace(settings, in_python=request.in_python)
+        history, notes, flight = fly_verified(diagram, options, settings)
+        return flight.result(history, notes, options), flight
+
+
+def fly_verified(
+    diagram: Diagram, options: Options, settings: Settings, watched: Sequence[int] = ()
+) -> tuple[History, list[str], "Flight"]:
+    """Starts over whenever a compiled block differs from its text. It gives the warnings too."""
+    settings = replace(settings, can_start_over=True)
+    while True:
+        flight = Flight(diagram, options, settings)
+        try:
+            with notes_of_warnings() as notes, flight.started(watched):
+                history = flight.simulation.run()
+            return history, notes, flight
+        except StartOver as request:
+            settings = replace(settings, in_python=request.in_python)
 
 
 def check_flight(diagram: Diagram, options: Options) -> "Flight":

@@ -1,7 +1,6 @@
 """The pictures of a study."""
 
 import warnings
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,11 +14,10 @@ from erocket.runs.measuring import worth_showing
 from erocket.studies.design import Design
 from erocket.studies.job import Job
 from erocket.studies.maps import draw_metric, draw_passes, key_to_maps, levels_of, medians
-from erocket.studies.ranking import failed_flights, sound_flights
+from erocket.studies.ranking import Table, failed_flights, sound_flights
 
 _MOST_DOTS = 3000
 _MOST_PANELS = 11
-Table = Mapping[str, Array]
 
 
 @dataclass(frozen=True)
