@@ -9,6 +9,7 @@ import hashlib
 import numpy as np
 
 from erocket.contracts import Array
+from erocket.engine.normals import draw_normals
 
 # The number of rows in a page, which is the part of a stream that one generator draws. Do not
 # change it: that would change the noise of every seed, which users rely on.
@@ -45,8 +46,8 @@ class NormalStream:
                 self._page = np.empty((_PAGE, self._width))
                 self._page_number, self._drawn = number, 0
             if stop > self._drawn:
-                until = min(_PAGE, max(stop, 2 * self._drawn))
-                self._source.standard_normal(out=self._page[self._drawn : until])
+                until = min(_PAGE, max(stop, 4 * self._drawn))
+                draw_normals(self._source, self._page[self._drawn : until])
                 self._drawn = until
             pieces.append(self._page[start:stop])
             filled += stop - start
