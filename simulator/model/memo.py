@@ -8,15 +8,16 @@ from erocket.model.equation import Equation
 from erocket.tracing.tape import Tape
 
 T = TypeVar("T")
-_Used = dict[Equation, Tape | None]
-"""The equations that a cached item was built from, each with the tape that it had then."""
+_Used = dict[Equation, tuple[Tape | None, bool]]
+"""The equations that a cached item was built from, each with the tape that it had then, and
+whether the values of that tape's constants matter to the item."""
 
 
 class Memo:
     """A cache whose items know which equations they were built from.
 
     An item is built again if the tape of one of those equations has been replaced, or if any block
-    has moved to Python.
+    has moved to Python. `uses` can exempt a change in a tape's constants alone.
     """
 
     def __init__(self, compilation: Compilation) -> None:
@@ -29,7 +30,7 @@ class Memo:
         """Return the item stored under `key`, calling `build` if it is missing or out of date."""
         item: Any
         version, used, item = self._kept.get(key, (None, {}, None))
-        if version != self._compilation.version or any(self._tape(e) is not used[e] for e in used):
+        if version != self._compilation.version or not all(map(self._fits, used, used.values())):
             self._building.append(used := {})
             try:
                 item = build()
@@ -39,10 +40,22 @@ class Memo:
         self.uses(used)
         return item
 
-    def uses(self, equations: Iterable[Equation]) -> None:
-        """Record that the item now being built, if there is one, depends on these equations."""
+    def uses(self, equations: Iterable[Equation], constants: bool = True) -> None:
+        """Record that the item now being built, if there is one, depends on these equations.
+
+        Without `constants`, the item stays valid if only the constants on their tapes change.
+        """
         if self._building:
-            self._building[-1].update((e, self._tape(e)) for e in equations)
+            used = self._building[-1]
+            for equation in equations:
+                if constants or equation not in used:
+                    used[equation] = self._tape(equation), constants
+
+    def _fits(self, equation: Equation, use: tuple[Tape | None, bool]) -> bool:
+        (old, constants), new = use, self._tape(equation)
+        if new is old or constants or new is None or old is None:
+            return new is old
+        return new.form() == old.form()
 
     def _tape(self, equation: Equation) -> Tape | None:
         traced = self._compilation.traces.get(equation)

@@ -4,6 +4,7 @@ A switch is an operation such as `t < 2` or `floor(t)`, and an edge is an instan
 jumps. Edges can be found before the run, so a solver can end a step exactly on each.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from erocket.contracts import Array
 from erocket.model.equation import Equation
 from erocket.model.graph import Graph
 from erocket.model.model import Model, inputs_of
+from erocket.model.point import Point
 from erocket.tracing.symbols import Symbol, unknowns
 from erocket.tracing.tape import ON_NUMBERS, Tape, ancestors, apply
 
@@ -41,7 +43,8 @@ class TimeSwitches:
         t, roots = Symbol(), []
         traces = model.compilation.traces
         graph = Graph(traces, model.objects)
-        model.memo.uses(equation for equation in traces if equation.node in self.drivers)
+        model.memo.uses((e for e in traces if e.node in self.drivers), constants=False)
+        point = None
         if any(_reads_time(traces[e].tape) for e in traces if e.node in self.drivers):
             state, given = unknowns(model.size), unknowns(model.given_size)
             point = model.outputs(graph, t, state, given, wires)
@@ -80,6 +83,8 @@ class TimeSwitches:
                     phases.append(operands[0])
             elif is_wave and operation in ("lt", "le") and not self.notes:
                 self.notes.append(_modulation_note(graph, symbol))
+        if point is not None:
+            model.memo.uses(_may_shape_switches(model, point, timed))
         self._switches, self._margins = Tape([t], switches), Tape([t], margins)
         self._phases = Tape([t], phases)
 
@@ -105,6 +110,26 @@ def _continuous_equations(model: Model) -> list[Equation]:
         e for node, e in model.network.outputs.items() if node not in model.given and not node.held
     ]
     return [*outputs, *model.derivs.values()]
+
+
+def _may_shape_switches(model: Model, point: Point, timed: set[int]) -> Iterator[Equation]:
+    """The equations whose constants may matter to the switches. `timed` is as in `TimeSwitches`.
+
+    If every value that an equation reads and gives depends on a state, no value of its constants
+    can make a switch. A study that varies such a controller's gain need not search again.
+    """
+    traces = model.compilation.traces
+    if model.network.linear_loops:  # a loop's blocks are also applied to trial values
+        yield from traces
+        return
+    for equation, x, results, _ in point.graph.applied:
+        tape, arguments = traces[equation].tape, [point.t, *(x or ())]
+        for wire, values in zip(equation.inputs, point.inputs(equation.node), strict=True):
+            arguments += values or [None] * wire.size
+        read = {slot for op, slots in tape.steps if op != "constant" for slot in slots}
+        met = [*results, *(arguments[slot] for slot in read if slot < tape.size)]
+        if not all(isinstance(value, Symbol) and value.serial not in timed for value in met):
+            yield equation
 
 
 def _modulation_note(graph: Graph, comparison: Symbol) -> str:

@@ -101,6 +101,11 @@ class Tape:
                 values.append(apply(operation, *[values[slot] for slot in operands]))
         return [values[slot] for slot in self.outputs]
 
+    def form(self) -> Any:
+        """A value that is equal for two tapes which differ at most in their constants' values."""
+        steps = [None if step[0] == "constant" else step for step in self.steps]
+        return self.size, steps, self.outputs
+
     def dependence(self) -> list[int]:
         """For each slot, a mask whose bit k is set if the slot depends on input k."""
         masks = [1 << slot for slot in range(self.size)]

@@ -11,6 +11,7 @@ from erocket.engine.machine import many_flights
 from erocket.runs.flight import fly
 from erocket.runs.options import Options
 from erocket.runs.storage import plain
+from erocket.solvers.events import timetable
 from erocket.studies.reuse import series
 from erocket.wiring.files.loading import load_diagram
 
@@ -125,6 +126,31 @@ def test_users_wiring(here, builds, block, count):
     write_diagram(body, top=BLOCKS, parameters=", k=1.0")
     assert_as_fresh("mine.py", [{"k": k} for k in ("0", "2.5", "1")], solver="rk4")
     assert count in (None, len(builds))
+
+
+@pytest.mark.parametrize(
+    ("rate", "searches"),
+    [
+        ("bd.FUNCTION(lambda t: 1.0 * (t > k), inputs=[bd.TIME()])", 3),
+        ("bd.FUNCTION(lambda u: 1.0 * (u > 0.1), inputs=[bd.TIME() >> bd.GAIN(k)])", 3),
+        ("bd.FUNCTION(lambda t, x: x * (t > k), nin=2, inputs=[bd.TIME(), x])", 3),
+        ("(x >> bd.GAIN(k)) + bd.STEP(T=0.123)", 1),
+    ],
+)
+def test_edges_are_sought_again_only_if_a_change_may_move_them(
+    here, builds, monkeypatch, rate, searches
+):
+    write_diagram(f"x = bd.INTEGRATOR(1.0)\n({rate}) >> x\nLog(x=x)", parameters=", k=1.0")
+    changes = [{"k": k} for k in ("0.213", "0.456", "0.789")]
+    assert_as_fresh("mine.py", changes, solver="rk4")
+    assert len(builds) == 1
+
+    found, search = [], timetable.TimeSwitches.__init__
+    monkeypatch.setattr(timetable.TimeSwitches, "__init__", lambda *a: found.append(search(*a)))
+    flights = series.Series(load_diagram("mine.py"))
+    for change in changes:
+        flights.fly(Options(changes=change, solver="rk4", accuracy=False))
+    assert len(found) == searches
 
 
 def test_a_flights_log_is_freed_without_a_collection():
