@@ -21,6 +21,8 @@ would hide the built-in that was read, and an object's attribute would hide that
 # Objects of these types count as unchanged if they are equal.
 _VALUES = (int, str, bytes, range, slice, frozenset, MethodType, np.integer, np.bool_)
 _FLOATS = (float, complex, np.inexact)
+# Preparing the quick test costs several slow checks, and a compiled flight may need only one.
+_CHECKS_BEFORE_QUICK_TEST = 4
 
 
 class Snapshot:
@@ -90,7 +92,10 @@ class Binding:
             return MISSING
 
     def changed(self) -> bool:
-        now = Snapshot(self._now())
+        value = self._now()
+        if value is self.snapshot.value and self.snapshot.contents is None:
+            return False
+        now = Snapshot(value)
         if not now.equals(self.snapshot):
             return True
         self.snapshot = now  # an equal object may have replaced the old one, and must be watched
@@ -121,6 +126,7 @@ class Reads:
         """Each global or closure variable that was read: its namespace's or cell's id, and name."""
         self._bindings: dict[Any, Binding] = {}
         self._untouched: Callable[[], bool] | None = None
+        self._slow_checks = 0
         for part in parts:
             self.owners |= part.owners
             self.containers |= part.containers
@@ -150,7 +156,9 @@ class Reads:
             pass
         if self.differ():
             return True
-        self._untouched = self._quick_test()
+        self._slow_checks += 1
+        if self._slow_checks >= _CHECKS_BEFORE_QUICK_TEST:
+            self._untouched = self._quick_test()
         return False
 
     def differ(self) -> bool:

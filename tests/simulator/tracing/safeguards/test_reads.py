@@ -51,8 +51,9 @@ block = Block()
 """
 
 
-@pytest.fixture
-def space():
+@pytest.fixture(params=[1, 99], ids=["quick test", "slow check"])
+def space(request, monkeypatch):
+    monkeypatch.setattr(f"{Reads.__module__}._CHECKS_BEFORE_QUICK_TEST", request.param)
     space = {"__name__": "mine", "other": ModuleType("other")}
     space["other"].value = 1.0
     exec(SOURCE, space)
