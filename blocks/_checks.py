@@ -72,8 +72,9 @@ def weights(size: int) -> Check:
         array = numbers_in(name, value)
         if array.shape not in ((size,), (size, size)):
             raise UsageError(f"{name} takes {size} weights or a {size}×{size} matrix.")
-        matrix = np.diag(array) if array.ndim == 1 else array
-        if not np.allclose(matrix, matrix.T) or np.linalg.eigvalsh(matrix)[0] < -1e-12:
+        is_diagonal = array.ndim == 1
+        is_symmetric = is_diagonal or np.allclose(array, array.T)
+        if not is_symmetric or min(array if is_diagonal else np.linalg.eigvalsh(array)) < -1e-12:
             raise UsageError(
                 f"{name} must be symmetric and positive semi-definite, or the Riccati equation "
                 "has no solution. Use weights of zero or more."

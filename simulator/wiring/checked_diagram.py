@@ -70,12 +70,12 @@ class CheckedDiagram(NestingDiagram):
         self.set_at_once: Callable[[Block], None] | None = None
         """Gives a block the user's changes. A Vehicle calls it before other blocks read it."""
         # bdsim's own factories would print a traceback and hide the cause.
-        for kind, entry in self.runtime.block_library.items():
-            setattr(self, kind, self._factory(constructor_of(entry["class"])))
+        library = self.runtime.block_library
+        vars(self).update({name: self._factory(entry["class"]) for name, entry in library.items()})
         vars(self)["SUBSYSTEM"] = with_named_ports(self.SUBSYSTEM)
 
     def _factory(self, kind: Any) -> Callable[..., Block]:
-        return lambda *args, **kwargs: kind(*args, bd=self, **kwargs)
+        return lambda *args, **kwargs: constructor_of(kind)(*args, bd=self, **kwargs)
 
     def _inner_diagram(self, name: str | None = None) -> "CheckedDiagram":
         """A new diagram for a subsystem, which shares this diagram's faults and places."""

@@ -15,10 +15,10 @@ from bdsim.block import Block, SubsystemBlock
 from bdsim.components import Clock
 from bdsim.connect import Plug
 
-from erocket.bdsim_internals import WIRING_ATTRIBUTES, diagram_of
+from erocket.bdsim_internals import WIRING_ATTRIBUTES, diagram_of, keep_port_names
 from erocket.tracing.walker import CODE_HOLDERS, contents
+from erocket.wiring.arithmetic import give_operators
 from erocket.wiring.checked_diagram import CheckedDiagram
-from erocket.wiring.nesting.nesting_diagram import NestingDiagram
 
 # Values of these types must be equal in both twins.
 _BY_VALUE = (int, str, bytes, range, slice, frozenset, PurePath, np.integer, np.bool_, type(None))
@@ -42,22 +42,26 @@ class Twin(CheckedDiagram):
         """Each value and its `_components`, by id, since the first twin is compared often."""
 
     def add_block(self, block: Block) -> None:
-        NestingDiagram.add_block(self, block)
+        # A twin has no subsystems that fly, so its blocks need no mark for their copies to share.
+        BlockDiagram.add_block(self, block)
+        keep_port_names(block)
+        give_operators(block)
 
     def connect(self, start: Any, *ends: Any, name: str | None = None) -> None:
-        self._adopt(start, *ends)
-        self.connections.append([_describe_end(end) for end in (start, *ends)])
+        self.connections.append(list(map(self._describe_end, (start, *ends))))
+
+    def _describe_end(self, end: Any) -> Any:
+        """One end of a wire, in a form that can be compared between diagrams."""
+        if isinstance(end, Plug):
+            if diagram_of(block := end.block) is None:
+                self.add_block(block)
+            return block.id, end.port, getattr(end.port, "name", None)
+        self._adopt(end)
+        return end.id if isinstance(end, Block) else end
 
     def outline(self) -> Any:
         """The number of blocks, the wires and the clocks' timing, which twins must share."""
         return len(self.blocklist), self.connections, [(c.T, c.offset) for c in self.clocklist]
-
-
-def _describe_end(end: Any) -> Any:
-    """One end of a wire, in a form that can be compared between diagrams."""
-    if isinstance(end, Plug):
-        return end.block.id, end.port, getattr(end.port, "name", None)
-    return end.id if isinstance(end, Block) else end
 
 
 def differences(old: Twin, new: Twin) -> list[tuple[int, str, Any]]:
