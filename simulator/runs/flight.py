@@ -163,6 +163,7 @@ class Flight:
 
         The `watched` wires are logged as well as the diagram's own signals.
         """
+        self._record_parameters()
         with self._running() as run_state:
             simulation = Simulation(self.build.network, self.settings, run_state, watched)
             self.simulation = simulation
@@ -176,29 +177,36 @@ class Flight:
             yield run_state
 
     @contextmanager
-    def restarted(self, settings: Settings) -> Iterator[bool]:
-        """Like `started`, but keeps the model. Yields whether the model still fits the blocks."""
-        self.settings = settings
-        with self._running() as run_state:
-            yield self.simulation.restart(settings, run_state)
+    def restarted(self, settings: Settings, seed_only: bool = False) -> Iterator[bool]:
+        """Like `started`, but keeps the model. Yields whether the model still fits the blocks.
 
-    def fly_again(self, settings: Settings, options: Options) -> Run | None:
+        See `Simulation.restart` for `seed_only`.
+        """
+        self.settings = settings
+        if not seed_only:
+            self._record_parameters()
+        with self._running() as run_state:
+            yield self.simulation.restart(settings, run_state, seed_only)
+
+    def fly_again(self, settings: Settings, options: Options, seed_only: bool) -> Run | None:
         """Fly on the model that is already built. Returns None if it does not fit the blocks."""
         settings = replace(settings, check_accuracy=options.accuracy)
-        with notes_of_warnings() as notes, self.restarted(settings) as fits:
+        with notes_of_warnings() as notes, self.restarted(settings, seed_only) as fits:
             if not fits:
                 return None
             history = self.simulation.run(self.start_of_fall)
         return self.result(history, notes, options)
 
-    @contextmanager
-    def _running(self) -> Iterator[RunState]:
-        """Record the blocks' parameters, and enter bdsim's context for one run."""
+    def _record_parameters(self) -> None:
         bd = self.build.bd
         every = {str(b.name): b.parameters() for b in (*bd.blocklist, *bd.subsystems.values())}
         self._blocks = {name: own for name, own in every.items() if own or is_rocket(name, own)}
+
+    @contextmanager
+    def _running(self) -> Iterator[RunState]:
+        """Enter bdsim's context for one run."""
         try:
-            with running(runtime(), bd) as run_state:
+            with running(runtime(), self.build.bd) as run_state:
                 yield run_state
         except RuntimeError as error:
             raise translated(error) from error
@@ -230,7 +238,7 @@ class Flight:
             units=units,
             scopes=shown.layouts,
             parameters=dict(self.build.parameters),
-            blocks=self._blocks,
+            blocks={name: dict(own) for name, own in self._blocks.items()},
             time=settings.end,
             dt=float(settings.dt or 0),
             solver=settings.solver,

@@ -75,10 +75,11 @@ def step_response(t: Array, response: Array, reference: Array) -> StepFigures | 
     first, last = reference[0], reference[-1]
     if reference[len(t) // 2] not in (first, last):
         return None
-    begin = int(np.argmax(reference == last))
+    is_last = reference == last
+    begin = int(is_last.argmax())
     # With feedthrough, the response has already jumped in the row of the step.
     size = last - response[max(begin - 1, 0)]
-    if not (size and (reference[:begin] == first).all() and (reference[begin:] == last).all()):
+    if not (size and (reference[:begin] == first).all() and is_last[begin:].all()):
         return None
     t, error = t[begin:], response[begin:] - last
     error /= size
@@ -111,8 +112,7 @@ def _settling_time(t: Array, error: Array) -> float:
     """
     if not abs(error[-1]) <= _BAND:
         return np.inf
-    outside = np.abs(error) > _BAND
-    entry = len(t) - int(np.argmax(outside[::-1])) if outside.any() else 0
+    entry = (np.abs(error) > _BAND).tobytes().rfind(True) + 1  # the row after the last one outside
     duration = _END_SHARE * (t[-1] - t[0])
     end = slice(np.searchsorted(t, t[-1] - duration, side="right") - 1, None)
     is_steady = t[-1] - t[entry] >= duration and not _drifts_out(t[end], error[end], duration)

@@ -148,7 +148,17 @@ def motion_of(blocks: Blocks, signals: Mapping[str, Array]) -> "Motion":
 
 
 def _peak(values: Array) -> float:
-    return float(max(abs(np.max(values, initial=0)), abs(np.min(values, initial=0))))
+    values = np.asarray(values)
+    return float(max(abs(values.max(initial=0)), abs(values.min(initial=0))))
+
+
+def _impulse(t: Array, thrust: Array) -> float:
+    """Exactly `np.trapezoid(abs(thrust), t)`, with fewer temporary arrays to slow a study."""
+    size = np.abs(thrust, dtype=float)
+    areas = size[1:] + size[:-1]
+    areas *= np.subtract(t[1:], t[:-1], out=size[1:])
+    areas *= 0.5
+    return float(areas.sum())
 
 
 def rocket_metrics(signals: Mapping[str, Array]) -> dict[str, float]:
@@ -164,5 +174,5 @@ def rocket_metrics(signals: Mapping[str, Array]) -> dict[str, float]:
         if angles is not None:
             found[metric] = float(np.degrees(_peak(angles)))
     if "thrust" in signals:
-        found["impulse"] = float(np.trapezoid(np.abs(signals["thrust"]), signals["t"]))
+        found["impulse"] = _impulse(signals["t"], signals["thrust"])
     return found

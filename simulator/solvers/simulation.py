@@ -72,11 +72,12 @@ class Simulation:
     ) -> None:
         """`watched` are wires to log, besides the signals that the settings name."""
         network.check()
-        conditions = self._start(network, settings, run_state)
+        self._plan(network, settings, run_state)
+        self._start(network, settings, run_state)
         self._layout = _layout_of(network)
         self.model = Model(
             network,
-            conditions,
+            self._conditions,
             run_state.crossing_detectors,
             compiling=settings.engine != "python" and not machine.why_unavailable(),
             in_python=settings.in_python,
@@ -91,16 +92,20 @@ class Simulation:
         check_log_size(self.grid.steps, width, settings.log_every)
         self._verifier: Verifier | None = None
         self.notes = pitfalls(network)
+        self._seed_reaches_checks = _seed_reaches_checks(network)
         self._insist_on_compiling()
 
-    def _start(self, network: Network, settings: Settings, run_state: RunState) -> Conditions:
+    def _plan(self, network: Network, settings: Settings, run_state: RunState) -> None:
+        """The part of starting that need not be repeated for another seed."""
+        self.grid, self._conditions = _grid_for(network, settings, run_state.options.max_step)
+        network.check_tables(settings.end)
+        _publish_samples(network)
+
+    def _start(self, network: Network, settings: Settings, run_state: RunState) -> None:
         self._settings, self._run_state = settings, run_state
-        self.grid, conditions = _grid_for(network, settings, run_state.options.max_step)
         run_state.T = run_state.tf = settings.end
         run_state.dt, run_state.solver = self.grid.dt, settings.solver
-        network.check_tables(settings.end)
-        start_blocks(network, run_state)
-        return conditions
+        _call_start_hooks(network, run_state)
 
     @property
     def can_be_reused(self) -> bool:
@@ -109,19 +114,29 @@ class Simulation:
         compiled = compilation.compiling and not compilation.reasons
         return compiled and not (self.model.sinks or self.solver.handlers.calls)
 
-    def restart(self, settings: Settings, run_state: RunState) -> bool:
+    def restart(self, settings: Settings, run_state: RunState, seed_only: bool = False) -> bool:
         """Get ready for another run, with a new seed and perhaps new values of parameters.
+
+        `seed_only` promises that no parameter has changed, and that all blocks are erocket's or
+        bdsim's own. The step, the layout and the notes of the last run then hold for this one.
 
         Returns False if the model no longer fits the diagram, and must be built anew.
         """
-        model = self.model
-        conditions = self._start(model.network, settings, run_state)
-        if _layout_of(model.network) != self._layout:
-            return False
-        model.seed_noise(conditions)
-        if reads_first_values(model.network):
-            model.network.renew_samples()
-        self.notes = pitfalls(model.network)
+        model, network = self.model, self.model.network
+        if seed_only and not self._seed_reaches_checks:
+            self._conditions = replace(self._conditions, seed=settings.seed)
+            prepare(network.bd, self._conditions)
+            self._start(network, settings, run_state)
+        else:
+            self._plan(network, settings, run_state)
+            self._start(network, settings, run_state)
+            if _layout_of(network) != self._layout:
+                return False
+            if reads_first_values(network):
+                network.renew_samples()
+            self.notes = pitfalls(network)
+            self._seed_reaches_checks = _seed_reaches_checks(network)
+        model.seed_noise(self._conditions)
         self._verifier = None
         return model.compilation.retrace()
 
@@ -315,11 +330,25 @@ def _layout_of(network: Network) -> list[Any]:
     return layout
 
 
+def _seed_reaches_checks(network: Network) -> bool:
+    """Whether the seed alone can change the layout or the notes, through a block's first noise."""
+    return reads_first_values(network) or any(node.resetters for node in network.nodes)
+
+
 def start_blocks(network: Network, run_state: RunState) -> None:
     """Like `bd.start`, but it gives erocket's errors, and leaves the clocks to the solver."""
+    _publish_samples(network)
+    _call_start_hooks(network, run_state)
+
+
+def _publish_samples(network: Network) -> None:
+    """Put a sample of each signal on bdsim's ports, where blocks find its type as they start."""
     for node in network.nodes:
         internals.publish(node.block, [network.wires[wire].sample for wire in node.outputs])
     internals.record_types(network.bd)
+
+
+def _call_start_hooks(network: Network, run_state: RunState) -> None:
     for hook in ("reset", "configure", "start", "validate_start"):
         for node in network.nodes:
             try:

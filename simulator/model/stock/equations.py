@@ -275,5 +275,6 @@ def function_of(block: Block, role: str, kinds: list[str]) -> Function:
 
 def is_stock(block: Block, kind: type, method: str = "output") -> bool:
     """Whether a block is an instance of bdsim's class `kind`, and has not overridden `method`."""
-    own = getattr(getattr(block, method, None), "__func__", None)
-    return isinstance(block, kind) and own is getattr(kind, method)
+    if kind not in type(block).__mro__:  # isinstance is slow on bdsim's abstract classes
+        return False
+    return getattr(getattr(block, method, None), "__func__", None) is getattr(kind, method)

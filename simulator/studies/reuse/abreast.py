@@ -60,7 +60,10 @@ class Abreast:
     def _started(self, seed: int) -> tuple[Flight, list[str]]:
         """A copy of the Flight that is ready for its first step, and the warnings so far."""
         settings = replace(self._flight.settings, seed=seed, verify=False, check_accuracy=False)
-        with notes_of_warnings() as warned, self._flight.restarted(settings) as fits:
+        with (
+            notes_of_warnings() as warned,
+            self._flight.restarted(settings, seed_only=True) as fits,
+        ):
             if not fits:
                 raise Unsuited
             flight = copy.copy(self._flight)

@@ -118,14 +118,15 @@ class Series:
         self, flight: Flight, refitter: Refitter, options: Options
     ) -> Run | tuple[Fingerprint, int] | None:
         """The run; or, if a check is due, the refitted model and how often that was done."""
+        seed_only = refitter.fits(options.changes)
         how = refitter.refit(options.changes)
         self._refits[how] = count = self._refits[how] + 1
         self._alike = self._alike + 1 if how is Refit.NOTHING else 0
         settings = replace(flight.settings, seed=options.seed, verify=False)
         if _is_checked(count):
-            with flight.restarted(settings) as fits:
+            with flight.restarted(settings, seed_only) as fits:
                 return (fingerprint(flight.simulation.model, settings.end), count) if fits else None
-        run = flight.fly_again(settings, options)
+        run = flight.fly_again(settings, options, seed_only)
         is_sound = run and run.status.sound and flight.simulation.can_be_reused
         return run if is_sound and refitter.was_faithful() else None
 

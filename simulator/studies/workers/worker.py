@@ -160,9 +160,10 @@ def _result(run: Run, job: Job) -> Result:
         findings = [f"{each} was missed: {each.finding(metrics)}" for each in missed]
         status, reason = Status.MISSED, "; ".join(filter(None, [*findings, reason]))
     rows = np.searchsorted(t, np.linspace(0, run.time, BAND_POINTS) - 1e-9)
+    rows = rows[rows < len(t)]
     traces = np.full((len(job.banded), BAND_POINTS), np.nan)
     for trace, name in zip(traces, job.banded, strict=True):
         if name in run:
-            trace[rows < len(t)] = run[name][rows[rows < len(t)]]
+            trace[: len(rows)] = run[name][rows]
     lasted = float(t[-1] / run.time) if len(t) else 0.0
     return Result(status, reason, metrics, traces, notes, run.accuracy, lasted)

@@ -6,7 +6,7 @@ from helpers import ROOT, SHIPPED, write_diagram
 
 import erocket
 from erocket.cli import comparing
-from erocket.runs.rockets import fall_of, motion_of, rocket_in
+from erocket.runs.rockets import fall_of, motion_of, rocket_in, rocket_metrics
 
 CLASSES = """
 from bdsim.block import ContinuousBlock
@@ -105,3 +105,10 @@ def test_an_animation_needs_a_pose(cli, here, name, signal, refusal):
     outcome = cli("run", write_diagram(body, time=0.1), "--animate", "f.gif", "--no-show")
     assert (outcome.status, (here / "f.gif").exists()) == ((2, False) if refusal else (0, True))
     assert refusal is None or refusal in outcome.err
+
+
+@pytest.mark.parametrize("rows", [1, 2, 1001])
+def test_the_impulse_is_numpys_trapezoid_of_the_thrusts_size(rows):
+    t, thrust = np.random.default_rng(0).normal(size=(2, rows))
+    t.sort()
+    assert rocket_metrics({"t": t, "thrust": thrust}) == {"impulse": np.trapezoid(abs(thrust), t)}

@@ -188,3 +188,25 @@ def test_a_diagram_that_draws_numbers_as_it_is_wired_is_wired_each_time(here, mo
     for seed in range(5):
         flights.fly(Options(seed=seed))
     assert len(built) == 5
+
+
+def test_a_note_that_depends_on_the_seed_alone_is_made_for_each_flight(here, builds):
+    body = """
+    coin = WhiteNoise(0.01, 0.01, bd=bd) >> bd.FUNCTION(lambda u: np.maximum(u, 0.0))
+    Log(x=coin >> bd.ZOH(bd.clock(0.1)))
+    """
+    flights = series.Series(load_diagram(write_diagram(body, time=0.1)))
+    assert {len(flights.fly(Options(seed=seed)).notes) for seed in range(8)} == {0, 1}
+    assert len(builds) == 1
+
+
+def test_a_run_shares_no_record_of_parameters_with_the_next(builds):
+    flights = series.Series(load_diagram("attitude_step"))
+    for seed in range(3):
+        assert flights.fly(Options(time=0.1, seed=seed)).blocks["rocket"].pop("inertia") > 0
+    assert len(builds) == 1
+
+
+def test_seeds_between_changes_of_a_parameter(builds):
+    assert_as_fresh("tracking_2d", [{"rocket:mass": mass} for mass in "2233222"], time=0.1)
+    assert len(builds) == 1
