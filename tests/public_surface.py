@@ -52,6 +52,8 @@ def public_names():
         "erocket.blocks": list(blocks.__all__),
         "erocket.contracts": [name for name in own if not name.startswith("_")],
     }
+    with suppress(ImportError):  # the first releases do not have it
+        found["erocket.matlab"] = list(import_module("erocket.matlab").__all__)
     for name in blocks.__all__:
         if "._" not in (module := getattr(blocks, name).__module__):
             found.setdefault(module, []).append(name)
@@ -243,8 +245,8 @@ def surface():
     names = public_names()
     values = {
         f"{module}.{name}": getattr(import_module(module), name)
-        for module in ("erocket", "erocket.blocks", "erocket.contracts")
-        for name in names[module]
+        for module in ("erocket", "erocket.blocks", "erocket.contracts", "erocket.matlab")
+        for name in names.get(module, ())
     }
     callables = {n: v for n, v in values.items() if callable(v) and is_erockets(v)}
     classes = {name: value for name, value in callables.items() if isinstance(value, type)}
