@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from peers import in_c, jax_study
+from peers import in_c, study_race
 from timing import EROCKET, Row, peak_megabytes, race, run_command
 
 import erocket
@@ -67,7 +67,7 @@ def against_peers() -> Iterator[Row]:
         )
         if not vary:
             for how, tuned in (("as installed", False), ("with XLA's loops fused", True)):
-                theirs = jax_study.seconds_per_flight(tuned)
+                theirs = study_race.seconds_per_flight(tuned)
                 times = (
                     f"{ours / theirs:.2f}× as long ({ours * 1e3:.1f} against {theirs * 1e3:.1f} ms)"
                 )

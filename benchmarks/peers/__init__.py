@@ -1,7 +1,7 @@
 """The noisy flight of `tracking_2d`, written in the other tools that erocket is timed against.
 
 Each `in_*` module builds the flight in one tool, and returns a `fly()` function to time. `flight`
-has the settings that they share, and `equations` the model. `jax_study` times the study in
+has the settings that they share, and `equations` the model. `study_race` times the study in
 `in_jax`.
 """
 

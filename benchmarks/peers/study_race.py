@@ -11,7 +11,7 @@ def seconds_per_flight(tuned: bool, flights: int = 40, rounds: int = 3) -> float
 
     With `tuned`, XLA gets the flag that `peers/__init__.py` sets. Otherwise JAX runs as installed.
     """
-    command = [sys.executable, "-m", "peers.jax_study", str(flights), str(rounds)]
+    command = [sys.executable, "-m", "peers.study_race", str(flights), str(rounds)]
     environment = os.environ | ({} if tuned else {"XLA_FLAGS": "", "PLAIN_XLA": "1"})
     home = Path(__file__).parents[1]
     return float(subprocess.check_output(command, cwd=home, env=environment, text=True))
