@@ -1,31 +1,17 @@
 """Measures studies of 60 s flights, for speed, memory and robustness, and times an optimisation."""
 
-import statistics
 import tempfile
-import time
 import warnings
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
-from peers import in_c, study_race
+from peers import study_race
 from timing import EROCKET, Row, peak_megabytes, race, run_command
 
 import erocket
-from erocket.runs.options import Options
-from erocket.studies.design import design_of
-from erocket.studies.sweep import Sweep
 
 DIAGRAM = "tracking_realistic"
 FLIGHTS = 1000
-WARM, TIMED = 80, 300  # the flights that warm up a study, and the flights that are then timed
-# Each grid of values includes 0 and 1, which a compiler might treat as special cases.
-_GAINS = np.linspace(0, 0.01, 200)
-VARIED: dict[str, Any] = {
-    "other seeds": {},
-    "blocks' parameters varied": {"throttle:k_1": [1.0, 2.0], "guidance:k_x": _GAINS},
-    "the diagram's parameters varied": {"k_1": [1.0, 2.0], "k_x": _GAINS},
-}
 HOVER_STEP = """
     optimize tracking_flat --set climb_rate=0 --no-noise --time 5 --no-show --minimize settling_time
     --free controller:Q[0]=10:1e4 controller:Q[1]=1:1e3 controller:Q[2]=0.01:10
@@ -34,44 +20,14 @@ HOVER_STEP = """
 """.split()
 
 
-def per_flight(vary: dict[str, Any]) -> tuple[float, float]:
-    """The seconds for each further flight of `tracking_2d` on one worker, and for one in C.
-
-    The C flight is timed in this process whenever results come in, so that a busy spell of the
-    machine slows both alike.
-    """
-    direct, marks, in_c_times = in_c.direct(60_000, 2.0, 0.01), [], []
-
-    def note(what: str, done: int, total: int) -> None:
-        if WARM <= done <= WARM + TIMED:
-            marks.append((done, time.perf_counter()))
-            direct()  # warms the processor's cache for the timed call
-            in_c_times.append(race(direct, rounds=1)[0][0])
-
-    with tempfile.TemporaryDirectory() as folder:
-        design = design_of(vary, 1 if vary else 400, 0)
-        Sweep("tracking_2d", Options(accuracy=False), design, folder).fly(1, None, note)
-    flights, seconds = np.subtract(marks[-1], marks[0])
-    return float(seconds / flights), statistics.median(in_c_times)
-
-
 def against_peers() -> Iterator[Row]:
-    for (what, vary), target in zip(VARIED.items(), (1.2, 1.8, 1.8), strict=True):
-        ours, theirs = per_flight(vary)
+    races = [("C", varied, 1.8 if values else 1.2) for varied, values in study_race.VARIED.items()]
+    races += [("JAX", "other seeds", 1), ("fused JAX", "other seeds", 1)]
+    for peer, varied, target in races:
+        ours, theirs = study_race.seconds_per_flight(peer, varied)
         times = f"{ours / theirs:.2f}× as long ({ours * 1e3:.1f} against {theirs * 1e3:.1f} ms)"
-        yield (
-            f"A flight with {what}, against C",
-            times,
-            f"≤ {target}×",
-            bool(ours / theirs <= target),
-        )
-        if not vary:
-            for how, tuned in (("as installed", False), ("with XLA's loops fused", True)):
-                theirs = study_race.seconds_per_flight(tuned)
-                times = (
-                    f"{ours / theirs:.2f}× as long ({ours * 1e3:.1f} against {theirs * 1e3:.1f} ms)"
-                )
-                yield f"The same against JAX {how}", times, "< 1×", ours < theirs
+        what = f"A flight with {varied}, against {peer}"
+        yield what, times, f"≤ {target}×", ours / theirs <= target
     [(seconds, _)] = race(lambda: run_command(*EROCKET, *HOVER_STEP), rounds=1)
     yield "Optimising the hover step, the whole command", f"{seconds:.1f} s", "< 20 s", seconds < 20
 

@@ -1,8 +1,8 @@
 """The noisy flight of `tracking_2d`, written in the other tools that erocket is timed against.
 
 Each `in_*` module builds the flight in one tool, and returns a `fly()` function to time. `flight`
-has the settings that they share, and `equations` the model. `study_race` times the study in
-`in_jax`.
+has the settings that they share, and `equations` the model. `study_race` times a study
+against `in_c` and `in_jax`.
 """
 
 import os

@@ -22,6 +22,7 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 # Without these settings, glibc hands the memory of each flight's log back to the system, and the
 # next flight has to get it again page by page.
 _KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
+WORKER_ENVIRONMENT = _ONE_THREAD | _KEEP_MEMORY
 # A cluster counts as lost after this many seconds without any worker.
 _PATIENCE = 60.0
 
@@ -57,8 +58,7 @@ class LocalPool:
         self._executor = self._start()
 
     def _start(self) -> Any:
-        env = _ONE_THREAD | _KEEP_MEMORY
-        setup = {"initializer": serving.serve, "initargs": self._setup, "env": env}
+        setup = {"initializer": serving.serve, "initargs": self._setup, "env": WORKER_ENVIRONMENT}
         with _starting_processes():
             executor = loky.ProcessPoolExecutor(self.workers, **setup)
         self._is_new = True
