@@ -12,7 +12,8 @@ from erocket.solvers.fixed.side_by_side import SideBySide
 from erocket.solvers.fixed.solver import FixedStep
 
 # A smaller step takes less time than moving its numbers into the lanes and out again.
-_FEWEST_OPERATIONS = 300
+_FEWEST_OPERATIONS = 80
+_MOST_LOGGED = 2**24  # numbers in one flight's log, since all the lanes' logs are held at once
 
 
 class Unsuited(Exception):
@@ -22,7 +23,10 @@ class Unsuited(Exception):
 def suits(flight: Flight) -> bool:
     """Whether other seeds of this finished flight can be flown abreast, and gain by it."""
     solver = flight.simulation.solver
-    stages = solver.stages_for_lanes() if isinstance(solver, FixedStep) else None
+    logged = solver.grid.steps * solver.taps.signal_width / flight.settings.log_every
+    if logged > _MOST_LOGGED or not isinstance(solver, FixedStep):
+        return False
+    stages = solver.stages_for_lanes()
     return stages is not None and stages.operations >= _FEWEST_OPERATIONS
 
 
