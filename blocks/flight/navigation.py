@@ -20,6 +20,7 @@ from erocket.blocks.flight._space import (
 )
 from erocket.blocks.flight.filter_check import FilterCheck
 from erocket.blocks.flight.instruments import IMU, Barometer, GPSReceiver, Magnetometer, RangeFinder
+from erocket.blocks.paper.vehicle import Vehicle, from_vehicle
 from erocket.contracts import Array, Signals
 from erocket.errors import UsageError
 
@@ -89,7 +90,7 @@ class ErrorStateEKF(DigitalPart):
 
     role = "navigation"
     inlabels = None
-    outlabels = ("state_hat", "force_hat", "bias_hat", "covariance")
+    outlabels: Any = ("state_hat", "force_hat", "bias_hat", "covariance")
     units = {"force_hat": "m/s²", "bias_hat": ""}  # noqa: RUF012
 
     imu = parameter("The IMU that it integrates")
@@ -101,6 +102,9 @@ class ErrorStateEKF(DigitalPart):
     measurement_noise: float = parameter(
         "Factor on the standard deviation of every measurement that corrects it", positive
     )
+    gravity: float = from_vehicle("gravity")
+    vehicle = parameter("The Vehicle that gives the nominal gravity. None takes the plant's")
+    reports_position = parameter("True adds the output has_position, for a Sequencer")
 
     def __init__(
         self,
@@ -109,6 +113,8 @@ class ErrorStateEKF(DigitalPart):
         alignment: float = 1.0,
         process_noise: float = 1.0,
         measurement_noise: float = 1.0,
+        reports_position: bool = False,
+        vehicle: Vehicle | None = None,
         rate: float | None = None,
         **blockargs: Any,
     ) -> None:
@@ -119,10 +125,12 @@ class ErrorStateEKF(DigitalPart):
                 "Barometer, RangeFinder and Magnetometer."
             )
         self.vector_inputs = ("force_m", "omega_m", *ports)
-        super().__init__(rate, inames=[*self.vector_inputs, "at_rest"], **blockargs)
+        outputs = [*self.outlabels, *["has_position"] * bool(reports_position)]
+        super().__init__(rate, inames=[*self.vector_inputs, "at_rest"], onames=outputs, **blockargs)
         self.imu, self.sensors, self.space = imu, dict(zip(ports, sensors, strict=True)), imu.space
         self.declare(alignment=alignment, process_noise=process_noise)
         self.declare(measurement_noise=measurement_noise)
+        self.declare(gravity=None if vehicle else imu.rocket._nominal_gravity, vehicle=vehicle)
         self.used = _errors_in_use(self.space, "height_m" in ports)
         # The covariance is symmetric, so the state keeps only its upper triangle, as a flat array
         # called `half`. `half[self.places]` is the whole matrix P, and `P[self.upper]` is `half`.
@@ -140,7 +148,9 @@ class ErrorStateEKF(DigitalPart):
         force, rate = self._unbiased(inputs, estimate)
         body = State(estimate[:3], estimate[3:6], estimate[6:10], rate)
         biases = estimate[10:] @ self.used[_ACCEL.start :, 2 * len(space.axes) + space.turns :]
-        return [space.of_state(body), space.of_vector(force), biases, half[self.places]]
+        outputs = [space.of_state(body), space.of_vector(force), biases, half[self.places]]
+        fixes = [inputs[2 + i][-1] for i, port in enumerate(self.sensors) if port == "fix"]
+        return [*outputs, np.where(max(fixes, default=-1.0) >= 0, 1.0, 0.0)][: self.nout]
 
     def next(self, t: float, inputs: Signals, state: Array) -> Array:
         estimate, half, sums, last_times = np.split(state, self.cuts)
@@ -233,7 +243,7 @@ class ErrorStateEKF(DigitalPart):
         if "fix" in readings:
             gps, fix, age = sensors["fix"], readings["fix"], t - readings["fix"][-1]
             # A fix may be late, so take the estimate back to the time of the fix.
-            gained = age * (R @ self._unbiased(inputs, estimate)[0] - self.imu.rocket.gravity * UP)
+            gained = age * (R @ self._unbiased(inputs, estimate)[0] - self.gravity * UP)
             moved = age * (velocity - gained / 2)
             for index, axis in enumerate(axes):
                 jacobian = np.array(
@@ -264,7 +274,7 @@ class ErrorStateEKF(DigitalPart):
         dt, imu, (force, rate) = self.tick, self.imu, self._unbiased(inputs, estimate)
         position, velocity, q = estimate[:3], estimate[3:6], estimate[6:10]
         R = rotation(q)
-        gained = dt * (R @ force - imu.rocket.gravity * UP)
+        gained = dt * (R @ force - self.gravity * UP)
         q = product(q, quaternion(dt * rate))
         motion = [position + dt * (velocity + gained / 2), velocity + gained, q / length(q)]
         F = np.eye(_ERROR_COUNT)

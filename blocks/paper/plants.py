@@ -8,6 +8,7 @@ from bdsim.block import ContinuousBlock
 from erocket.blocks._base import BlockBase
 from erocket.blocks._checks import finite
 from erocket.blocks._parameters import parameter
+from erocket.blocks._vehicle import GRAVITY
 from erocket.blocks.paper.vehicle import VEHICLE, Vehicle, from_vehicle
 from erocket.contracts import Array, Signals
 
@@ -40,6 +41,8 @@ class _PlantBlock(BlockBase, ContinuousBlock):
         super().__init__(nstates=len(self.states), snames=list(self.states), **blockargs)
         self.declare(mass=mass, arm=arm, inertia=inertia, gravity=gravity, vehicle=vehicle)
         self.add_param("x0", when="setup")
+        # What a filter on board may know, even where this plant has a gravity of its own.
+        self._nominal_gravity = getattr(vehicle, "gravity", GRAVITY)
         if x0 is not None:
             self.x0 = x0
 
