@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from erocket.simulink.importing import import_simulink
     from erocket.studies.optimizing.optimizer import Optimum, optimize
     from erocket.studies.sweep import Study, sweep
+    from erocket.tables.log import read_log
     from erocket.wiring.definition import Diagram, diagram
     from erocket.wiring.groups import group
     from erocket.wiring.scripts.simulator import Simulator
@@ -42,6 +43,7 @@ __all__ = [
     "load",
     "main",
     "optimize",
+    "read_log",
     "run",
     "sweep",
 ]
@@ -65,6 +67,7 @@ _MODULE_OF = {
     "load": "runs.storage",
     "main": "cli.app",
     "optimize": "studies.optimizing.optimizer",
+    "read_log": "tables.log",
     "run": "runs.flight",
     "sweep": "studies.sweep",
 }

@@ -1,1 +1,5 @@
-"""Reads waypoint files and recorded flights, in the many forms that people and programs save."""
+"""Reads waypoint files and flight logs, in the many forms that people and programs save.
+
+`reading.read_table` reads a waypoint file, and refuses every fault. `log.open_log` reads a log, and
+leaves out damaged rows with a note. Both find a table's header, numbers and units in the same way.
+"""

@@ -1,6 +1,7 @@
 """Finds the header of a table, and the name and unit in each heading."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -8,11 +9,13 @@ from itertools import islice
 from erocket.errors import UsageError
 from erocket.tables.numbers import is_number
 from erocket.tables.text import DELIMITERS, Row, TextFile, clean, rows_of
+from erocket.tables.times import TIME_HINT, is_time, time_name
 from erocket.tables.units import in_si
 
 _LINES_AT_ONCE = 10_000  # The search for the header takes the file in parts of this length.
 _LINES_BELOW = 50  # It looks this far below a likely header for the first numbers.
 _LONGEST_HEADING = 200
+_LAST_RANK = 100
 _TIME_WORD = re.compile(r"(?<![a-z])t(ime(stamp)?)?(?![a-z])", re.IGNORECASE)
 # An element of a vector, as in v[0], whose brackets hold no unit.
 _INDEX = re.compile(r"\S\[\d+(, ?\d+)*\]$")
@@ -41,6 +44,8 @@ class Heading:
     name: str
     unit: str
     position: int
+    text: str = ""
+    """The whole heading. For the time column, this is its own name, since `name` is "t"."""
 
 
 @dataclass(frozen=True)
@@ -53,28 +58,48 @@ class Header:
     delimiter: str
     """The delimiter in the rows of data, which may differ from that in the header."""
 
+    @property
+    def time_position(self) -> int:
+        return next(heading.position for heading in self.headings if heading.name == "t")
 
-def find_header(file: TextFile, wanted: Sequence[str], known: Mapping[str, str]) -> Header:
+
+def find_header(
+    file: TextFile, wanted: Sequence[str], known: Mapping[str, str], time: str = ""
+) -> Header:
     """Find the row that names the `wanted` columns or, if none are wanted, the time and others.
 
-    `known` maps the usual names of signals to their SI units.
+    `known` maps the usual names of signals to their SI units. `time` is the name of the time
+    column, if the user gave it.
     """
     name, lines, skipped = file.path.name, file.lines(), 0
     part = list(islice(lines, _LINES_AT_ONCE + _LINES_BELOW))
     while part:
         # This quick test spares parsing a long file of bare numbers with every delimiter.
-        if _TIME_WORD.search(clean("".join(part))) and (
-            header := _header_in(name, part, wanted, known)
+        if _time_word(wanted, time).search(clean("".join(part))) and (
+            header := _header_in(name, part, wanted, known, time)
         ):
             return _checked(name, replace(header, line=skipped + header.line))
         part = [*part[_LINES_AT_ONCE:], *islice(lines, _LINES_AT_ONCE)]
         skipped += _LINES_AT_ONCE
-    columns = "the columns t, x and y" if wanted else "a column t or time, and others"
-    raise UsageError(f"{name} has no header row that names {columns}. Add one.")
+    if wanted:
+        raise UsageError(f"{name} has no header row that names the columns t, x and y. Add one.")
+    if time:
+        raise UsageError(f"{name} has no header row with a column '{time}'. Check the name for t.")
+    raise UsageError(
+        f"{name} has no header row that names a column t or time, and others. Add one, or name "
+        'the time column, as in columns={"t": "clock [ms]"} or --column "t=clock [ms]".'
+    )
+
+
+def _time_word(wanted: Sequence[str], time: str) -> re.Pattern[str]:
+    """A pattern that every possible header holds."""
+    if time:
+        return re.compile(re.escape(clean(time)), re.IGNORECASE)
+    return _TIME_WORD if wanted else TIME_HINT
 
 
 def _header_in(
-    name: str, head: list[str], wanted: Sequence[str], known: Mapping[str, str]
+    name: str, head: list[str], wanted: Sequence[str], known: Mapping[str, str], time: str
 ) -> Header | None:
     """The header in one part of the file, with its line counted from the start of that part.
 
@@ -82,17 +107,18 @@ def _header_in(
     columns is taken.
     """
     found: list[Header] = []
+    time_word = _time_word(wanted, time)
     for delimiter in DELIMITERS:
         for line, cells in rows_of(name, head, delimiter):
             if line > _LINES_AT_ONCE:
                 break
-            if len(cells) < 2 or not _TIME_WORD.search(clean(" ".join(cells))):
+            if len(cells) < 2 or not time_word.search(clean(" ".join(cells))):
                 continue
             if delimiter == " " and any(header.line == line for header in found):
                 continue  # Another delimiter fits this line, so its spaces lie within cells.
             is_spaced = delimiter == " " and "\n" not in "".join(cells)
             cells = _split_at_spaces(head[line - 1]) if is_spaced else list(map(clean, cells))
-            headings = _headings(cells, wanted, known)
+            headings = _headings(cells, wanted, known, time)
             if len(cells) > 1 and {h.name for h in headings} >= {"t", *wanted}:
                 header = Header(line, cells, headings, delimiter)
                 if head[line - 1].lstrip().startswith("#"):
@@ -100,7 +126,9 @@ def _header_in(
                 # A title may hold the same words, but it has no numbers right under it.
                 if _has_numbers_under(name, header, head[line : line + _LINES_BELOW]):
                     return header
-                found.append(header)
+                # "Motor time,x" must not be taken for the columns "Motor", "time" and "x".
+                if wanted or not (is_spaced and re.search("[,;]", head[line - 1])):
+                    found.append(header)
     return found[0] if found else None
 
 
@@ -110,9 +138,11 @@ def _split_at_spaces(line: str) -> list[str]:
     return [quoted or bare for quoted, bare in _SPACED_HEADING.findall(text)]
 
 
-def _headings(cells: list[str], wanted: Sequence[str], known: Mapping[str, str]) -> list[Heading]:
+def _headings(
+    cells: list[str], wanted: Sequence[str], known: Mapping[str, str], time: str
+) -> list[Heading]:
     texts = [re.sub(r"^[# ]+|^'(?=[=+@-])", "", cell)[:_LONGEST_HEADING] for cell in cells]
-    return _wanted_headings(texts, wanted, known) if wanted else _all_headings(texts, known)
+    return _wanted_headings(texts, wanted, known) if wanted else _all_headings(texts, known, time)
 
 
 def _wanted_headings(
@@ -134,20 +164,58 @@ def _wanted_headings(
     return headings
 
 
-def _all_headings(texts: list[str], known: Mapping[str, str]) -> list[Heading]:
-    """Every heading. "Theta" or "Time" gets its usual name, unless another column has that."""
-    parts = [_split(text, known) for text in texts]
-    taken = {name for name, _ in parts}
-    has_time = "time" in map(str.lower, taken)
+def _all_headings(texts: list[str], known: Mapping[str, str], time: str) -> list[Heading]:
+    """Every heading, or none if there is no time. "Theta" becomes theta, unless that is taken."""
+    groups = Counter(text.rpartition("/")[0] for text in texts)
+    parts = [_split_in_log(text, known, groups) for text in texts]
+    if (clock := _time_heading(texts, parts, clean(time))) is None:
+        return []
+    counts = Counter(name for name, _ in parts)
     headings = []
-    for position, (name, unit) in enumerate(parts):
-        # Beside a column named "time", T may be the thrust.
-        is_other = _usual_name(name) in taken or (has_time and name.lower() in ("t", "timestamp"))
-        if _usual_name(name) in known and name not in known and not is_other:
-            name = _usual_name(name)
-        if name:
-            headings.append(Heading(name, unit, position))
+    for position, (text, (name, unit)) in enumerate(zip(texts, parts, strict=True)):
+        if counts[name] > 1 and text != name:
+            # The whole headings tell "alt [m]" from "alt [ft]".
+            name, unit = text, "" if text == f"{name}/{unit}" else unit
+        elif name not in known and name.lower() in known.keys() - counts.keys() - {"t"}:
+            name = name.lower()
+        if position == clock.position:
+            headings.append(clock)
+        elif name:
+            headings.append(Heading("t_" if name == "t" else name, unit, position, text))
     return headings
+
+
+def _split_in_log(text: str, known: Mapping[str, str], groups: Counter[str]) -> tuple[str, str]:
+    """As `_split`, but a slash as in /imu/gyro/x or quat/w begins no unit.
+
+    `groups` counts the headings that have the same text before their last slash.
+    """
+    name, unit = _split(text, known)
+    if text != f"{name}/{unit}" or _usual_name(name) in known:
+        return name, unit
+    # "speed km/h" and "pos/h" are not times in hours.
+    is_unit = in_si(unit, name) is not None and (unit not in ("h", "min") or time_name(name))
+    return (name, unit) if is_unit and "/" not in name and groups[name] == 1 else (text, "")
+
+
+def _time_heading(texts: list[str], parts: list[tuple[str, str]], time: str) -> Heading | None:
+    """The heading of the column called `time` or, if that is empty, of the likeliest time."""
+    candidates = []
+    for position, (text, (name, unit)) in enumerate(zip(texts, parts, strict=True)):
+        is_in_seconds = _fits(unit, "s")
+        found = time_name(name)
+        if time:
+            if time.lower() not in (name.lower(), text.lower()):
+                continue
+            found = int(time not in (name, text)), found[1] if found else ""
+        elif found is None and position == 0 and is_in_seconds and TIME_HINT.search(name):
+            found = _LAST_RANK, ""  # Such as "Time since launch (s)".
+        if found:
+            heading = Heading("t", unit or found[1], position, name)
+            # "t [°C]" is no time if there is another. "time [UTC]" may be one.
+            is_other = bool(unit) and not is_in_seconds and name.lower() == "t"
+            candidates.append(((is_other, found[0]), heading))
+    return min(candidates, key=lambda candidate: candidate[0])[1] if candidates else None
 
 
 def _usual_name(name: str) -> str:
@@ -196,7 +264,7 @@ def _fitted_to_rows(name: str, header: Header, lines: list[str]) -> Header:
 
 def _has_numbers_under(name: str, header: Header, lines: list[str]) -> bool:
     """Whether the next row has a number under the time. A row of units may come between."""
-    time = next(h.position for h in header.headings if h.name == "t")
+    time = header.time_position
     rows: list[Row] = [
         (line, cells)
         for line, cells in rows_of(name, lines, header.delimiter)
@@ -204,7 +272,7 @@ def _has_numbers_under(name: str, header: Header, lines: list[str]) -> bool:
     ]
     for _, cells in rows[:2]:
         cell = "".join(cells[time : time + 1])
-        if is_number(cell):
+        if is_time(cell):
             return not any(map(is_number, header.cells))
         if not is_time_unit(cell):
             break

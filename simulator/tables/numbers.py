@@ -13,6 +13,7 @@ from erocket.tables.text import clean
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
 _MAYBE_THOUSANDS = re.compile(r"\n[+-]?[1-9]\d{0,2}[.,]\d{3}(?=\n)")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '])\d{3}(?:\1\d{3})*(?!\1)[.,]\d+")
+_NO_VALUE = re.compile(r"[+-]?(nan|inf|ovf)|#?n/?a|null|none|-+", re.IGNORECASE)
 _PLAIN = b"0123456789+-.,eE\n"
 
 Cell = tuple[int, str]
@@ -20,10 +21,10 @@ Cell = tuple[int, str]
 
 
 def is_number(cell: str) -> bool:
-    return bool(_number_in(cell))
+    return bool(number_in(cell))
 
 
-def _number_in(cell: str) -> str:
+def number_in(cell: str) -> str:
     """The text of the number in a cell, or "" if the cell holds no number.
 
     1,234.5 and 1.234,5 lose their thousands separators, since two marks leave no doubt.
@@ -40,7 +41,11 @@ class Numbers:
     def __init__(self) -> None:
         self.values = array("d")
         self.first_gap: Cell | None = None
-        self.has_text = False
+        """The first cell that holds no finite number."""
+        self.first_junk: Cell | None = None
+        """The first such cell that is not empty."""
+        self.word_count = 0
+        """How many cells hold text other than a spelling of "no value", such as NaN."""
         self.decimal_marks: set[str] = set()
         """The marks, "." or ",", that some cell shows beyond doubt to be decimal."""
         self.doubtful: dict[str, Cell] = {}
@@ -54,16 +59,24 @@ class Numbers:
         if not joined.encode().translate(None, _PLAIN):
             with suppress(ValueError):
                 pointed = [c.replace(",", ".") for c in cells] if "," in joined else cells
-                values = array("d", map(float, pointed))
+                filled = [cell or "nan" for cell in pointed] if "" in pointed else pointed
+                values = array("d", map(float, filled))
         if values is None or joined.count("\n") >= len(cells):
-            texts = list(map(_number_in, cells))
+            texts = list(map(number_in, cells))
             joined = "\n".join(texts)
             values = array("d", (float(t.replace(",", ".")) if t else math.nan for t in texts))
         self.values.extend(values)
         gaps = np.flatnonzero(~np.isfinite(values)).tolist()
         if gaps and self.first_gap is None:
             self.first_gap = lines[gaps[0]], clean(cells[gaps[0]]).lower()
-        self.has_text = self.has_text or any(clean(cells[row]) for row in gaps)
+        junk = [(lines[row], text) for row in gaps if cells[row] and (text := clean(cells[row]))]
+        if junk and self.first_junk is None:
+            self.first_junk = junk[0]
+        self.word_count += sum(not _NO_VALUE.fullmatch(text) for _, text in junk)
+        if all(mark in self.decimal_marks or mark not in joined for mark in ".,") and (
+            self.decimal_marks <= self.doubtful.keys()
+        ):
+            return  # These cells can tell nothing new about the marks.
         doubtful = _MAYBE_THOUSANDS.findall(f"\n{joined}\n")
         for mark in ".,":
             marked = [text[1:] for text in doubtful if mark in text]

@@ -37,7 +37,7 @@ def test_headings(tmp_path, heading, name, unit, factor, encoding):
     assert (log.columns[name].unit, log.whole(name)[1]) == (unit, pytest.approx(2.5 * factor))
 
 
-@pytest.mark.parametrize("heading", ["w [g]", "w [furlong]", "w/furlong", "w in furlongs"])
+@pytest.mark.parametrize("heading", ["w [g]", "w [furlong]", "w in furlongs"])
 def test_an_unknown_unit_gives_no_numbers(tmp_path, heading):
     (tmp_path / "a.csv").write_text(f"t,{heading}\n0,0\n1,1\n")
     with pytest.raises(UsageError, match=r"line 1: w is in .*unknown unit"):

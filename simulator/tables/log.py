@@ -1,0 +1,328 @@
+"""Opens a flight log of any format, as columns in SI units that each have their own times."""
+
+import math
+import os
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from importlib import import_module
+from numbers import Real
+from pathlib import Path
+
+import numpy as np
+
+from erocket.contracts import Array
+from erocket.errors import FlightWarning, UsageError
+from erocket.signals import UNITS
+from erocket.tables import text
+from erocket.tables.choosing import Choice, Columns, choices_in, chosen_columns
+from erocket.tables.kinds import format_of
+from erocket.tables.log_table import TableColumn, TableLog, read_log_table
+from erocket.tables.raw import RawColumn, RawLog, Sheet
+from erocket.tables.reading import saved_units
+from erocket.tables.times import rows_in_order, usual_step
+from erocket.tables.units import choices, in_si
+
+_LEAST_REGULAR_ROWS = 20
+_HOLE = 4.5  # Rows are missing where a time step is over this many times the usual one.
+_JUMP = 1000  # A step of this many times the usual one may be a clock that was set.
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column's samples. Its faults are for the caller to report, if the column is used."""
+
+    file_name: str
+    times: Array
+    """In seconds, and increasing. Columns that are sampled together share one array."""
+    values: Array
+    """Finite, and in SI units if the unit is known."""
+    unit: str
+    gap: str
+    """The message about cells that were left out since they hold no number, if any."""
+    unknown_unit: str
+    """The message about an unknown unit, if any. The values and the unit are then as written."""
+
+    def hole(self, until: float) -> str:
+        """A message if regular samples are missing between t = 0 and `until`. Else empty."""
+        t, steps = self.times, np.diff(self.times)
+        if len(steps) < _LEAST_REGULAR_ROWS:
+            return ""
+        holes = np.flatnonzero((steps > _HOLE * np.median(steps)) & (t[:-1] < until) & (t[1:] > 0))
+        if not len(holes):
+            return ""
+        first, others = holes[0], f", and {len(holes) - 1} more such gap(s)" * (len(holes) > 1)
+        span = f"from t = {t[first]:.10g} to {t[first + 1]:.10g} s"
+        return f"{self.file_name} has no rows {span}{others}."
+
+
+@dataclass(frozen=True)
+class OpenLog:
+    """The chosen columns of a log, and the notes on what was guessed or left out."""
+
+    name: str
+    columns: dict[str, Column]
+    notes: list[str]
+    first_time: float
+    """The time of the first sample on the file's own clock, in seconds."""
+
+
+class FlightLog(Mapping[str, tuple[Array, Array]]):
+    """What `read_log` returns: for each column's name, its `(times, values)`."""
+
+    units: dict[str, str]
+    """Each column's SI unit. A unit that erocket does not know stays as the file has it."""
+    notes: list[str]
+    """What was guessed, and what was left out."""
+
+    def __init__(self, log: OpenLog) -> None:
+        self._name, self._columns = log.name, log.columns
+        self.units = {name: column.unit for name, column in log.columns.items()}
+        self.notes = [*log.notes, *(column.gap for column in log.columns.values() if column.gap)]
+        if kept := [f"{n} [{c.unit}]" for n, c in log.columns.items() if c.unknown_unit]:
+            self.notes.append(f"{log.name}: not converted to SI units: {', '.join(kept)}.")
+
+    def __getitem__(self, name: str) -> tuple[Array, Array]:
+        return self._columns[name].times, self._columns[name].values
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._columns)
+
+    def __len__(self) -> int:
+        return len(self._columns)
+
+    def __repr__(self) -> str:
+        return f"<log {self._name}: {len(self)} column(s), {len(self.notes)} note(s)>"
+
+
+def read_log(
+    path: str | os.PathLike[str], *, columns: Columns = None, start: float | None = None
+) -> FlightLog:
+    """Read a flight log, as a mapping from each column's name to its own `(times, values)`.
+
+    The log is a text table, which may be gzipped, a ULog, a ROS bag, a .mat file or a spreadsheet.
+    Values are in SI units and radians. Times are in seconds from the log's first sample, or from
+    `start` seconds after it; earlier samples then have negative times.
+
+    `columns` is a list of names, or maps new names to those in the log. There a name may have a
+    minus sign before it, and a unit in brackets after it. The key "t" names a table's time column.
+
+    The result also has `units` and `notes`. Each note is given as a warning too.
+
+    Example:
+        log = erocket.read_log("flight.csv", columns={"theta": "-Pitch [deg]"}, start=8)
+        t, theta = log["theta"]
+    """
+    log = FlightLog(open_log(path, columns, start))
+    for note in log.notes:
+        warnings.warn(note, FlightWarning, stacklevel=2)
+    return log
+
+
+def open_log(
+    path: str | os.PathLike[str],
+    columns: Columns = None,
+    start: float | None = None,
+    keep_times_before: float = -math.inf,
+) -> OpenLog:
+    """Open a log. The first three arguments are those of `read_log`.
+
+    Without a `start`, a table whose first time is at most `keep_times_before` is not shifted, since
+    its clock is the flight's own.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise UsageError(f"A log is named by its path, not by a {type(path).__name__}.")
+    if start is not None and not (isinstance(start, Real) and math.isfinite(start)):
+        raise UsageError(f"start takes the seconds from the log's first sample, not {start!r}.")
+    file = Path(os.path.expanduser(path))  # noqa: PTH111  Path's raises for ~nobody
+    name = file.absolute().name
+    time, asked = choices_in(columns)
+    raw = _read(file, time, frozenset(n for choice in asked for n in choice.spellings) or None)
+    if asked and not all(choice.found_in(raw.columns) for choice in asked):
+        raw = _read(file, time, None)  # The error will suggest from all the names.
+    chosen = chosen_columns(name, raw.columns, asked)
+    clock = _Clock(name, raw, start, keep_times_before)
+    notes, opened, faults = list(raw.notes), {}, []
+    for new_name, (old_name, choice) in chosen.items():
+        source = raw.columns[old_name]
+        try:
+            times, values = clock.samples(old_name, source)
+        except UsageError as error:
+            # One topic with a broken clock does not cost the others, unless it was asked for.
+            if asked or isinstance(raw, TableLog):
+                raise
+            faults.append(str(error))
+            continue
+        if len(times):
+            opened[new_name] = _converted(name, new_name, source, choice, times, values, notes)
+        elif asked:
+            raise UsageError(f"{name} has no number in the column '{old_name}'. Leave it out.")
+    if not opened:
+        raise UsageError(faults[0] if faults else f"{name} has no column of numbers but its time.")
+    if faults:
+        notes.append(f"{faults[0]} {len(faults)} such column(s) are left out.")
+    end = max(column.times[-1] for column in opened.values())
+    if start and end <= 0:
+        raise UsageError(
+            f"{name} ends {end + start:.10g} s after its first sample, so start={start:.10g} is "
+            "too late. Count start from the first sample."
+        )
+    return OpenLog(name, opened, [*notes, *clock.notes()], clock.first_time)
+
+
+def _read(path: Path, time: Choice | None, wanted: frozenset[str] | None) -> RawLog:
+    """Read a file with the reader for its format."""
+    kind, units = format_of(path), UNITS
+    time_column = (time.name, time.unit) if time else ("", "")
+    if kind == "text":
+        file = text.survey(path)
+        if saved := saved_units(file):
+            units, time_column = UNITS | saved, time_column if time else ("t", "s")
+        return read_log_table(file, tuple(units.items()), time_column, wanted)
+    files = sorted(path.iterdir()) if path.is_dir() else [path]
+    edition = tuple(
+        (s.st_ino, s.st_size, s.st_ctime_ns, s.st_mtime_ns) for s in map(Path.stat, files)
+    )
+    return _read_binary(kind, path.absolute(), edition, time_column, wanted)
+
+
+@lru_cache(maxsize=2)
+def _read_binary(
+    kind: str,
+    path: Path,
+    edition: object,
+    time_column: tuple[str, str],
+    wanted: frozenset[str] | None,
+) -> RawLog:
+    """`edition` changes when the file does, which makes it a new key in the cache."""
+    raw: RawLog | Sheet = import_module(f"erocket.tables.formats.{kind}").read(path, wanted)
+    if isinstance(raw, Sheet):
+        file = text.from_cells(path, raw.rows)
+        table = read_log_table.__wrapped__(file, tuple(UNITS.items()), time_column, wanted)
+        return replace(table, notes=[*raw.notes, *table.notes])
+    if any(time_column):
+        raise UsageError(f"{path.name} has its own times for each column. Leave t out of columns.")
+    return raw
+
+
+class _Clock:
+    """Gives each column of a log times that increase, in seconds from t = 0."""
+
+    def __init__(
+        self, name: str, raw: RawLog, start: float | None, keep_times_before: float
+    ) -> None:
+        self._name = name
+        self._lines = raw.lines if isinstance(raw, TableLog) else None
+        first = raw.first
+        if first is None:
+            # In a table, the first row is the start even if a damaged row holds an earlier time.
+            arrays = {id(c.times): c.times for c in raw.columns.values() if len(c.times)}.values()
+            first = min((t[np.isfinite(t).argmax()].item() for t in arrays), default=0.0)
+        self._first, self._start = first, start or 0.0
+        self.first_time = first / 1e9 if isinstance(first, int | np.integer) else float(first)
+        if isinstance(raw, TableLog):
+            self.first_time += raw.origin
+            if start is None and self.first_time <= keep_times_before:
+                self._first = -raw.origin
+        self._known: dict[tuple[int, bytes], tuple[Array, Array | slice]] = {}
+        """The times and the rows to keep, for each array of times and pattern of empty cells."""
+        self._dropped: dict[int, tuple[str, set[int]]] = {}
+        """For each array of times, the place of the first row out of order, and all such rows."""
+        self._jump = ""
+
+    def notes(self) -> list[str]:
+        notes = [self._jump] if self._jump else []
+        if self._dropped:
+            place = next(iter(self._dropped.values()))[0]
+            count = sum(len(rows) for _, rows in self._dropped.values())
+            notes.append(
+                f"{place}: the time is repeated or out of order. {count} such row(s) are left out."
+            )
+        return notes
+
+    def samples(self, name: str, column: RawColumn) -> tuple[Array, Array]:
+        """A column's times and values, without its empty cells and its rows out of order."""
+        values = np.asarray(column.values, dtype=float)
+        present = np.isfinite(values) & np.isfinite(column.times)
+        key = id(column.times), np.packbits(present).tobytes()
+        if key not in self._known:
+            self._known[key] = self._ordered(name, column.times, np.flatnonzero(present))
+        times, rows = self._known[key]
+        return times, values[rows]
+
+    def _ordered(self, name: str, stamps: Array, rows: Array) -> tuple[Array, Array | slice]:
+        if stamps.dtype.kind in "iu":
+            times = (stamps[rows].astype(np.int64) - int(self._first)) / 1e9
+        elif self._first:
+            # Rounded to nanoseconds, so that 1235.067 - 1234.567 is 0.5.
+            times = np.round(stamps[rows].astype(float) - self._first, 9)
+        else:
+            times = stamps[rows].astype(float)
+        if self._start:
+            times = np.round(times - self._start, 9)
+        if not len(times):
+            return times, rows
+
+        def where(row: int) -> str:
+            if self._lines is None:
+                return f"{self._name}, {name}, sample {rows[row] + 1}"
+            return f"{self._name}, line {self._lines[rows[row]]}"
+
+        keep = rows_in_order(times, where)
+        if not keep.all():
+            first_place = where(int(keep.argmin()))
+            self._dropped.setdefault(id(stamps), (first_place, set()))[1].update(
+                rows[~keep].tolist()
+            )
+        times, rows = times[keep], rows[keep]
+        steps = np.diff(times)
+        # A column with many empty cells may well pause, and so may a topic.
+        is_full = self._lines is not None and len(rows) > len(stamps) / 2
+        if is_full and len(steps) > 2 and steps.max() > max(_JUMP * usual_step(times), 10):
+            self._jump = (
+                f"{where(int(steps.argmax()) + 1)}: the time jumps ahead by {steps.max():.6g} s. "
+                "If the clock was set there, use start to begin after the jump."
+            )
+        times.flags.writeable = False
+        return times, slice(None) if len(rows) == len(stamps) else rows
+
+
+def _converted(
+    file_name: str,
+    name: str,
+    source: RawColumn,
+    choice: Choice,
+    times: Array,
+    values: Array,
+    notes: list[str],
+) -> Column:
+    """The column `name` in SI units and with the chosen sign. Appends any doubt to `notes`."""
+    usual, gap = (source.usual_unit, source.gap) if isinstance(source, TableColumn) else ("", "")
+    if choice.new_name:
+        usual = UNITS.get(name, usual)
+    written, unknown = choice.unit or source.unit, ""
+    if not written or (written == "-" and usual):
+        unit, factor = usual, 1.0
+        if choice.new_name and unit == "rad" and np.abs(values).max() > math.tau:
+            notes.append(
+                f"{file_name}: {name} has no unit, and reaches {np.abs(values).max():.4g} rad. If "
+                f"it is in degrees, write '{choice.name} [deg]'."
+            )
+    elif converted := in_si(written, name) or in_si(written, choice.name):
+        unit, factor = converted
+    else:
+        unit, factor = written, 1.0
+        unknown = (
+            f"{file_name}: {name} is in '{written}', an unknown unit. Use one of: {choices(usual)}."
+        )
+        if choice.unit not in ("", source.unit):
+            raise UsageError(unknown)
+    if choice.unit and source.unit and in_si(choice.unit, name) != in_si(source.unit, name):
+        notes.append(
+            f"{file_name}: {name} is read in {choice.unit}, not in the file's {source.unit}."
+        )
+    factor *= choice.sign
+    values = values.view() if factor == 1 else values * factor
+    values.flags.writeable = False  # The file is cached, so all its readers may share the array.
+    return Column(file_name, times, values, unit, gap, unknown)
