@@ -36,8 +36,8 @@ def landing(
         true_mass = (1 + mass_error) * vehicle.mass
         rocket = blocks.Rocket2D(mass=true_mass, vehicle=vehicle, bd=bd, name="rocket")
         air = blocks.GustyWind(wind, gust, planar=True, bd=bd, name="air")
-        drag = blocks.BodyDrag(planar=True, bd=bd, name="drag")
-        legs = blocks.Legs(planar=True, bd=bd, name="legs")
+        drag = blocks.BodyDrag(planar=True, vehicle=vehicle, bd=bd, name="drag")
+        legs = blocks.Legs(planar=True, truth=True, vehicle=vehicle, bd=bd, name="legs")
         load = bd.SUM("++", name="load")
     with group(bd, "sensors"):
         imu = blocks.IMU(rocket, bd=bd, name="imu")
@@ -122,7 +122,7 @@ def landing(
         name="navigation",
     )
     blocks.PathScope((sequencer.x_d, sequencer.y_d), (rocket.x, rocket.y), name="path")
-    blocks.Log(rocket.vx, rocket.vy, legs.contact, name="log")
+    blocks.Log(rocket.vx, rocket.vy, contact=legs.touching, name="log")
 
 
 if __name__ == "__main__":

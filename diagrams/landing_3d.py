@@ -38,8 +38,8 @@ def landing_3d(
         true_mass = (1 + mass_error) * vehicle.mass
         rocket = blocks.Rocket3D(mass=true_mass, vehicle=vehicle, bd=bd, name="rocket")
         air = blocks.GustyWind(wind, gust, bd=bd, name="air")
-        drag = blocks.BodyDrag(bd=bd, name="drag")
-        legs = blocks.Legs(bd=bd, name="legs")
+        drag = blocks.BodyDrag(vehicle=vehicle, bd=bd, name="drag")
+        legs = blocks.Legs(truth=True, vehicle=vehicle, bd=bd, name="legs")
         load = bd.SUM("++", name="load")
     with group(bd, "sensors"):
         imu = blocks.IMU(rocket, bd=bd, name="imu")
@@ -128,7 +128,7 @@ def landing_3d(
     )
     goal = sequencer.x_d, sequencer.y_d, sequencer.z_d
     blocks.PathScope(goal, (rocket.x, rocket.y, rocket.z), name="path")
-    blocks.Log(rocket.vx, rocket.vy, rocket.vz, rocket.attitude, legs.contact, name="log")
+    blocks.Log(rocket.vx, rocket.vy, rocket.vz, rocket.attitude, contact=legs.touching, name="log")
 
 
 if __name__ == "__main__":

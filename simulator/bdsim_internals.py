@@ -12,6 +12,7 @@ import bdsim
 import bdsim.blocks
 import bdsim.components
 import matplotlib
+import numpy as np
 from bdsim.block import Block, PortValueSlot
 from bdsim.components import Clock, SimulationState
 from bdsim.connect import Wire
@@ -258,3 +259,8 @@ def pin_states_read(state_block: Any, scope: dict[str, Block]) -> None:
 def is_bdsims_run(simstate: Any) -> bool:
     """Whether bdsim's own solver made this run state. erocket's solvers use a subclass."""
     return type(simstate) is BDSimState
+
+
+def resize_state(block: Any, count: int) -> None:
+    """Give a continuous block `count` states that start at zero, before its diagram is compiled."""
+    block.nstates, block._x0 = count, np.zeros(count)

@@ -10,9 +10,13 @@ from erocket.blocks._base import BlockBase, own_clock
 from erocket.blocks._checks import positive
 from erocket.blocks._parameters import parameter
 from erocket.blocks.common.noise import SEED
+from erocket.blocks.flight._faults import Fallible
 from erocket.blocks.flight._space import Space
 from erocket.contracts import Array, Conditions, NoiseSource, Prepared, Signals
 from erocket.streams import NormalStream
+
+NO_READING = -1.0
+"""The time stamp of a sensor that has no reading."""
 
 
 class Instrument(BlockBase, Prepared, NoiseSource, SampledBlock):
@@ -52,8 +56,12 @@ class Instrument(BlockBase, Prepared, NoiseSource, SampledBlock):
 
     def design(self) -> None:
         self.T = self.clock.T = 1 / self.rate
+        self._stream = self._new_stream(self.draws_per_tick)
+
+    def _new_stream(self, width: int, suffix: str = "") -> NormalStream:
+        """This block's random numbers. Each `suffix` gives independent ones."""
         name = str(self.name) if self.seed is None else f"seed={self.seed}"
-        self._stream = NormalStream(self.conditions.seed, name, self.draws_per_tick)
+        return NormalStream(self.conditions.seed, name + suffix, width)
 
     def unit_noise(self, first_tick: int, count: int) -> Array:
         if self.conditions.noise:
@@ -106,3 +114,52 @@ class Instrument(BlockBase, Prepared, NoiseSource, SampledBlock):
         for released, name in (("walked", "random_walk"), ("wandered", "gauss_markov")):
             if released in vars(cls):
                 setattr(cls, name, vars(cls)[released])
+
+
+class FallibleInstrument(Fallible, Instrument):
+    """An Instrument that is a sensor, and so can be given a fault.
+
+    A subclass writes `act` for a sound sensor, and says in `measured` where its state holds the
+    newest measured values. If it `is_stamped`, their time stamp comes right after them.
+    """
+
+    measured: slice
+    is_stamped = True
+
+    def sample(self, t: float, inputs: Signals, w: Array) -> Array:
+        draws, state = w[: self.draws_per_tick], w[self.draws_per_tick :]
+        return self._with_fault(t, self._sound(t, inputs, draws, state), state)
+
+    def next(self, t: float, inputs: Signals, state: Array) -> Array:
+        draws = self.unit_noise(round(t / self.T), 1)[0]
+        return self._with_fault(t, self._sound(t, inputs, draws, state), state)
+
+    def _sound(self, t: float, inputs: Signals, draws: Array, state: Array) -> Array:
+        """The state after a tick, if there is no fault."""
+        return self.act(t, inputs, draws, state)
+
+    def start(self, simstate: Any) -> None:
+        super().start(simstate)
+        self.check_fault(simstate.tf, self.measured.stop - self.measured.start, self.T)
+
+    def _with_fault(self, t: float, sound: Array, before: Array) -> Array:
+        """The state after a tick, from that of a `sound` sensor and the state `before` the tick."""
+        if self.fault == "none":
+            return sound
+        first, stop = self.measured.start, self.measured.stop
+        values, is_faulty = sound[first:stop], self.is_faulty(t)
+        if self.fault == "jump":
+            size = np.ravel(self.fault_size)
+            values = values + np.concatenate([size, np.zeros(len(values) - len(size))])
+            stamp = sound[stop] if self.is_stamped else t
+            is_faulty = is_faulty & (stamp >= 0)
+        elif self.fault == "frozen":
+            # The stamps stay fresh, unless the sensor froze while it had no reading.
+            values = before[first:stop]
+            stamp = np.where(before[stop] < 0, NO_READING, t) if self.is_stamped else t
+            is_faulty = is_faulty & (t > 0)  # the first sample has none before it to repeat
+        else:
+            values, stamp = np.zeros(len(values)), NO_READING
+        reading = [*values, stamp] if self.is_stamped else [*values]
+        faulty = np.array([*sound[:first], *reading, *sound[first + len(reading) :]])
+        return np.where(is_faulty, faulty, sound)

@@ -10,6 +10,7 @@ from erocket.blocks._checks import finite, non_negative, positive
 from erocket.blocks._parameters import parameter
 from erocket.blocks.flight._instrument import Instrument
 from erocket.blocks.flight._space import PLANAR, UP, Space, cross, rotation
+from erocket.blocks.paper.vehicle import Vehicle, scales_of
 from erocket.contracts import Array, Signals
 
 
@@ -116,7 +117,8 @@ class BodyDrag(Drag):
         F = −½ρ |V| (side_area · V_side, axial_area · V_axial)     torque = d e_z × F
 
     ρ is the density, and d is `pressure_centre`. V is the velocity of the centre of pressure
-    through the air, in the body frame.
+    through the air, in the body frame. With a `vehicle`, the default areas grow with its mass to
+    the power 2/3, as those of a body of the same shape and density do, and d with its arm.
 
     Inputs: state, the plant's; wind [m/s], a vector. Output: load, for the plant.
 
@@ -133,10 +135,19 @@ class BodyDrag(Drag):
 
     values = parameter("The parameters of Drag in their order, if they are not given by name")
     planar = PLANAR
+    vehicle = parameter("The Vehicle that the defaults are scaled to. None takes the paper's")
 
-    def __init__(self, *values: float, planar: bool = False, **blockargs: Any) -> None:
+    def __init__(
+        self, *values: float, planar: bool = False, vehicle: Vehicle | None = None, **blockargs: Any
+    ) -> None:
         super().__init__(*values, **blockargs)
         self.space = Space(planar)
+        size, mass = scales_of(self, vehicle)
+        area = mass ** (2 / 3)
+        scales = [("side_area", area), ("axial_area", area), ("pressure_centre", size)]
+        for name, scale in scales[len(values) :]:
+            if name not in blockargs:
+                setattr(self, name, scale * getattr(self, name))
 
     def output(self, t: float, inputs: Signals, state: Array) -> Signals:
         _, velocity, q, rate = self.space.state(inputs[0])

@@ -3,6 +3,9 @@
 Each sensor but the IMU outputs a reading: a vector of the measured values, followed by the time at
 which they were taken. The time lets a filter tell a new reading from one that is only held. It is
 −1 while there is no reading.
+
+Each sensor takes a `fault`. A jump adds `fault_size` to its values. A frozen sensor repeats its
+last values with fresh times. In an outage it has no reading, and the IMU reads zero.
 """
 
 from typing import Any
@@ -11,17 +14,16 @@ import numpy as np
 
 from erocket.blocks._checks import non_negative, numbers_in, positive
 from erocket.blocks._parameters import parameter
-from erocket.blocks.flight._instrument import Instrument
+from erocket.blocks.flight._instrument import NO_READING, FallibleInstrument
 from erocket.blocks.flight._space import PLANAR, Space, rotation
 from erocket.blocks.flight.bodies import Rocket2D, Rocket3D, thrust_direction
 from erocket.contracts import Array, Signals
 from erocket.errors import UsageError
 
-NO_READING = -1.0
 _QUEUE_LENGTH = 4  # how many fixes a receiver keeps, so that it can give them out late
 
 
-class IMU(Instrument):
+class IMU(FallibleInstrument):
     """Accelerometers and gyros at the centre of mass, which measure in the body frame.
 
         f_m = (T d + Rᵀ force)/m + b_a + noise     ω_m = ω + b_g + noise
@@ -46,6 +48,7 @@ class IMU(Instrument):
     outlabels = ("force_m", "omega_m", "bias")
     vector_inputs = inlabels[1:]
     units = {"force_m": "m/s²"}  # noqa: RUF012
+    is_stamped = False
 
     rocket = parameter("The plant, a Rocket2D or a Rocket3D, whose true mass it uses")
     accel_noise: float = parameter("Standard deviation of a sample's noise [m/s²]", non_negative)
@@ -73,7 +76,7 @@ class IMU(Instrument):
         space = Space(isinstance(rocket, Rocket2D))
         size = 2 * (len(space.axes) + space.turns)
         super().__init__(rate, space, size, size, **blockargs)
-        self.rocket = rocket
+        self.rocket, self.measured = rocket, slice(0, size // 2)
         self.declare(accel_noise=accel_noise, accel_bias=accel_bias, accel_walk=accel_walk)
         self.declare(gyro_noise=gyro_noise, gyro_bias=gyro_bias, gyro_walk=gyro_walk)
         self.design()
@@ -100,7 +103,7 @@ class IMU(Instrument):
         return [state[:axes], state[axes:half], state[half:]]
 
 
-class GPSReceiver(Instrument):
+class GPSReceiver(FallibleInstrument):
     """Measures position and velocity in the world frame. It can also drift, be late, and drop out.
 
         p_m = p + drift + noise     v_m = v + noise
@@ -146,6 +149,7 @@ class GPSReceiver(Instrument):
     ) -> None:
         axes = len((space := Space(planar)).axes)
         super().__init__(rate, space, axes + _QUEUE_LENGTH * (2 * axes + 1), 3 * axes, **blockargs)
+        self.measured = slice(axes, 3 * axes)
         self.declare(noise=noise, velocity_noise=velocity_noise, drift=drift, latency=latency)
         self.declare(outage=outage, outage_start=outage_start, drift_time=drift_time)
         self.design()
@@ -184,7 +188,7 @@ class GPSReceiver(Instrument):
         return [np.where(has_arrived, fixes[int(periods)], fixes[int(periods) + 1])]
 
 
-class Barometer(Instrument):
+class Barometer(FallibleInstrument):
     """Measures height from the air's pressure, with noise and a drifting bias.
 
         measured height = height + bias + noise
@@ -202,6 +206,7 @@ class Barometer(Instrument):
 
     inlabels = vector_inputs = ("state",)
     outlabels = ("height_m", "bias")
+    measured = slice(0, 1)
 
     noise: float = parameter("Standard deviation of a sample's noise [m]", non_negative)
     offset: float = parameter("Standard deviation of the initial bias [m]", non_negative)
@@ -231,7 +236,7 @@ class Barometer(Instrument):
         return [state[:2], state[2]]
 
 
-class RangeFinder(Instrument):
+class RangeFinder(FallibleInstrument):
     """Measures the distance to the ground, straight down the rocket's axis.
 
         distance = height / cos(tilt) + noise
@@ -249,6 +254,7 @@ class RangeFinder(Instrument):
 
     inlabels = vector_inputs = ("state",)
     outlabels = ("range_m",)
+    measured = slice(0, 1)
 
     noise: float = parameter("Standard deviation of a sample's noise [m]", non_negative)
     reach: float = parameter("Longest distance that it can measure [m]", non_negative)
@@ -284,12 +290,13 @@ def _north_and_up(name: str, value: Any) -> Array:
     return field
 
 
-class Magnetometer(Instrument):
+class Magnetometer(FallibleInstrument):
     """Measures the Earth's magnetic field in the body frame, from which a filter finds the heading.
 
-        measured field = Rᵀ field + noise
+        measured field = Rᵀ field + b + noise
 
-    R turns the body frame into the world frame. North is along world x.
+    R turns the body frame into the world frame. North is along world x. The bias b is fixed in the
+    body frame, as that of iron on board is. It is drawn at random for each run.
 
     Input: state, the plant's. Output: field_m, a vector of the field [gauss] and the time [s] at
     which it was measured.
@@ -305,6 +312,7 @@ class Magnetometer(Instrument):
 
     noise: float = parameter("Standard deviation of a sample's noise [gauss]", non_negative)
     field: Array = parameter("The Earth's field, to the north and upwards [gauss]", _north_and_up)
+    bias: float = parameter("Standard deviation of the bias on each axis [gauss]", non_negative)
     planar = PLANAR
 
     def __init__(
@@ -313,13 +321,32 @@ class Magnetometer(Instrument):
         *,
         noise: float = 0.05,
         field: Any = (0.27, -0.35),
+        bias: float = 0.0,
         planar: bool = False,
         **blockargs: Any,
     ) -> None:
         axes = len((space := Space(planar)).axes)
-        super().__init__(rate, space, axes + 1, axes, **blockargs)
-        self.declare(noise=noise, field=field)
+        super().__init__(rate, space, axes + 1, 2 * axes, **blockargs)
+        self.measured = slice(0, axes)
+        self.declare(noise=noise, field=field, bias=bias)
         self.design()
+
+    def design(self) -> None:
+        super().design()
+        # The bias has a stream of its own, so that it leaves the noise of a seed as it is.
+        self._stream = self._new_stream(len(self.space.axes))
+        self._bias_stream = self._new_stream(len(self.space.axes), "/bias")
+
+    def unit_noise(self, first_tick: int, count: int) -> Array:
+        # Each row holds that tick's noise, and then the draws of the bias, which never change.
+        if not self.conditions.noise:
+            return super().unit_noise(first_tick, count)
+        of_bias = np.repeat(self._bias_stream.rows(0, 1), count, axis=0)
+        return np.hstack([self._stream.rows(first_tick, count), of_bias])
+
+    def _sound(self, t: float, inputs: Signals, draws: Array, state: Array) -> Array:
+        white, of_bias = draws.reshape(2, -1)
+        return self.act(t, inputs, white, state) + np.array([*(self.bias * of_bias), 0.0])
 
     @property
     def in_world(self) -> Array:

@@ -111,3 +111,12 @@ def from_vehicle(name: str, check: Check | None = None) -> Any:
     """
     declared = declarations_of(Vehicle)[name]
     return replace(declared, check=check or declared.check, vehicle_name=name)
+
+
+def scales_of(block: Any, vehicle: Vehicle | None) -> tuple[float, float]:
+    """The arm and the mass of the vehicle that `block` was given, as multiples of the paper's."""
+    if vehicle is None:
+        return 1.0, 1.0
+    if not isinstance(vehicle, Vehicle):
+        raise UsageError(f"{block.name}: vehicle= takes a Vehicle. Make one, with bd=bd.")
+    return vehicle.arm / ARM, vehicle.mass / MASS
