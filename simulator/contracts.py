@@ -171,12 +171,18 @@ class Smoothable:
 class Alarmed:
     """A block with a warning condition. If it ever holds, the run says so once, with the time."""
 
-    alarm_text: str
-    """What happened, worded to follow the block's name, such as "left its range"."""
+    alarm_text: str | tuple[str, ...]
+    """What happened, worded to follow the block's name, such as "left its range". A block with
+    several conditions gives a tuple, with a text for each."""
 
     @abstractmethod
     def alarm(self, t: float, u: Signals, x: Array) -> Any:
-        """Positive while the condition holds."""
+        """Positive while the condition holds. With several conditions, one number for each."""
+
+
+def alarm_texts(block: Any) -> tuple[str, ...]:
+    """The text of each of an `Alarmed` block's conditions."""
+    return (block.alarm_text,) if isinstance(block.alarm_text, str) else tuple(block.alarm_text)
 
 
 class Limited:

@@ -27,6 +27,7 @@ from erocket.contracts import (
     NoiseSource,
     SignalLog,
     Signals,
+    alarm_texts,
     offers,
 )
 from erocket.errors import UsageError
@@ -173,7 +174,9 @@ class Model:
         ]
         """The bdsim clocks whose ticks update the state of at least one block."""
         self.alarms = [
-            network.equation(node, "alarm", node.block.alarm, node.seen_states)
+            network.equation(
+                node, "alarm", node.block.alarm, node.seen_states, len(alarm_texts(node.block))
+            )
             for node in network.nodes
             if offers(node.block, "alarm")
         ]

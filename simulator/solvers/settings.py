@@ -10,7 +10,7 @@ from typing import Any
 from bdsim import BlockDiagram
 from bdsim.connect import Plug
 
-from erocket.contracts import Alarmed, Conditions, Prepared, SignalLog
+from erocket.contracts import Conditions, Prepared, SignalLog, alarm_texts
 from erocket.errors import UsageError, suggest
 from erocket.solvers.fixed.tableaux import SOLVERS
 
@@ -85,6 +85,5 @@ def named_signals(bd: BlockDiagram) -> dict[str, Plug]:
     }
 
 
-def alarm_note(block: Any, t: float) -> str:
-    assert isinstance(block, Alarmed)
-    return f"At t = {t:.10g} s '{getattr(block, 'name', '')}' {block.alarm_text}."
+def alarm_note(block: Any, t: float, condition: int = 0) -> str:
+    return f"At t = {t:.10g} s '{getattr(block, 'name', '')}' {alarm_texts(block)[condition]}."

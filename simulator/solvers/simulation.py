@@ -252,10 +252,10 @@ class Simulation:
         except (WouldRaise, UsageError, Diverged):
             return False
 
-    def _alarm_note(self, alarmed: Node | Loop, t: float) -> str:
+    def _alarm_note(self, alarmed: Loop | tuple[Node, int], t: float) -> str:
         if isinstance(alarmed, Loop):
             return beyond_one_note(self.model.network.loop_name(alarmed), t)
-        return alarm_note(alarmed.block, t)
+        return alarm_note(alarmed[0].block, t, alarmed[1])
 
     def _verify(self, samples: list[Sample], started: bool = True) -> bool:
         """Compare the compiled blocks with their Python text, and move to Python those that differ.

@@ -36,7 +36,7 @@ class Recorder:
         self._last_time: float | None = None
         """The time of one extra row: the latest step, if thinning would have left it out."""
         self.last_step = -1
-        self.alarm_times: dict[Node | Loop, float] = {}
+        self.alarm_times: dict[Loop | tuple[Node, int], float] = {}
         self.limit_use = LimitUse(model.limits, grid)
         self.divergence: Diverged | None = None
 

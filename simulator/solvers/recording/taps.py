@@ -22,9 +22,9 @@ class Taps:
         for wire in dict.fromkeys(wires):
             self.columns[wire] = slice(width, width := width + model.network.wires[wire].size)
         self.signal_width = width
-        nodes = (alarm.node for alarm in model.alarms)
-        self.alarmed: list[Loop | Node] = [*model.network.linear_loops, *nodes]
-        """The algebraic loops and the blocks that have an alarm, in the order of their columns."""
+        conditions = ((alarm.node, i) for alarm in model.alarms for i in range(alarm.size))
+        self.alarmed: list[Loop | tuple[Node, int]] = [*model.network.linear_loops, *conditions]
+        """The algebraic loops and each block's alarm conditions by number, in column order."""
         self.alarms = slice(width, width := width + len(self.alarmed))
         self.limits = slice(width, width + sum(equation.size for equation in model.limits))
         self.width = self.limits.stop

@@ -39,8 +39,11 @@ def run_on_bdsim(
     for block in alarmed:
         inputs = zip(*(next(histories) for _ in block.inports), strict=True)
         samples = zip(result.t, inputs, strict=True)
-        if (t := next((t for t, u in samples if block.alarm(t, u, None) > 0), None)) is not None:
-            result[".notes"].append(alarm_note(block, t))
+        first_times: dict[int, float] = {}
+        for t, u in samples:
+            for condition in np.flatnonzero(np.ravel(block.alarm(t, u, None)) > 0).tolist():
+                first_times.setdefault(condition, t)
+        result[".notes"] += [alarm_note(block, t, number) for number, t in first_times.items()]
     names = result.pop("ynames", [])[len(ours) :]
     result.pop("y", None)
     if theirs := list(histories):
