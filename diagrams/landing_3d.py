@@ -50,8 +50,13 @@ def landing_3d(
     with group(bd, "computer", rate=200):
         # `--set waypoints=FILE` flies a CSV file with the columns t, x, y and z instead.
         points = MISSION if waypoints is None else waypoints
-        sequencer = blocks.Sequencer(points, vehicle=vehicle, bd=bd, name="sequencer")
-        ekf = blocks.ErrorStateEKF(imu, gps, barometer, range_finder, compass, bd=bd, name="ekf")
+        sequencer = blocks.Sequencer(
+            points, estimates=True, vehicle=vehicle, bd=bd, name="sequencer"
+        )
+        sensors = imu, gps, barometer, range_finder, compass
+        ekf = blocks.ErrorStateEKF(
+            *sensors, reports_position=True, vehicle=vehicle, bd=bd, name="ekf"
+        )
         observer = blocks.DisturbanceObserver(vehicle=vehicle, bd=bd, name="observer")
         damped = (50, 25, 1, 0.05)  # LQR weights with more damping, so that it slides less
         controller = blocks.FlatAutopilot(
@@ -89,8 +94,9 @@ def landing_3d(
 
     # Control, which sees only the estimates and the legs' contact switch
     bd.connect(legs.contact, sequencer.contact, observer.contact)
-    bd.connect(ekf.state_hat, controller.state, observer.state)
-    bd.connect(ekf.force_hat, observer.force)
+    bd.connect(ekf.state_hat, controller.state, observer.state, sequencer.state)
+    bd.connect(ekf.force_hat, observer.force, sequencer.force)
+    bd.connect(ekf.has_position, sequencer.has_position)
     bd.connect(throttle, observer.thrust)
     bd.connect(steering, observer.gamma)
     bd.connect(observer.disturbance, controller.disturbance)

@@ -2,7 +2,6 @@
 
 import math
 import os
-from enum import IntEnum
 from functools import lru_cache, partial
 from typing import Any
 
@@ -13,29 +12,25 @@ from erocket.blocks._checks import acute, non_negative, positive
 from erocket.blocks._parameters import parameter
 from erocket.blocks._vehicle import MAX_TILT
 from erocket.blocks.common.digital import DigitalPart
+from erocket.blocks.flight._aborts import ABORTS, EASING, Mode, Seen, Watch
 from erocket.blocks.flight._mission import Path, checked_points
 from erocket.blocks.flight._space import PLANAR, Space
 from erocket.blocks.paper.vehicle import VEHICLE, Vehicle, from_vehicle
-from erocket.contracts import Array, Signals
+from erocket.contracts import Alarmed, Array, Signals
 from erocket.errors import UsageError
 from erocket.tables.reading import read_table
 
 _MOST_WAYPOINTS = 500  # each waypoint is compiled into the block, so many would be slow
 # Lift-off starts at half the weight in thrust, and adds 0.4 of the weight each second.
 _FIRST_THRUST, _THRUST_RAMP = 0.5, 0.4
-_EASING = 0.3  # s, the time constant with which the final descent reaches its sink rate
+# It is given up 1 s after the ramp has reached the largest thrust, or three times the weight.
+_AT_FULL_THRUST, _LAST_THRUST = 1.0, 3.0
+_LEGS_SETTLE = 0.5  # s, after which a rocket on the pad no longer bounces
+# With no estimates, a descent ends when its reference is this far below the ground, in m. That is
+# more than a height from GPS is likely to be wrong by.
+_OVERRUN = 2.0
 _PAUSE = 0.5  # s, a hover between the mission and the climb or descent that is added to it
 _SETTLING = 4.0  # s, allowed for lifting off and for coming to rest, in the length of a run
-
-
-class Mode(IntEnum):
-    """The modes of a Sequencer, in the order in which it goes through them."""
-
-    ALIGN = 0
-    LIFT_OFF = 1
-    FOLLOW = 2
-    DESCEND = 3
-    CUT = 4
 
 
 def _checked_mission(axes: str, name: str, points: Any) -> Array:
@@ -48,14 +43,22 @@ def _checked_mission(axes: str, name: str, points: Any) -> Array:
     return checked
 
 
-class Sequencer(DigitalPart):
-    """Runs a whole flight, from the pad back to the ground, as five modes in turn.
+class Sequencer(Alarmed, DigitalPart):
+    """Runs a whole flight, from the pad back to the ground, as five modes in turn, or aborts it.
 
         0 ALIGN      waits on the pad while the filter aligns     until `wait` has passed
         1 LIFT_OFF   ramps up the thrust                          until contact = 0
         2 FOLLOW     gives the path through the waypoints         until the path ends
         3 DESCEND    sinks at `sink_rate`                         until contact = 1
         4 CUT        cuts the thrust
+
+        5 NO_POSITION   comes down where it is, and then cuts the thrust
+        6 FALLEN        has cut the thrust at a tilt of over 60°
+        7 NO_LIFT_OFF   has cut the thrust on the pad
+        8 NO_SWITCH     has cut the thrust after a landing that the foot switch did not report
+
+    Modes 5 and 6 need estimates=True. The sequencer then also checks the foot switch against the
+    estimates, so that a switch which closes in mid-air cuts nothing. Each abort gets a note.
 
     The pad is below the first waypoint, and the rocket lands below the last. The path starts at
     lift-off, so only the differences between the waypoints' times matter. Waypoints lower than
@@ -64,9 +67,10 @@ class Sequencer(DigitalPart):
 
     To write mode logic of your own, copy this block: its mode is a state, and its `if`s compile.
 
-    Input: contact, from the Legs.
+    Inputs: contact, from the Legs; and with estimates=True, state, force and has_position, which
+    are an ErrorStateEKF's state_hat, force_hat and has_position.
     Outputs: reference, for a FlatAutopilot; x_d, y_d and in three dimensions z_d [m]; mode, from 0
-    to 4; at_rest and flying, 1 or 0; thrust [N], the command to use while flying is 0.
+    to 8; at_rest and flying, 1 or 0; thrust [N], the command to use while flying is 0.
 
     Example:
         mission = [(0, 0, 0, 0), (5, 0, 0, 5), (11, 4, 3, 5)]  # t, x, y, z
@@ -77,11 +81,12 @@ class Sequencer(DigitalPart):
     """
 
     role = "reference"
-    inlabels = ("contact",)
+    inlabels = None
+    vector_inputs = ("state", "force")
     outlabels = None
     feedthrough = False
     units = {"z_d": "m"}  # noqa: RUF012
-    _start = np.zeros(2)  # the mode, and the time spent in that mode
+    alarm_text = tuple(ABORTS.values())
 
     points: Array = parameter("Rows of (t, x, y, z), with no z if planar, or a CSV file's path")
     wait: float = parameter("Time on the pad before lift-off [s]", non_negative)
@@ -91,6 +96,7 @@ class Sequencer(DigitalPart):
     max_thrust: float = from_vehicle("max_thrust")
     mass: float = from_vehicle("mass")
     gravity: float = from_vehicle("gravity", positive)
+    estimates = parameter("True adds the inputs state, force and has_position, for the aborts")
     planar = PLANAR
     vehicle = VEHICLE
 
@@ -102,6 +108,7 @@ class Sequencer(DigitalPart):
         clearance: float = 0.6,
         sink_rate: float = 0.3,
         max_tilt: float = MAX_TILT,
+        estimates: bool = False,
         planar: bool = False,
         vehicle: Vehicle | None = None,
         rate: float | None = None,
@@ -109,7 +116,11 @@ class Sequencer(DigitalPart):
     ) -> None:
         axes = Space(planar).axes
         outputs = ["reference", *(f"{a}_d" for a in axes), "mode", "at_rest", "flying", "thrust"]
-        super().__init__(rate, onames=outputs, **blockargs)
+        inputs = ["contact", *["state", "force", "has_position"] * estimates]
+        super().__init__(rate, inames=inputs, onames=outputs, **blockargs)
+        self._watch = Watch(Space(planar)) if estimates else None
+        # The state is the mode, the time spent in that mode, and then the memory of the Watch.
+        self._start = np.zeros(2 + (self._watch.size if self._watch else 0))
         # This check depends on `planar`, so it cannot stand in the declaration.
         self.declare(partial(_checked_mission, axes), points=points)
         self.declare(wait=wait, clearance=clearance, sink_rate=sink_rate, max_tilt=max_tilt)
@@ -153,25 +164,53 @@ class Sequencer(DigitalPart):
         self.duration, self.last = float(points[-1, 0]), points[-1, 1:]
 
     def next(self, t: float, inputs: Signals, state: Array) -> Array:
-        (contact,), (mode, elapsed) = inputs, state
-        if mode == Mode.ALIGN:
-            is_over = elapsed > self.wait + self.tick / 2  # half a tick allows for rounding
-        elif mode == Mode.LIFT_OFF:
-            is_over = not contact
-        elif mode == Mode.FOLLOW:
-            is_over = elapsed >= self.duration
-        elif mode == Mode.DESCEND:
-            is_over = bool(contact)
+        mode, elapsed = state[:2]
+        if self._watch is None:
+            new_mode, memory = self._mode_by_switch(mode, elapsed, inputs[0]), []
         else:
-            is_over = False
-        if is_over:
-            return np.array([mode + 1, 0.0])
-        return np.array([mode, elapsed + self.tick])
+            seen = self._watch.see(inputs, state[2:])
+            new_mode = self._mode_by_estimates(mode, elapsed, seen)
+            memory = self._watch.remember(self, mode, elapsed, seen)
+        return np.array([new_mode, np.where(new_mode == mode, elapsed + self.tick, 0.0), *memory])
+
+    def _mode_by_switch(self, mode: Any, elapsed: Any, contact: Any) -> Any:
+        """The next mode, from the time in this one and the foot switch alone."""
+        if mode == Mode.ALIGN:
+            # Half a tick allows for rounding.
+            return _first(mode, (elapsed > self.wait + self.tick / 2, Mode.LIFT_OFF))
+        if mode == Mode.LIFT_OFF:
+            most = np.minimum(self.max_thrust / (self.mass * self.gravity), _LAST_THRUST)
+            gives_up = elapsed > (most - _FIRST_THRUST) / _THRUST_RAMP + _AT_FULL_THRUST
+            return _first(mode, (contact == 0, Mode.FOLLOW), (gives_up, Mode.NO_LIFT_OFF))
+        if mode == Mode.FOLLOW:
+            return _first(mode, (elapsed >= self.duration, Mode.DESCEND))
+        if mode == Mode.DESCEND:
+            is_overdue = elapsed * self.sink_rate > self.clearance + _OVERRUN
+            return _first(mode, (contact != 0, Mode.CUT), (is_overdue, Mode.NO_SWITCH))
+        return mode
+
+    def _mode_by_estimates(self, mode: Any, elapsed: Any, seen: Seen) -> Any:
+        """The next mode, where the filter's estimates check the foot switch."""
+        on_time = self._mode_by_switch(mode, elapsed, seen.contact)
+        if mode == Mode.ALIGN:
+            # The checks come at the end of the wait, since the filter's first estimates are wild.
+            is_unfit = seen.is_lost | ((seen.contact == 0) & (elapsed > _LEGS_SETTLE))
+            checks = (seen.has_fallen, Mode.FALLEN), (is_unfit, Mode.NO_LIFT_OFF)
+            return np.where(on_time == mode, mode, _first(on_time, *checks))
+        if mode == Mode.LIFT_OFF:
+            new = _first(on_time, (seen.is_climbing, Mode.FOLLOW))
+        elif mode == Mode.FOLLOW:
+            new = _first(on_time, (seen.is_lost, Mode.NO_POSITION))
+        elif mode in (Mode.DESCEND, Mode.NO_POSITION):
+            new = _first(mode, (seen.has_touched, Mode.CUT), (seen.has_stopped, Mode.NO_SWITCH))
+        else:
+            return mode
+        return _first(new, (seen.has_fallen, Mode.FALLEN))
 
     def output(self, t: float, inputs: Signals, state: Array) -> Signals:
-        mode, elapsed = state
-        reference, thrust = np.zeros((5, len(self.last))), 0.0
-        if mode == Mode.ALIGN:
+        mode, elapsed = state[:2]
+        reference, thrust, flying = np.zeros((5, len(self.last))), 0.0, 0.0
+        if mode in (Mode.ALIGN, Mode.NO_LIFT_OFF):
             reference[0] = self.pad
         elif mode == Mode.LIFT_OFF:
             # The true weight is not known, so the thrust ramps up until the feet leave the ground.
@@ -179,17 +218,21 @@ class Sequencer(DigitalPart):
             thrust = self.mass * self.gravity * (_FIRST_THRUST + _THRUST_RAMP * elapsed)
             thrust = np.minimum(thrust, self.max_thrust)
         elif mode == Mode.FOLLOW:
-            reference = self.path.at(elapsed)
+            reference, flying = self.path.at(elapsed), 1.0
         elif mode == Mode.DESCEND:
-            decay = np.exp(-elapsed / _EASING)
-            sinking = np.array([elapsed - _EASING * (1 - decay), 1 - decay, decay / _EASING])
+            decay, flying = np.exp(-elapsed / EASING), 1.0
+            sinking = np.array([elapsed - EASING * (1 - decay), 1 - decay, decay / EASING])
             reference[0] = self.last
             reference[:3, -1] -= self.sink_rate * sinking
+        elif self._watch is not None and mode == Mode.NO_POSITION:
+            reference, flying = self._watch.way_down(self, state[2:]), 1.0
         else:
             reference[0, :-1] = self.last[:-1]
         at_rest = 1.0 if mode == Mode.ALIGN else 0.0
-        flying = 1.0 if Mode.FOLLOW <= mode <= Mode.DESCEND else 0.0
         return [reference, *reference[0], mode, at_rest, flying, thrust]
+
+    def alarm(self, t: float, inputs: Signals, state: Array) -> Any:
+        return [np.where(state[0] == mode, 1.0, 0.0) for mode in ABORTS]
 
     def start(self, simstate: Any) -> None:
         super().start(simstate)
@@ -204,6 +247,13 @@ class Sequencer(DigitalPart):
         end = self.wait + self.duration + self.clearance / self.sink_rate + _SETTLING
         if end > simstate.tf:
             warn(f"The run may end before the rocket has landed. Use --time {math.ceil(end)}.")
+
+
+def _first(otherwise: Any, *choices: tuple[Any, Mode]) -> Any:
+    """The mode of the first choice whose condition holds, or else `otherwise`."""
+    for condition, mode in reversed(choices):
+        otherwise = np.where(condition, float(mode), otherwise)
+    return otherwise
 
 
 @lru_cache(maxsize=8)

@@ -25,6 +25,7 @@ _LONGEST_GAP = 0.01
 # A mean NEES (normalised estimation error squared) above this gets a note. It is three times what a
 # consistent filter gives in three dimensions.
 _OVERCONFIDENT = 48
+_LAST_NORMAL_MODE = 4  # the modes of a Sequencer above this one are aborts
 
 
 def _axes(run: Signals) -> str:
@@ -154,7 +155,15 @@ def mean_nees(run: Signals) -> float | None:
     return mean
 
 
+def abort(run: Signals) -> float | None:
+    """The Sequencer's last abort, as its mode from 5 to 8, or 0 if there was none."""
+    if "mode" not in run:
+        return None
+    highest = float(run["mode"].max())
+    return highest if highest > _LAST_NORMAL_MODE else 0.0
+
+
 _ALL = touchdown_sink, touchdown_slide, touchdown_tilt, miss, miss_x, miss_y
 landing_metrics: Mapping[str, Metric] = MappingProxyType(
-    {metric.__name__: metric for metric in (*_ALL, final_speed, final_tilt, mean_nees)}
+    {metric.__name__: metric for metric in (*_ALL, final_speed, final_tilt, mean_nees, abort)}
 )

@@ -94,7 +94,7 @@ def test_the_landing_metrics_are_those_of_the_last_moment_in_the_air():
     run |= {"vx": 3 * t, "vy": 4 * t, "vz": -t / 10}
     found = {name: metric(run) for name, metric in erocket.landing_metrics.items()}
     expected = {"touchdown_sink": 0.3, "touchdown_slide": 15, "touchdown_tilt": 3, "miss": 5}
-    expected |= {"miss_x": 3, "miss_y": 4, "final_tilt": 5, "mean_nees": 2.5}
+    expected |= {"miss_x": 3, "miss_y": 4, "final_tilt": 5, "mean_nees": 2.5, "abort": None}
     assert found == pytest.approx(expected | {"final_speed": np.hypot(25, 0.5)})
     for change, note in [
         ({"contact": 0 * t}, "in the air"),
