@@ -2,7 +2,7 @@
 
     python benchmarks/run.py [PART]...
 
-The parts are speed, engine, solvers, scale, study, landing, live, editor and export. It needs
+The parts are speed, engine, solvers, scale, study, landing, live, editor, export and logs. It needs
 `pip install -e ".[bench]"`, a C compiler for the peers, for `live` a display, for `editor`
 Chromium, and for `export` arm-none-eabi-gcc.
 """
@@ -15,7 +15,18 @@ from importlib import import_module
 from rich.console import Console
 from rich.table import Table
 
-PARTS = ("speed", "engine", "solvers", "scale", "study", "landing", "live", "editor", "export")
+PARTS = (
+    "speed",
+    "engine",
+    "solvers",
+    "scale",
+    "study",
+    "landing",
+    "live",
+    "editor",
+    "export",
+    "logs",
+)
 
 
 def main(parts: list[str]) -> int:

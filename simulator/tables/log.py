@@ -21,12 +21,11 @@ from erocket.tables.kinds import format_of
 from erocket.tables.log_table import TableColumn, TableLog, read_log_table
 from erocket.tables.raw import RawColumn, RawLog, Sheet
 from erocket.tables.reading import saved_units
-from erocket.tables.times import rows_in_order, usual_step
+from erocket.tables.timeline import Timeline
 from erocket.tables.units import choices, in_si
 
 _LEAST_REGULAR_ROWS = 20
 _HOLE = 4.5  # Rows are missing where a time step is over this many times the usual one.
-_JUMP = 1000  # A step of this many times the usual one may be a clock that was set.
 
 
 @dataclass(frozen=True)
@@ -128,7 +127,7 @@ def open_log(
 ) -> OpenLog:
     """Open a log. The first three arguments are those of `read_log`.
 
-    Without a `start`, a table whose first time is at most `keep_times_before` is not shifted, since
+    Without a `start`, a column t or time that begins by `keep_times_before` is not shifted, since
     its clock is the flight's own.
     """
     if not isinstance(path, str | os.PathLike):
@@ -142,12 +141,12 @@ def open_log(
     if asked and not all(choice.found_in(raw.columns) for choice in asked):
         raw = _read(file, time, None)  # The error will suggest from all the names.
     chosen = chosen_columns(name, raw.columns, asked)
-    clock = _Clock(name, raw, start, keep_times_before)
+    timeline = Timeline(name, raw, start, keep_times_before)
     notes, opened, faults = list(raw.notes), {}, []
     for new_name, (old_name, choice) in chosen.items():
         source = raw.columns[old_name]
         try:
-            times, values = clock.samples(old_name, source)
+            times, values = timeline.samples(old_name, source)
         except UsageError as error:
             # One topic with a broken clock does not cost the others, unless it was asked for.
             if asked or isinstance(raw, TableLog):
@@ -168,7 +167,7 @@ def open_log(
             f"{name} ends {end + start:.10g} s after its first sample, so start={start:.10g} is "
             "too late. Count start from the first sample."
         )
-    return OpenLog(name, opened, [*notes, *clock.notes()], clock.first_time)
+    return OpenLog(name, opened, [*notes, *timeline.notes()], timeline.first_time)
 
 
 def _read(path: Path, time: Choice | None, wanted: frozenset[str] | None) -> RawLog:
@@ -204,88 +203,6 @@ def _read_binary(
     if any(time_column):
         raise UsageError(f"{path.name} has its own times for each column. Leave t out of columns.")
     return raw
-
-
-class _Clock:
-    """Gives each column of a log times that increase, in seconds from t = 0."""
-
-    def __init__(
-        self, name: str, raw: RawLog, start: float | None, keep_times_before: float
-    ) -> None:
-        self._name = name
-        self._lines = raw.lines if isinstance(raw, TableLog) else None
-        first = raw.first
-        if first is None:
-            # In a table, the first row is the start even if a damaged row holds an earlier time.
-            arrays = {id(c.times): c.times for c in raw.columns.values() if len(c.times)}.values()
-            first = min((t[np.isfinite(t).argmax()].item() for t in arrays), default=0.0)
-        self._first, self._start = first, start or 0.0
-        self.first_time = first / 1e9 if isinstance(first, int | np.integer) else float(first)
-        if isinstance(raw, TableLog):
-            self.first_time += raw.origin
-            if start is None and self.first_time <= keep_times_before:
-                self._first = -raw.origin
-        self._known: dict[tuple[int, bytes], tuple[Array, Array | slice]] = {}
-        """The times and the rows to keep, for each array of times and pattern of empty cells."""
-        self._dropped: dict[int, tuple[str, set[int]]] = {}
-        """For each array of times, the place of the first row out of order, and all such rows."""
-        self._jump = ""
-
-    def notes(self) -> list[str]:
-        notes = [self._jump] if self._jump else []
-        if self._dropped:
-            place = next(iter(self._dropped.values()))[0]
-            count = sum(len(rows) for _, rows in self._dropped.values())
-            notes.append(
-                f"{place}: the time is repeated or out of order. {count} such row(s) are left out."
-            )
-        return notes
-
-    def samples(self, name: str, column: RawColumn) -> tuple[Array, Array]:
-        """A column's times and values, without its empty cells and its rows out of order."""
-        values = np.asarray(column.values, dtype=float)
-        present = np.isfinite(values) & np.isfinite(column.times)
-        key = id(column.times), np.packbits(present).tobytes()
-        if key not in self._known:
-            self._known[key] = self._ordered(name, column.times, np.flatnonzero(present))
-        times, rows = self._known[key]
-        return times, values[rows]
-
-    def _ordered(self, name: str, stamps: Array, rows: Array) -> tuple[Array, Array | slice]:
-        if stamps.dtype.kind in "iu":
-            times = (stamps[rows].astype(np.int64) - int(self._first)) / 1e9
-        elif self._first:
-            # Rounded to nanoseconds, so that 1235.067 - 1234.567 is 0.5.
-            times = np.round(stamps[rows].astype(float) - self._first, 9)
-        else:
-            times = stamps[rows].astype(float)
-        if self._start:
-            times = np.round(times - self._start, 9)
-        if not len(times):
-            return times, rows
-
-        def where(row: int) -> str:
-            if self._lines is None:
-                return f"{self._name}, {name}, sample {rows[row] + 1}"
-            return f"{self._name}, line {self._lines[rows[row]]}"
-
-        keep = rows_in_order(times, where)
-        if not keep.all():
-            first_place = where(int(keep.argmin()))
-            self._dropped.setdefault(id(stamps), (first_place, set()))[1].update(
-                rows[~keep].tolist()
-            )
-        times, rows = times[keep], rows[keep]
-        steps = np.diff(times)
-        # A column with many empty cells may well pause, and so may a topic.
-        is_full = self._lines is not None and len(rows) > len(stamps) / 2
-        if is_full and len(steps) > 2 and steps.max() > max(_JUMP * usual_step(times), 10):
-            self._jump = (
-                f"{where(int(steps.argmax()) + 1)}: the time jumps ahead by {steps.max():.6g} s. "
-                "If the clock was set there, use start to begin after the jump."
-            )
-        times.flags.writeable = False
-        return times, slice(None) if len(rows) == len(stamps) else rows
 
 
 def _converted(

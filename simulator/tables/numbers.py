@@ -30,6 +30,8 @@ def number_in(cell: str) -> str:
     1,234.5 and 1.234,5 lose their thousands separators, since two marks leave no doubt.
     """
     cell = clean(cell)
+    if _NUMBER.fullmatch(cell):
+        return cell
     if match := _GROUPED.fullmatch(cell):
         cell = cell.replace(match[1], "")
     return cell if _NUMBER.fullmatch(cell) else ""
@@ -73,10 +75,6 @@ class Numbers:
         if junk and self.first_junk is None:
             self.first_junk = junk[0]
         self.word_count += sum(not _NO_VALUE.fullmatch(text) for _, text in junk)
-        if all(mark in self.decimal_marks or mark not in joined for mark in ".,") and (
-            self.decimal_marks <= self.doubtful.keys()
-        ):
-            return  # These cells can tell nothing new about the marks.
         doubtful = _MAYBE_THOUSANDS.findall(f"\n{joined}\n")
         for mark in ".,":
             marked = [text[1:] for text in doubtful if mark in text]

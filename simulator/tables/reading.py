@@ -18,9 +18,9 @@ from erocket.tables.header import Heading, find_header
 from erocket.tables.kinds import format_of
 from erocket.tables.numbers import Numbers
 from erocket.tables.rows import (
+    Gathered,
     check_marks,
     check_short_rows,
-    gather,
     padded_rows,
     with_row_of_units,
 )
@@ -127,7 +127,9 @@ def _read(file: TextFile, wanted: tuple[str, ...], units: tuple[tuple[str, str],
     rows = rows_of(name, islice(file.lines(), header.line, None), header.delimiter, header.line)
     headings, rows = with_row_of_units(name, header, rows)
     short: dict[int, int] = {}
-    lines, numbers = gather(header, padded_rows(name, header, rows, short))
+    gathered = Gathered(header)
+    gathered.add_rows(padded_rows(name, header, rows, short))
+    lines, numbers = np.asarray(gathered.lines), gathered.numbers
     check_short_rows(name, header, numbers, short)
     check_marks(name, header, numbers)
     columns = {}

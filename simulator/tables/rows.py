@@ -4,11 +4,10 @@ import re
 from array import array
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import chain, compress, islice
 
 import numpy as np
 
-from erocket.contracts import Array
 from erocket.errors import UsageError
 from erocket.tables.header import Header, Heading, is_comment, is_time_unit
 from erocket.tables.numbers import Numbers, first_ambiguous, is_number
@@ -62,26 +61,81 @@ def _with_unit(where: str, heading: Heading, cell: str) -> Heading:
     return replace(heading, unit=unit or heading.unit)
 
 
-def gather(
-    header: Header, rows: Iterator[Row], times: Times | None = None
-) -> tuple[Array, dict[int, Numbers]]:
-    """Read padded rows. Returns each row's line number, and the columns by position.
+class Gathered:
+    """The columns of a table by position, and the line number of each row, as read so far."""
 
-    The time column goes into `times`, if that is given.
-    """
-    width, spaced = len(header.cells), header.delimiter == " "
-    positions = range(width) if spaced else [heading.position for heading in header.headings]
-    numbers = {position: Numbers() for position in positions}
-    if times is not None:
-        numbers[header.time_position] = times
-    lines = array("q")
-    while part := list(islice(rows, _CELLS_AT_ONCE // width + 1)):
-        at, cells = zip(*part, strict=True)
-        lines.extend(at)
-        for position, column in enumerate(zip(*cells, strict=True)):
-            if position in numbers:
-                numbers[position].add(at, column)
-    return np.asarray(lines), numbers
+    def __init__(self, header: Header, times: Times | None = None) -> None:
+        """The time column goes into `times`, if that is given."""
+        self._header = header
+        headed = [heading.position for heading in header.headings]
+        positions = range(len(header.cells)) if header.delimiter == " " else headed
+        self.numbers = {position: Numbers() for position in positions}
+        if times is not None:
+            self.numbers[header.time_position] = times
+        self.lines = array("q")
+
+    def add_rows(self, rows: Iterator[Row]) -> None:
+        """Add rows that are padded to the header's width."""
+        while part := list(islice(rows, _CELLS_AT_ONCE // len(self._header.cells) + 1)):
+            at, cells = zip(*part, strict=True)
+            self.lines.extend(at)
+            for position, column in enumerate(zip(*cells, strict=True)):
+                if position in self.numbers:
+                    self.numbers[position].add(at, column)
+
+    def add_plain(self, lines: list[str], skipped: int) -> bool:
+        """Add a log's lines with NumPy's parser, which is several times as fast as `add_rows`.
+
+        If any line needs a closer look, this adds nothing and returns False. `skipped` is the
+        number of the file's lines before these.
+        """
+        header, time = self._header, self._header.time_position
+        delimiter = None if header.delimiter == " " else header.delimiter
+        text = self._plain_text(lines)
+        widths = {n.count(delimiter) + 1 if delimiter else len(n.split()) for n in lines}
+        if text is None or widths != {len(header.cells)}:
+            return False
+        # The time and any columns of words are still read cell by cell.
+        slow = [p for p, column in self.numbers.items() if p == time or column.word_count]
+        fast = [p for p in self.numbers if p not in slow]
+        last = max(slow)
+        rows = [line.split(delimiter, last + 1) for line in lines]
+        cells = {position: [row[position].strip() for row in rows] for position in slow}
+        if not fast or not all(cell[:1].isdigit() for cell in cells[time]):
+            return False
+        try:
+            values = np.loadtxt(text.split("\n"), delimiter=delimiter, usecols=fast, ndmin=2).T
+        except ValueError:
+            return False
+        has_junk = ~(values < np.inf).all(axis=1)
+        if any(self.numbers[p].first_junk is None for p in compress(fast, has_junk)):
+            return False  # `add_rows` records the first such cell of each column.
+        at = range(skipped + 1, skipped + len(lines) + 1)
+        self.lines.extend(at)
+        for position, column in zip(fast, values, strict=True):
+            self.numbers[position].values.frombytes(column.tobytes())
+        for position in slow:
+            self.numbers[position].add(at, cells[position])
+        return True
+
+    def _plain_text(self, lines: list[str]) -> str | None:
+        """The lines with decimal points, and with -inf in empty cells. None if they are unusual."""
+        delimiter, text = self._header.delimiter, "".join(lines)
+        shown = {mark for column in self.numbers.values() for mark in column.decimal_marks}
+        has_commas = delimiter != "," and "," in text
+        if any(odd in text for odd in ('"', "#", "\0", "-i", "-I")) or not text.isascii():
+            return None
+        if has_commas and shown == {","} and "." not in text:
+            text = text.replace(",", ".")
+        elif has_commas or (shown != {"."} and "." in text and (shown or delimiter == ";")):
+            return None
+        if delimiter == " ":
+            return text
+        text = "\n" + text
+        # Two delimiters are replaced twice, since neighbouring empty cells share one.
+        for pair in (delimiter * 2, delimiter * 2, delimiter + "\n", "\n" + delimiter):
+            text = text.replace(pair, f"{pair[0]}-inf{pair[1]}")
+        return text
 
 
 def check_marks(name: str, header: Header, numbers: Mapping[int, Numbers]) -> None:

@@ -89,9 +89,9 @@ def _cell_text(cell: Any) -> str:
     return "" if cell is None else str(int(cell) if isinstance(cell, bool) else cell)
 
 
-def too_large(path: Path, limit: str) -> UsageError:
+def too_large(path: Path, limit: str, other_cure: str = "") -> UsageError:
     return UsageError(
-        f"{path.name} has over {limit}, the most for a table. Keep fewer rows or columns."
+        f"{path.name} has over {limit}, the most for a table. Keep fewer rows or columns{other_cure}."
     )
 
 

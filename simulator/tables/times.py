@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Sequence
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 
 import numpy as np
@@ -43,6 +43,8 @@ _TIME_OF_DAY = re.compile(
 )
 _MINUTES = re.compile(r"(\d+):([0-5]\d[.,]\d+)")
 _DAY = 86_400
+_EPOCH, _EPOCH_WITHOUT_ZONE = datetime(1970, 1, 1, tzinfo=UTC), datetime(1970, 1, 1)
+_MICROSECOND, _MILLIONTH = timedelta(microseconds=1), Decimal("1e-6")
 _YEARS_2000_TO_2100 = (9.46e8, 4.11e9)  # s from 1970
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _LEAST_LOGGED_ROWS = 20  # A shorter table may have been typed by hand, with rows far apart.
@@ -70,13 +72,13 @@ def _clock_reading(cell: str) -> tuple[str, Decimal] | None:
     text = clean(cell)
     if _DATE.fullmatch(text):
         try:
-            date = datetime.fromisoformat(re.sub(r" ?UTC$", "Z", text.replace("/", "-")))
+            date = datetime.fromisoformat(text.replace("/", "-").replace(" UTC", "Z"))
         except ValueError:
             return None
-        form = "date with a time zone" if date.tzinfo else "date"
+        form = "date with a time zone" if date.tzinfo else "date without a time zone"
         # A date without a zone is read as UTC, so that this computer's zone plays no part.
-        whole = date.replace(microsecond=0, tzinfo=date.tzinfo or UTC).timestamp()
-        return form, int(whole) + Decimal(date.microsecond) / 10**6
+        since_1970 = date - (_EPOCH if date.tzinfo else _EPOCH_WITHOUT_ZONE)
+        return form, since_1970 // _MICROSECOND * _MILLIONTH
     if match := _TIME_OF_DAY.fullmatch(text):
         hours = int(match[1])
         if match[4]:
@@ -98,7 +100,7 @@ class Times(Numbers):
         super().__init__()
         self._file_name = file_name
         self.form = ""
-        """Either "number" or a form of clock, such as "date"."""
+        """Either "number" or a form of clock, such as "time of day"."""
         self.origin = 0
         """The `values` count from this, since a float cannot hold a stamp from 1970 exactly."""
 
@@ -114,9 +116,11 @@ class Times(Numbers):
 
     def _since_origin(self, line: int, cell: str) -> float:
         if self.form == "number":
-            number = number_in(cell)
-            is_finite = number and math.isfinite(float(number.replace(",", ".")))
-            return float(_decimal(number) - self.origin) if is_finite else math.nan
+            if cell.isdecimal() and len(cell) < 30:
+                return float(int(cell) - self.origin)
+            number = number_in(cell).replace(",", ".")
+            is_finite = number and math.isfinite(float(number))
+            return float(Decimal(number) - self.origin) if is_finite else math.nan
         if (reading := _clock_reading(cell)) is None:
             return math.nan
         if reading[0] != self.form:
@@ -177,6 +181,12 @@ def guess_unit(file_name: str, heading: str, times: Array, origin: int) -> tuple
         # The step tells seconds from 1970 from as many microseconds since boot.
         if _YEARS_2000_TO_2100[0] < first / count < _YEARS_2000_TO_2100[1] and step / count <= 5:
             return guessed(unit, " from 1970")
+    # Spreadsheets and MATLAB count dates in days, where a second is a step of 1.2e-5.
+    if "date" in name or (first > 10_000 and 0 < step < 1.2e-5):
+        raise UsageError(
+            f"{file_name}: which unit has '{heading}'? It may count days. Whichever it is, "
+            + cure.replace("[ms]", "[days]")
+        )
     is_whole = bool((times == np.round(times)).all())
     # These steps are 1 to 500 Hz in microseconds, and too slow for a log in milliseconds.
     if name == "timestamp" and is_whole and 2000 <= step <= 1.1e6:
@@ -211,14 +221,16 @@ def rows_in_order(times: Array, where: Callable[[int], str]) -> NDArray[np.bool_
     """
     keep = np.ones(len(times), dtype=bool)
     # A single time that is far ahead of both its neighbours would put all later rows behind it.
-    keep[1:-2] = ~((times[1:-2] > times[3:]) & (times[:-3] < times[2:-1]))
+    before, after = times[:-3], times[2:-1]
+    keep[1:-2] = ~((times[1:-2] > np.maximum(after, times[3:])) & (before < after))
     rows = np.flatnonzero(keep)
     kept = times[rows]
     latest = np.r_[-np.inf, np.maximum.accumulate(kept)[:-1]]
     edges = np.flatnonzero(np.diff(np.r_[False, kept < latest, False]))
     for begin, end in edges.reshape(-1, 2):
         is_last = end == len(kept) and (end - begin > 1 or len(kept) < _LEAST_LOGGED_ROWS)
-        if end - begin > _MOST_LATE_ROWS or is_last:
+        # A reboot after only a few rows puts as few behind, but these are most of the log so far.
+        if end - begin > min(_MOST_LATE_ROWS, max(1, begin / 2)) or is_last:
             raise UsageError(
                 f"{where(rows[begin])}: time goes backwards, from {latest[begin]:.10g} s to "
                 f"{kept[begin]:.10g} s, as after a reboot or a change of the clock. Split the log "

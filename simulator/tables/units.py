@@ -9,6 +9,7 @@ _SECONDS |= dict.fromkeys("s sec secs second seconds".split(), 1.0)
 _SECONDS |= dict.fromkeys(["millis", "milliseconds"], 1e-3)
 _SECONDS |= dict.fromkeys(["usec", "micros", "microseconds"], 1e-6)
 _SECONDS |= dict.fromkeys(["nsec", "nanoseconds"], 1e-9)
+_SECONDS["days"] = 86_400.0
 _METRES = {"cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048, "feet": 0.3048}
 _METRES |= dict.fromkeys("m metre metres meter meters".split(), 1.0)
 _RADIANS = dict.fromkeys("rad radian radians".split(), 1.0) | {"mrad": 1e-3}
