@@ -264,3 +264,9 @@ def is_bdsims_run(simstate: Any) -> bool:
 def resize_state(block: Any, count: int) -> None:
     """Give a continuous block `count` states that start at zero, before its diagram is compiled."""
     block.nstates, block._x0 = count, np.zeros(count)
+
+
+def is_output_wired(block: Any, port: int) -> bool:
+    """Whether a wire leaves this output. Until the diagram is compiled, any output may get one."""
+    wires = vars(block).get("_output_wires")
+    return not wires or bool(wires[port])

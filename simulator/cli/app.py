@@ -20,7 +20,9 @@ from erocket.cli.options import (
     DiagramName,
     Engine,
     Jobs,
+    LogColumns,
     LogEvery,
+    LogStart,
     NeededOut,
     NoAccuracy,
     NoNoise,
@@ -35,6 +37,7 @@ from erocket.cli.options import (
     Time,
     Vary,
     changes_of,
+    columns_of,
     expand_multiple_values,
     option,
     options_of,
@@ -127,12 +130,30 @@ def run(
 
 @app.command()
 def show(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", parser=expanded)], no_show: NoShow = False
+    folder: Annotated[Path, typer.Argument(metavar="DIR|LOG", parser=expanded)],
+    names: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[COLUMN]...", help="A log's columns or topics to plot."),
+    ] = None,
+    columns: LogColumns = None,
+    start: LogStart = None,
+    no_show: NoShow = False,
 ) -> None:
-    """Open the scopes of a saved run."""
-    from erocket.cli.flying import show_saved
+    """Open the scopes of a saved run, or list and plot the columns of a log."""
+    from erocket.cli.showing import is_bag_folder, show_log
 
-    show_saved(folder, show=not no_show)
+    is_missing_file = bool(folder.suffix) and not folder.exists()
+    if folder.is_file() or is_missing_file or is_bag_folder(folder):
+        seconds = seconds_of("--start", start)
+        show_log(folder, names or [], columns_of(columns), seconds, not no_show)
+    elif names or columns or start:
+        raise UsageError(
+            f"{folder} is not a log. To pick among a saved run's signals, name its signals.csv."
+        )
+    else:
+        from erocket.cli.flying import show_saved
+
+        show_saved(folder, show=not no_show)
 
 
 @app.command(name="list")
@@ -243,6 +264,8 @@ def compare(
     changes: Changes = None,
     require: Require = None,
     cut: Cut = None,
+    columns: LogColumns = None,
+    start: LogStart = None,
     out: Out = None,
     no_show: NoShow = False,
 ) -> None:
@@ -251,7 +274,8 @@ def compare(
     from erocket.cli.comparing import compare_runs
 
     sources = [str(expanded(s)) if s.startswith("~") else s for s in sources]
-    raise typer.Exit(compare_runs(sources, options, seed is not None, out, not no_show))
+    of_logs = columns_of(columns), seconds_of("--start", start)
+    raise typer.Exit(compare_runs(sources, options, seed is not None, out, not no_show, *of_logs))
 
 
 @app.command()

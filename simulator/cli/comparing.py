@@ -6,13 +6,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from erocket.cli.differences import Differences
+from erocket.cli.showing import is_bag_folder
 from erocket.cli.summary import exit_status, notes_of
 from erocket.cli.terminal import present, print_table, progress, warn, write_table
-from erocket.contracts import Array
 from erocket.errors import UsageError
-from erocket.plotting.labels import axis_label, shown_unit
 from erocket.plotting.overlay import overlay
 from erocket.runs import storage
 from erocket.runs.assessment import judged
@@ -24,32 +22,38 @@ from erocket.runs.options import Options
 from erocket.runs.record import Run
 from erocket.runs.requirements import check_metric, merged, requirements_from
 from erocket.runs.rockets import POSE_AND_CONTROLS, while_upright
-from erocket.tables.reading import Table, read_log
+from erocket.tables.log import open_log
 from erocket.wiring.building import applicable
 from erocket.wiring.files.loading import is_data_file, load_diagram, shipped
 
-# If fewer rows of a longer log fall within the run, the RMS difference means little: warn.
-_LEAST_ROWS = 10
-
 
 def compare_runs(
-    sources: list[str], options: Options, seed_given: bool, out: Path | None, show: bool
+    sources: list[str],
+    options: Options,
+    seed_given: bool,
+    out: Path | None,
+    show: bool,
+    columns: Mapping[str, str],
+    start: float | None,
 ) -> int:
     """Compare the sources, report the result, and return the worst exit status of the runs.
 
     A source is a diagram, the folder of a saved run, or a log file. `seed_given` says whether the
-    user gave `--seed`.
+    user gave `--seed`. `columns` and `start` are as for `read_log`, and apply to every log.
     """
     if len(sources) < 2:
         raise UsageError("compare needs at least two diagrams, saved runs or logs.")
     if out is not None:
         OutputFolder(out, "compare").check()
     named = dict(zip(_labels(sources), sources, strict=True))
-    files = {k: s for k, s in named.items() if s not in shipped() and is_data_file(s)}
+    files = {k: s for k, s in named.items() if s not in shipped() and _is_log(s)}
     flown = {label: source for label, source in named.items() if label not in files}
     if not flown:
         raise UsageError("compare needs a diagram or a saved run to hold these logs against.")
-    logs = {label: read_log(source) for label, source in files.items()}
+    if not files and (columns or start is not None):
+        raise UsageError("--column and --start apply to logs, and no log is named. Add one.")
+    for source in files.values():
+        open_log(source, columns or None, start)  # A faulty log is refused before any flight.
     runs = dict(zip(flown, _load_or_fly(list(flown.values()), options, seed_given), strict=True))
     if len({(run.seed if run.noise else None) for run in runs.values()}) > 1:
         warn("Note: these runs do not all have the same noise.")
@@ -71,7 +75,9 @@ def compare_runs(
     for run in runs.values():
         run.requirements = judged(run, merged(requirements_from(run.requirements), asked))
     table = _table(runs, metrics, labels, end)
-    differences = _Differences(logs, runs, end)
+    # A table whose own clock begins within the runs is taken to be on the runs' clock.
+    logs = {label: open_log(file, columns or None, start, end) for label, file in files.items()}
+    differences = Differences(logs, runs, end)
     for note in [*_mismatches(runs, end), *differences.notes]:
         warn(f"Note: {note}")
     if len(table) > 1 or not logs:
@@ -97,6 +103,10 @@ def compare_runs(
     if show:
         present(figures, out)
     return max(map(exit_status, runs.values()))
+
+
+def _is_log(source: str) -> bool:
+    return is_data_file(source) or is_bag_folder(Path(source))
 
 
 def _mismatches(runs: Mapping[str, Run], end: float) -> list[str]:
@@ -138,99 +148,6 @@ def _table(
     for text in map(str, required):
         table.append([text, *(words[run.requirements.get(text)] for run in runs.values())])
     return table
-
-
-class _Differences:
-    """The RMS differences between runs and flight logs, at the logs' own times up to `end`.
-
-    Runs that are not sound are left out. The results are in the attributes.
-    """
-
-    def __init__(self, logs: Mapping[str, Table], runs: Mapping[str, Run], end: float) -> None:
-        self._runs = {label: run for label, run in runs.items() if run.status.sound}
-        self._units = {n: unit for run in runs.values() for n, unit in run.units.items()}
-        self._end = end if self._runs else np.inf
-        self.curves: dict[str, dict[str, Array]] = {}
-        """For each log, the signals to plot."""
-        self.notes: list[str] = []
-        self.tables: list[list[list[str]]] = []
-        """For each log, the table to print."""
-        self.captions: dict[str, str] = {}
-        """For each signal, the text above its plot."""
-        self.rows: list[list[Any]] = [["log", "run", "signal", "unit", "rms", "from", "to", "rows"]]
-        """The rows of differences.csv."""
-        for label, log in logs.items():
-            self.curves[label] = self._shared_columns(label, log)
-            if self._runs:
-                self._measure(label, self.curves[label])
-
-    def _shared_columns(self, label: str, log: Table) -> dict[str, Array]:
-        """The log's columns that are signals of a run too, cut to the time that the runs cover.
-
-        A column takes the signal's name, even if its case differs. A missing value is NaN.
-        """
-        t, end = log.whole("t"), self._end
-        during = (t >= 0) & (t <= end + 1e-9)
-        span = f"{label} covers t = {t[0]:.10g} to {t[-1]:.10g} s, and the run 0 to {end:g} s."
-        if not during.any():
-            raise UsageError(f"{span} Count the log's time from the start of the flight.")
-        if during.sum() < min(len(t), _LEAST_ROWS):
-            cure = "If its time is not in seconds, say so in the header, as in t [ms]."
-            if during.sum() < 2:
-                raise UsageError(f"{span} They share only one row. {cure}")
-            self.notes.append(f"{span} They share only {during.sum()} rows. {cure}")
-        if self._runs and (t[0] > 1e-9 or t[-1] < end - 1e-9):
-            self.notes.append(f"{span} Only the time that they share is compared.")
-        if hole := log.hole(end):
-            self.notes.append(f"{hole} That time is not compared.")
-        by_lower = {name.lower(): name for name in self._units if name not in log.columns}
-        curves, others = {}, []
-        for heading, column in log.columns.items():
-            name = heading if heading in self._units else by_lower.pop(heading.lower(), None)
-            if name is None:
-                others.append(heading)
-                continue
-            if column.unknown_unit:
-                raise UsageError(column.unknown_unit)
-            unit = self._units[name]
-            if unit and column.unit and unit != column.unit:
-                raise UsageError(
-                    f"{label} has {heading} in {column.unit}, and the run in {unit}. "
-                    "Mend the unit, or rename the column."
-                )
-            curves[name] = np.where(np.isfinite(column.values), column.values, np.nan)[during]
-            if gaps := np.isnan(curves[name]).sum():
-                self.notes.append(f"{column.gap} {gaps} such row(s) are left out for {name}.")
-        if len(curves) < 2:
-            raise UsageError(
-                f"No column of {label} ({', '.join(others)}) is named as a signal of the run. "
-                f"Rename them. The signals are: {', '.join(self._units)}."
-            )
-        if others:
-            self.notes.append(f"{label}: no run has {', '.join(others)}.")
-        return curves
-
-    def _measure(self, label: str, log: dict[str, Array]) -> None:
-        """Add the RMS differences between one log and each run to the tables, captions and rows."""
-        t = log["t"]
-        table = [[f"RMS difference from {label}, {t[0]:g} to {t[-1]:g} s", *self._runs]]
-        for name in (name for name in log if name != "t"):
-            present = ~np.isnan(log[name])
-            times, values, unit = t[present], log[name][present], self._units[name]
-            shown, scale = shown_unit(unit)
-            cells = []
-            for run_label, run in self._runs.items():
-                rms = None
-                if name in run and len(times):
-                    errors = np.interp(times, run["t"], run[name]) - values
-                    rms = float(np.sqrt(np.mean(errors**2)))
-                    span = [float(times[0]), float(times[-1]), len(times)]
-                    self.rows.append([label, run_label, name, unit, rms, *span])
-                cells.append(metric_text(None if rms is None else rms * scale))
-            table.append([axis_label(name, shown), *cells])
-            caption = f"RMS difference from {label}: {', '.join(cells)} {shown}".strip()
-            self.captions[name] = f"{self.captions.get(name, '')}\n{caption}".strip()
-        self.tables.append(table)
 
 
 def _load_or_fly(sources: list[str], options: Options, seed_given: bool) -> list[Run]:

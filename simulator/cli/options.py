@@ -48,6 +48,13 @@ Vary = Annotated[
 Runs = Annotated[int, option("--runs", "Flights at each point of the grid.", "N")]
 Jobs = Annotated[int | None, option("--jobs", "Workers. All cores if not given.", "N")]
 Scheduler = Annotated[str | None, option("--scheduler", "A Dask scheduler.", "ADDRESS")]
+LogColumns = Annotated[
+    list[str] | None,
+    option("--column", 'Take a log\'s column, as theta="-pitch [deg]".', "NAME=COLUMN"),
+]
+LogStart = Annotated[
+    str | None, option("--start", "Put t = 0 this long after a log's first sample.", "S")
+]
 AsJson = Annotated[bool, option("--json", "Print JSON.")]
 NoShow = Annotated[bool, option("--no-show", "Open no window.")]
 
@@ -57,6 +64,13 @@ def changes_of(assignments: list[str] | None) -> dict[str, str]:
     from erocket.wiring.values import split_assignments
 
     return split_assignments(assignments or [], "--set")
+
+
+def columns_of(assignments: list[str] | None) -> dict[str, str]:
+    """The NAME=COLUMN texts of `--column`, in the form that `read_log` takes as `columns`."""
+    from erocket.wiring.values import split_assignments
+
+    return split_assignments(assignments or [], "--column")
 
 
 def seconds_of(flag: str, text: str | None) -> float | None:

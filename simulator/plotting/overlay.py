@@ -14,7 +14,8 @@ from erocket.plotting.thinning import Trace
 
 _PANELS = 5  # in one column of a figure
 Runs = Mapping[str, Mapping[str, Array]]
-"""For each run's label, its signals by name."""
+"""For each run's label, its signals by name. They share the times "t", except that a signal of a
+log is two rows: its own times, and its values."""
 
 
 def overlay(
@@ -72,14 +73,19 @@ def _line_style(index: int) -> dict[str, Any]:
     return {"color": style.COLOURS[index % 6], "linestyle": style.DASHES[index % 4]}
 
 
+def _curve(run: Mapping[str, Array], name: str) -> tuple[Array, Array]:
+    """The times and the values of a signal."""
+    return (run["t"], run[name]) if "t" in run else (run[name][0], run[name][1])
+
+
 def _panel(axes: Any, name: str, runs: Runs, unit: str) -> None:
     shown, scale = shown_unit(unit)
     for index, run in enumerate(runs.values()):
         if f"{name}_d" in run:
             faint = {"color": _line_style(index)["color"], "alpha": 0.45, "linewidth": 0.7}
-            Trace(axes, scale, **faint).set(run["t"], run[f"{name}_d"])
+            Trace(axes, scale, **faint).set(*_curve(run, f"{name}_d"))
         if name in run:
-            Trace(axes, scale, **_line_style(index)).set(run["t"], run[name])
+            Trace(axes, scale, **_line_style(index)).set(*_curve(run, name))
     axes.set_ylabel(axis_label(name, shown))
     axes.relim()
     axes.margins(x=0)

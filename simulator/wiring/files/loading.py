@@ -23,6 +23,7 @@ from erocket.wiring.files.local_modules import LocalModules
 
 Source = str | os.PathLike[str] | Diagram
 _DATA_SUFFIXES = ".csv .tsv .tab .txt .dat .log .prn .xls .xlsx .ods .json .mat .npy .npz".split()
+_DATA_SUFFIXES += ".ulg .bag .mcap .db3 .gz".split()
 _IMPORT = re.compile(rb"\bimport(\s+[\w*\\]|\s*\()|\b__import__\(")
 
 

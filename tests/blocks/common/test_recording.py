@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import numpy as np
@@ -6,7 +7,8 @@ from helpers import fly, write_diagram
 
 import erocket
 from erocket import UsageError
-from erocket.blocks import Recording
+from erocket.blocks import Log, Recording
+from erocket.blocks.common import _log_ports
 
 PLAYER = """
 played = Recording("a.csv", bd=bd, name="played")
@@ -46,14 +48,56 @@ def test_a_sweep_varies_the_file(cli, player, rough_pictures):
     assert first != second
 
 
-@pytest.mark.parametrize(
-    ("first", "last", "message"),
-    [(0.25, 1, "begins at t = 0.25 s"), (0.005, 0.5, "ends at t = 0.5 s, and the run at 1 s")],
-)
-def test_a_log_must_cover_the_run(player, first, last, message):
-    Path("a.csv").write_text(f"t,theta\n{first},1\n{last},0.5\n")
-    with pytest.raises(UsageError, match=f"^a.csv {message}"):
+def test_a_log_must_last_as_long_as_the_run(player):
+    Path("a.csv").write_text("t,theta\n0.005,1\n0.5,0.5\n")
+    with pytest.raises(UsageError, match=r"^a.csv ends at t = 0.5 s, and the run at 1 s"):
         erocket.run(player)
+
+
+def play(port, options=None, **arguments):
+    """Fly a.csv's `port`, as the signal u, into an integrator, whose output is y."""
+
+    @erocket.diagram(time=1, dt=0.1, solver="rk4")
+    def played(bd):
+        u = getattr(Recording("a.csv", **arguments, bd=bd), port)
+        Log(u=u, y=u >> bd.INTEGRATOR(x0=0))
+
+    return erocket.run(played, **(options or {}))
+
+
+@pytest.mark.parametrize("solver", ["euler", "rk4", "RK45", "LSODA"])
+def test_a_held_column_is_integrated_exactly_wherever_its_edges_lie(here, solver):
+    # One edge is on a step, and a pulse lies between two steps.
+    Path("a.csv").write_text("t,cmd\n100,9\n100.1,0\n100.4,1\n100.63,50\n100.64,2\n101.1,2\n")
+    run = play("u", {"solver": solver}, columns={"u": "-cmd"}, start=0.1, hold=["u"])
+    assert list(run["u"]) == [0] * 3 + [-1] * 3 + [-2] * 5
+    assert run["y"][-1] == pytest.approx(-(0.23 + 0.5 + 2 * 0.46), abs=1e-9)
+
+
+def test_each_column_is_played_on_its_own_times(here):
+    Path("a.csv").write_text("t,/imu/a.z,late\n7,0,\n7.5,,4\n8,1,\n8.5,,6\n")
+    assert play("imu_a_z")["u"] == pytest.approx(np.arange(11) / 10)
+    run = play("late", columns=["late", "imu_a_z"])
+    assert run["u"][[0, 5, 10]] == pytest.approx([4, 4, 5])
+    assert "no late before t = 0.5 s" in run.notes[0]
+    with pytest.raises(UsageError, match=r"hold names 'lat'.*Did you mean 'late'"):
+        play("late", hold="lat")
+
+
+def test_a_time_that_may_be_in_milliseconds_gets_a_note_with_its_cure(here):
+    Path("a.csv").write_text("time,v\n" + "".join(f"{k},{k}\n" for k in range(0, 1001, 20)))
+    assert "If its time is not in seconds" in " ".join(play("v").notes)
+    assert play("v", columns={"t": "time [ms]"})["u"][-1] == pytest.approx(1000)
+
+
+def test_an_unchanged_log_is_read_once(here, monkeypatch):
+    opened, open_log = [], _log_ports.open_log
+    monkeypatch.setattr(_log_ports, "open_log", lambda *a: opened.append(a) or open_log(*a))
+    for last in (1, 20):
+        Path("a.csv").write_text(f"t,x\n0,0\n1,{last}\n")
+        os.utime("a.csv", (0, 0))
+        assert [Recording("a.csv").output(1, [], None) for _ in range(3)] == [[last]] * 3
+    assert len(opened) == 2
 
 
 def test_a_saved_run_plays_back_with_its_vectors_and_units(here):
@@ -76,13 +120,14 @@ def test_a_saved_run_plays_back_with_its_vectors_and_units(here):
     assert all(again[name] == pytest.approx(saved[name], abs=1e-12) for name in saved)
 
 
-def test_faulty_columns_are_refused_unless_left_out(here):
-    Path("a.csv").write_text("t,x,y,heat [°F],mode\n0,0,0,1,up\n1,,1,1,up\n", encoding="utf-8")
-    with pytest.raises(UsageError, match=r"line 3: the cell for x is missing.*columns="):
-        Recording("a.csv")
+def test_the_faults_of_a_column_count_only_if_it_is_wired(here):
+    table = "t,x,y,heat [°F],mode\n0,0,0,1,up\n0.5,oops,1,1,up\n1,1,1,1,up\n"
+    Path("a.csv").write_text(table, encoding="utf-8")
+    assert play("y").notes == []
+    assert "line 3" in play("x").notes[0]
     with pytest.raises(UsageError, match="heat is in '°F', an unknown unit"):
-        Recording("a.csv", columns=["heat"])
-    assert Recording("a.csv", columns=["y"]).units == {"y": "m"}
+        play("heat")
+    assert play("heat", columns={"heat": "heat [-]"})["u"][0] == 1
 
 
 def test_any_heading_makes_a_port(here, monkeypatch):
