@@ -14,13 +14,13 @@ def differences():
 
 def test_a_log_in_degrees_with_a_gap_and_an_early_end(cli):
     rows = [f"{t},{math.degrees(t) + off},1" for t, off in [(0, 1), (0.125, -7)]]
-    Path("log.csv").write_text("\n".join(["t,Theta [deg],heat [K?]", *rows, "0.5,,1"]))
+    Path("log.csv").write_text("\n".join(["t,Theta [deg],heat [K?]", *rows, "0.5,n/a?,1"]))
     outcome = cli("compare", "log.csv", write_diagram(RAMP), "--out", "c", "--no-show")
     assert outcome.status == 0
     assert outcome.out.split("theta [°]")[-1].split()[0].rstrip("0.") == "5"
     (row,) = differences()
     assert (float(row["rms"]), row["rows"]) == (pytest.approx(math.radians(5)), "2")
-    for note in ("line 4: the cell for theta", "covers t = 0 to 0.5 s", "no run has heat"):
+    for note in ("line 4: theta", "covers t = 0 to 0.125 s", "no run has heat"):
         assert note in outcome.err
 
 
@@ -38,7 +38,7 @@ def test_a_run_does_not_differ_from_its_own_signals(cli):
         ("t,theta [gon]\n0,0\n1,1\n", "unknown unit"),
         ("t,theta [m]\n0,0\n1,1\n", "theta in m, and the run in rad"),
         ("t,pitch\n0,0\n1,1\n", "No column of log.csv (pitch)"),
-        ("t,theta\n100,0\n101,1\n", "covers t = 100 to 101 s"),
+        ("t,theta\n-9,0\n-8,1\n", "covers t = -9 to -8 s"),
         ("t,theta\n0,0\n1,1\n0.5,1\n", "line 4: time goes backwards"),
     ],
 )
