@@ -53,13 +53,15 @@ class Choice:
 
 def choices_in(columns: Columns) -> tuple[Choice | None, list[Choice]]:
     """Take the `columns` argument apart. Returns the choice of the time, and of the others."""
+    pairs: list[tuple[object, object]]
     if isinstance(columns, Mapping):
         pairs = list(columns.items())
+    elif isinstance(columns, Iterable) and not isinstance(columns, str):
+        pairs = [("", name) for name in columns]
     else:
-        is_list = isinstance(columns, Iterable) and not isinstance(columns, str)
-        pairs = [("", name) for name in (columns if is_list else [columns])]  # type: ignore[union-attr]
+        pairs = [] if columns is None else [("", columns)]
     time, others = None, []
-    for new_name, written in pairs if columns is not None else ():
+    for new_name, written in pairs:
         if not (isinstance(new_name, str) and isinstance(written, str) and written.strip("- ")):
             raise UsageError(
                 'columns takes a list of names, or a dict such as {"theta": "Pitch [deg]"}, '

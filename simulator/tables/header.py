@@ -270,10 +270,14 @@ def _has_numbers_under(name: str, header: Header, lines: list[str]) -> bool:
         for line, cells in rows_of(name, lines, header.delimiter)
         if any(cells) and not is_comment(header, cells)
     ]
-    for _, cells in rows[:2]:
-        cell = "".join(cells[time : time + 1])
+    below = ["".join(cells[time : time + 1]) for _, cells in rows[:3]]
+    name_of_time = next(h.text for h in header.headings if h.name == "t")
+    for row, cell in enumerate(below[:2]):
         if is_time(cell):
-            return not any(map(is_number, header.cells))
+            # A title such as "Date, Pilot" may have one row of its own. A log has more.
+            is_usual = is_number(cell) and _usual_name(name_of_time or "t") == "t"
+            goes_on = all(map(is_time, below[row + 1 : row + 2]))
+            return (is_usual or goes_on) and not any(map(is_number, header.cells))
         if not is_time_unit(cell):
             break
     return False

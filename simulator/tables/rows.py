@@ -107,7 +107,7 @@ class Gathered:
             values = np.loadtxt(text.split("\n"), delimiter=delimiter, usecols=fast, ndmin=2).T
         except ValueError:
             return False
-        has_junk = ~(values < np.inf).all(axis=1)
+        has_junk = [not (column < np.inf).all() for column in values]
         if any(self.numbers[p].first_junk is None for p in compress(fast, has_junk)):
             return False  # `add_rows` records the first such cell of each column.
         at = range(skipped + 1, skipped + len(lines) + 1)

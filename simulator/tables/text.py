@@ -91,7 +91,8 @@ def _cell_text(cell: Any) -> str:
 
 def too_large(path: Path, limit: str, other_cure: str = "") -> UsageError:
     return UsageError(
-        f"{path.name} has over {limit}, the most for a table. Keep fewer rows or columns{other_cure}."
+        f"{path.name} has over {limit}, the most for a table. "
+        f"Keep fewer rows or columns{other_cure}."
     )
 
 

@@ -130,6 +130,11 @@ def test_only_a_plain_time_column_may_keep_its_own_zero(read):
     assert samples(read(table("millis", [500, 750]), keep_times_before=1))[0] == [0, 0.25]
 
 
+@pytest.mark.parametrize("title", ["Date,Pilot\n2025-03-01 12:00:00,7\n", "seconds,rate\n3,10\n"])
+def test_a_title_with_a_time_is_not_the_header(read, title):
+    assert samples(read(title + STEADY)) == samples(read(STEADY))
+
+
 def test_the_likeliest_time_is_taken_unless_another_is_named(read):
     content = "T,t [°C],millis,clock\n20,5,0,7\n21,6,500,9\n"
     assert samples(read(content), "T") == ([0, 0.5], [20, 21])
