@@ -27,10 +27,6 @@ from erocket.tables.rows import (
 from erocket.tables.text import TextFile, rows_of
 from erocket.tables.units import choices, in_si
 
-_LEAST_REGULAR_ROWS = 20
-# Rows are missing where a time step is over this many times the usual one.
-_HOLE = 4.5
-
 
 @dataclass(frozen=True)
 class Column:
@@ -53,23 +49,11 @@ class Table:
     columns: dict[str, Column]
     """The columns by name. The time is always named "t"."""
 
-    def hole(self, until: float) -> str:
-        """A message if a regularly sampled log lacks rows before the time `until`. Else empty."""
-        t = self.columns["t"].values
-        steps = np.diff(t)
-        if len(steps) < _LEAST_REGULAR_ROWS:
-            return ""
-        holes = np.flatnonzero((steps > _HOLE * np.median(steps)) & (t[:-1] < until))
-        if not len(holes):
-            return ""
-        first, others = holes[0], f", and {len(holes) - 1} more such gap(s)" * (len(holes) > 1)
-        return f"{self.name} has no rows from t = {t[first]:.10g} to {t[first + 1]:.10g} s{others}."
-
-    def whole(self, name: str, other_cure: str = "") -> Array:
+    def whole(self, name: str) -> Array:
         """A column's values. Raises UsageError if the column has a gap or an unknown unit."""
         column = self.columns[name]
         if fault := column.unknown_unit or column.gap:
-            raise UsageError(f"{fault} {other_cure}".strip())
+            raise UsageError(fault)
         return column.values
 
     def where(self, row: int) -> str:
@@ -86,17 +70,6 @@ def read_table(path: str | os.PathLike[str], wanted: tuple[str, ...] = ()) -> Ta
     file = text.survey(path)
     height = {"z": "m"} if "z" in wanted else {}
     return _read(file, wanted, tuple((UNITS | height | saved_units(file)).items()))
-
-
-def read_log(path: str | os.PathLike[str]) -> Table:
-    """Read a recorded flight, which needs a time that increases and another column of numbers."""
-    table = read_table(path)
-    t = table.whole("t")
-    if len(t) < 2 or len(table.columns) < 2:
-        raise UsageError(f"{table.name} needs two rows or more, with a time and other numbers.")
-    if fault := first_time_fault(t):
-        raise UsageError(f"{table.where(fault[0])}: {fault[1]}")
-    return table
 
 
 def first_time_fault(t: Array) -> tuple[int, str] | None:

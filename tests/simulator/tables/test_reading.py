@@ -6,7 +6,8 @@ import pytest
 
 from erocket import UsageError
 from erocket.tables import text
-from erocket.tables.reading import read_log, read_table
+from erocket.tables.log import open_log
+from erocket.tables.reading import read_table
 
 DEGREE = math.pi / 180
 
@@ -32,16 +33,16 @@ DEGREE = math.pi / 180
 def test_headings(tmp_path, heading, name, unit, factor, encoding):
     content = f"Time;12:00\nTime [ms];{heading}\n0;0\n500;2,5\n"
     (tmp_path / "a.csv").write_text(content, encoding=encoding)
-    log = read_log(tmp_path / "a.csv")
-    assert log.whole("t").tolist() == [0, 0.5]
-    assert (log.columns[name].unit, log.whole(name)[1]) == (unit, pytest.approx(2.5 * factor))
+    column = open_log(tmp_path / "a.csv").columns[name]
+    assert column.times.tolist() == [0, 0.5]
+    assert (column.unit, column.values[1]) == (unit, pytest.approx(2.5 * factor))
 
 
 @pytest.mark.parametrize("heading", ["w [g]", "w [furlong]", "w in furlongs"])
 def test_an_unknown_unit_gives_no_numbers(tmp_path, heading):
     (tmp_path / "a.csv").write_text(f"t,{heading}\n0,0\n1,1\n")
     with pytest.raises(UsageError, match=r"line 1: w is in .*unknown unit"):
-        read_log(tmp_path / "a.csv").whole("w")
+        read_table(tmp_path / "a.csv").whole("w")
 
 
 @pytest.mark.parametrize(
@@ -53,7 +54,7 @@ def test_a_file_past_a_limit_is_refused_before_its_rows_are_read(
     monkeypatch.setattr(text, limit, 10)
     (tmp_path / "a.csv").write_text("t,x\n" + "0,0,0\n" * 20)
     with pytest.raises(UsageError, match=f"has over .* {message}"):
-        read_log(tmp_path / "a.csv")
+        open_log(tmp_path / "a.csv")
 
 
 @pytest.mark.long
@@ -62,11 +63,11 @@ def test_a_long_log_needs_little_more_memory_than_its_numbers(tmp_path):
     rows[-2, 2] = np.nan
     np.savetxt(tmp_path / "a.txt", rows, header="t x y", fmt="%.1f")
     tracemalloc.start()
-    log = read_log(tmp_path / "a.txt")
+    log = open_log(tmp_path / "a.txt")
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 7 * rows.nbytes
-    assert (log.whole("x") == rows[:, 1]).all()
+    assert (log.columns["x"].values == rows[:, 1]).all()
     assert "line 200000: y is 'nan'" in log.columns["y"].gap
 
 
@@ -74,7 +75,7 @@ def test_a_long_log_needs_little_more_memory_than_its_numbers(tmp_path):
 @pytest.mark.parametrize("header", ["t,x [cm]\n", "# t x\n# s cm\n"])
 def test_a_header_may_come_after_any_number_of_lines(tmp_path, before, header):
     (tmp_path / "a.csv").write_text("gain,12\n" * before + header + "0,0\n1,250\n")
-    log = read_log(tmp_path / "a.csv")
+    log = read_table(tmp_path / "a.csv")
     assert log.whole("x").tolist() == [0, 2.5]
     assert log.where(0) == f"a.csv, line {before + header.count(chr(10)) + 1}"
 
