@@ -21,6 +21,9 @@ _RESERVED_NAMES = ("file", "units", "name", "bd", "id", "type", "pos", "nin", "n
 # Moves a time on by a few rounding errors, so that rounding cannot make a jump one step late. It
 # is less than the shift by which a solver keeps a step's last stage before a jump.
 _JUST_AFTER = 1 + 2.0**-49
+# Steps are recognised only in this many samples or more, and only if the samples are further apart
+# than this. Between closer ones, such as a run's own, a ramp does no harm.
+_LEAST_SAMPLES, _FINE_PERIOD = 20, 0.002  # samples, s
 
 
 def _path(name: str, value: Any) -> str:
@@ -55,7 +58,7 @@ class Recording(BlockBase, Tabulated, SourceBlock, EventSource):
     columns = parameter('Names of the columns to play, or {"port": "name"}. None plays them all')
     # These two are not attributes: bdsim calls a block's `start`, and a port may be called `hold`.
     start = parameter("Time from the log's first sample to the run's t = 0 [s]")
-    hold = parameter("True to hold every output between its samples, or the names of those to hold")
+    hold = parameter("True, False, or the names of the outputs to hold. None holds plain steps")
 
     def __init__(
         self,
@@ -63,7 +66,7 @@ class Recording(BlockBase, Tabulated, SourceBlock, EventSource):
         *,
         columns: Sequence[str] | Mapping[str, str] | None = None,
         start: float | None = None,
-        hold: bool | Sequence[str] = False,
+        hold: bool | Sequence[str] | None = None,
         **blockargs: Any,
     ) -> None:
         if columns is not None and not isinstance(columns, Mapping):
@@ -72,7 +75,7 @@ class Recording(BlockBase, Tabulated, SourceBlock, EventSource):
         log, chosen = self._open(_path("file", file))
         ports = ports_of(log, _port_name)
         self._shapes = {port: _columns_of(log, ports, port).shape for port in chosen or ports}
-        self._held = _held_ports(hold, list(self._shapes))
+        self._asked_to_hold = None if hold is None else _held_ports(hold, list(self._shapes))
         self._load(log)
         super().__init__(nout=len(self._shapes), onames=list(self._shapes), **blockargs)
         self.declare(file=file)
@@ -121,6 +124,9 @@ class Recording(BlockBase, Tabulated, SourceBlock, EventSource):
                     "so. Mend the unit, or rename the column."
                 )
         self._log, self._played, self.units = log, played, units
+        self._held = self._asked_to_hold or []
+        if self._asked_to_hold is None:
+            self._held = [port for port, columns in played.items() if _is_plain_steps(columns)]
 
     def table(self, times: Array) -> list[Array]:
         ports = []
@@ -142,8 +148,14 @@ class Recording(BlockBase, Tabulated, SourceBlock, EventSource):
         for number, (port, columns) in enumerate(self._played.items()):
             # A log has many columns, and the faults of those that go nowhere do not matter.
             for column in columns if is_output_wired(self, number) else ():
-                notes += _check(column, port, port in self._held, end)
-                if port in self._held:
+                is_held, is_guess = port in self._held, self._asked_to_hold is None
+                notes += _check(column, port, is_held, is_held and not is_guess, end)
+                if is_held and is_guess:
+                    notes.append(
+                        f"{log.name}: {port} moves only in steps, so it is held between its "
+                        "samples. Give the Recording hold=False to ramp it, or name what to hold."
+                    )
+                if is_held:
                     jumps.append(column.times[1:][np.diff(column.values) != 0])
         for note in dict.fromkeys(filter(None, notes)):
             warn(note)
@@ -170,7 +182,25 @@ def _interpolated(column: Column, times: Array) -> Array:
     return values[row] + part * (values[row + 1] - values[row])
 
 
-def _check(column: Column, port: str, is_held: bool, end: float) -> list[str]:
+def _is_plain_steps(columns: list[Column]) -> bool:
+    """Whether a signal is sampled regularly, and stays level before and after each of its changes.
+
+    A table that draws a ramp by its corners has too few rows, or uneven ones, to pass for that.
+    """
+    has_steps = False
+    for column in columns:
+        changes = np.diff(column.values) != 0
+        if len(changes) < _LEAST_SAMPLES or (changes[1:] & changes[:-1]).any():
+            return False
+        periods = np.diff(column.times)
+        is_regular = periods.max() < 2 * periods.min()
+        if changes.mean() > 0.25 or not is_regular or periods.max() < _FINE_PERIOD:
+            return False
+        has_steps |= bool(changes.any())
+    return has_steps
+
+
+def _check(column: Column, port: str, is_held: bool, may_end_early: bool, end: float) -> list[str]:
     """The notes on playing a column until `end`. Raises UsageError if it cannot be played."""
     name, t = column.file_name, column.times
     if column.unknown_unit:
@@ -193,7 +223,7 @@ def _check(column: Column, port: str, is_held: bool, end: float) -> list[str]:
         return notes
     if t[-1] < end * (1 - 1e-9):
         # A mode or a command may be logged only when it changes, so a held column can end early.
-        if not is_held:
+        if not may_end_early:
             raise UsageError(
                 f"{name} ends at t = {t[-1]:.10g} s, and the run at {end:g} s. "
                 + (f"Use --time {t[-1]:.10g}, or a longer log." if t[-1] > 0 else "")
@@ -210,7 +240,7 @@ def _port_name(column: str) -> str:
 
 def _held_ports(hold: Any, ports: list[str]) -> list[str]:
     """The ports that the argument `hold` names."""
-    if hold is None or isinstance(hold, (bool, np.bool_)):
+    if isinstance(hold, (bool, np.bool_)):
         return ports if hold else []
     if not isinstance(hold, (str, list, tuple, set)):
         raise UsageError(f"hold takes True, or the names of the columns to hold, not {hold!r}.")

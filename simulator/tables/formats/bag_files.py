@@ -1,12 +1,12 @@
 """Opens the files of a ROS bag, and finds the definitions of its messages."""
 
 import os
-import struct
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, BinaryIO
+from typing import Any
 
 from rosbags import rosbag1, rosbag2
 from rosbags.interfaces import Connection, MessageDefinitionFormat
@@ -14,12 +14,8 @@ from rosbags.rosbag2.storage_mcap import McapReader
 from rosbags.rosbag2.storage_sqlite3 import Sqlite3Reader
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 
-from erocket.errors import UsageError
+from erocket.tables.formats.mending import MCAP_MAGIC, mend_mcap, mend_ros1
 
-_MCAP_MAGIC = b"\x89MCAP0\r\n"
-# An MCAP record is a byte for its kind, the length of its content, and that content.
-_RECORD = struct.Struct("<BQ")
-_FOOTER, _CHUNK, _DATA_END = 0x02, 0x06, 0x0F
 _IDL_SEPARATOR = "=" * 80 + "\nIDL: "
 
 
@@ -45,49 +41,31 @@ def open_readers(path: Path, stack: ExitStack, notes: list[str]) -> list[Any]:
 
 
 def _open_file(path: Path, stack: ExitStack, notes: list[str]) -> Any:
+    def mended(mend: Callable[[Path, Path], None]) -> Path:
+        copy = Path(stack.enter_context(TemporaryDirectory()), path.name)
+        mend(path, copy)
+        notes.append(f"{path.name} is cut off, as by a power loss. It is read up to there.")
+        return copy
+
     with path.open("rb") as file:
-        start = file.read(len(_MCAP_MAGIC))
+        start = file.read(len(MCAP_MAGIC))
         file.seek(-len(start), os.SEEK_END)
         end = file.read()
-    reader: Any
     if start.startswith(b"#ROSBAG"):
         try:
             return stack.enter_context(rosbag1.Reader(path))
         except rosbag1.ReaderError as error:
             if "index" not in str(error):
                 raise
-            raise UsageError(
-                f"{path.name} is a ROS 1 bag without its index, as after a power loss. "
-                "Mend it with `rosbag reindex`."
-            ) from error
-    if start != _MCAP_MAGIC:
+        return stack.enter_context(rosbag1.Reader(mended(mend_ros1)))
+    reader: Any
+    if start != MCAP_MAGIC:
         reader = Sqlite3Reader(path)
-    elif end == _MCAP_MAGIC:
-        reader = McapReader(path)
     else:
-        mended = Path(stack.enter_context(TemporaryDirectory()), path.name)
-        with path.open("rb") as source, mended.open("wb") as target:
-            target.write(source.read(len(_MCAP_MAGIC)))
-            _copy_whole_records(source, target, path.stat().st_size)
-            target.write(_RECORD.pack(_FOOTER, 20) + bytes(20) + _MCAP_MAGIC)
-        notes.append(f"{path.name} is cut off, as by a power loss. It is read up to there.")
-        reader = _UnindexedMcap(mended)
+        reader = McapReader(path) if end == MCAP_MAGIC else _UnindexedMcap(mended(mend_mcap))
     reader.open()
     stack.callback(reader.close)
     return reader
-
-
-def _copy_whole_records(source: BinaryIO, target: BinaryIO, size: int) -> None:
-    """Copy the records of an MCAP file of `size` bytes, up to the first that is not whole."""
-    while len(head := source.read(_RECORD.size)) == _RECORD.size:
-        kind, length = _RECORD.unpack(head)
-        if kind in (0, _DATA_END):
-            return
-        if length <= size - source.tell():
-            target.write(head + source.read(length))
-        # A chunk has 40 bytes before its own records if the name of its compression is empty.
-        elif kind != _CHUNK or source.read(40)[28:32] != bytes(4):
-            return
 
 
 def types_of(connection: Connection, folder: Path) -> Any:

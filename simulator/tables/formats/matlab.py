@@ -1,8 +1,11 @@
 """Reads the signals in a .mat file, in the forms that MATLAB and Simulink save."""
 
+import json
 import re
 import warnings
 from collections.abc import Collection, Mapping
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +15,7 @@ from erocket.contracts import Array
 from erocket.errors import UsageError
 from erocket.tables.formats.failures import reading
 from erocket.tables.raw import RawColumn, RawLog, Sheet
+from erocket.tables.units import in_si
 
 _SECONDS = ("t", "time", "tout")
 _OBJECTS_CURE = (
@@ -49,7 +53,21 @@ def read(path: Path, wanted: Collection[str] | None) -> RawLog | Sheet:
         )
     if left_out and wanted is None:
         notes.append(f"{path.name}: left out, with no time of their length: {', '.join(left_out)}.")
-    return RawLog(columns, notes=notes)
+    return RawLog(_as_the_run_names_them(path, columns), notes=notes)
+
+
+def _as_the_run_names_them(path: Path, columns: dict[str, RawColumn]) -> dict[str, RawColumn]:
+    """Give a run's signals.mat the names and units in the run.json beside it: v[0] for v_0."""
+    with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
+        units = json.loads(path.with_name("run.json").read_bytes())["units"]
+        del units["t"]
+        letters = [[re.sub(r"[^A-Za-z0-9]", "", n) for n in each] for each in (units, columns)]
+        if path.name == "signals.mat" and letters[0] == letters[1]:
+            return {
+                name: replace(column, unit=unit if in_si(unit) == (unit, 1.0) else "")
+                for (name, unit), column in zip(units.items(), columns.values(), strict=True)
+            }
+    return columns
 
 
 def _is_numbers(value: Any) -> bool:

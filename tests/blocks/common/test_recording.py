@@ -74,6 +74,15 @@ def test_a_held_column_is_integrated_exactly_wherever_its_edges_lie(here, solver
     assert run["y"][-1] == pytest.approx(-(0.23 + 0.5 + 2 * 0.46), abs=1e-9)
 
 
+def test_plain_steps_are_held_unasked_and_a_ramp_is_not(here):
+    t = np.arange(21) / 20
+    np.savetxt("a.csv", np.c_[t, t >= 0.5, np.maximum(t - 0.5, 0)], header="t step ramp")
+    run = play("step")
+    assert (run["y"][-1], "so it is held" in run.notes[0]) == (pytest.approx(0.5), True)
+    assert play("step", {"dt": 0.05}, hold=False)["y"][-1] == pytest.approx(0.525)
+    assert play("ramp")["y"][-1] == pytest.approx(0.125)
+
+
 def test_each_column_is_played_on_its_own_times(here):
     Path("a.csv").write_text("t,/imu/a.z,late\n7,0,\n7.5,,4\n8,1,\n8.5,,6\n")
     assert play("imu_a_z")["u"] == pytest.approx(np.arange(11) / 10)

@@ -78,6 +78,15 @@ def test_a_bag_that_lost_power_keeps_its_whole_messages(here):
     assert "cut off" in log.notes[0]
 
 
+def test_a_ros1_bag_that_lost_its_index_keeps_its_whole_messages(here):
+    bag = write_bag("ros1")
+    content = bag.read_bytes()
+    bag.write_bytes(content[: content.index(struct.pack("<II", EPOCH // 10**9, 416 * 10**6))])
+    log = erocket.read_log(bag)
+    assert list(log["/state/v[0]"][1]) == [0, 1, 2, 3]
+    assert "cut off" in log.notes[0]
+
+
 def test_a_bag_without_definitions_takes_them_from_msg_files(here):
     bag = write_bag("SQLITE3")
     with closing(sqlite3.connect(bag / "flight.db3")) as database, database:
@@ -149,6 +158,17 @@ def test_a_level_4_file_is_read_and_one_without_a_time_is_refused(here):
     savemat("gains.mat", {"K": Y})
     with pytest.raises(UsageError, match=r"no vector called t, time or tout.*: K"):
         erocket.read_log("gains.mat")
+
+
+def test_the_mat_file_of_a_run_has_its_names_and_units(here):
+    @erocket.diagram(time=0.1, dt=0.05)
+    def steady(bd):
+        erocket.blocks.Log(theta=bd.TIME(), v=bd.CONSTANT(np.array([1.0, 2.0])))
+
+    erocket.run(steady).save("out", mat=True)
+    log = erocket.read_log("out/signals.mat")
+    assert (list(log), log.units["theta"]) == (["theta", "v[0]", "v[1]"], "rad")
+    np.testing.assert_allclose(log["v[1]"], [[0, 0.05, 0.1], [2, 2, 2]])
 
 
 def write_workbook(sheets):
