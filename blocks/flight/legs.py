@@ -56,7 +56,7 @@ class Legs(Fallible, Prepared, ContinuousBlock):
     _blockclass = "continuous"
     role = "environment"
     inlabels = vector_inputs = ("state",)
-    outlabels: Any = None
+    outlabels: tuple[str, ...] = ("load", "contact")
 
     height: float = parameter(
         "Distance from the centre of mass down to the feet [m]. None is 1.6 times the arm", positive
@@ -84,8 +84,9 @@ class Legs(Fallible, Prepared, ContinuousBlock):
         truth: bool = False,
         **blockargs: Any,
     ) -> None:
-        outputs = ["load", "contact", *["touching"] * truth]
-        super().__init__(nstates=_SPRINGS, feedthrough=True, onames=outputs, **blockargs)
+        if truth:
+            self.outlabels = (*self.outlabels, "touching")
+        super().__init__(nstates=_SPRINGS, feedthrough=True, **blockargs)
         self.space, self._has_truth, self._step = Space(planar), truth, Conditions.step
         size, mass = scales_of(self, vehicle)
         self._nose = size * LENGTH / 2

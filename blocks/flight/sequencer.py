@@ -81,7 +81,7 @@ class Sequencer(Alarmed, DigitalPart):
     """
 
     role = "reference"
-    inlabels = None
+    inlabels: tuple[str, ...] = ("contact",)
     vector_inputs = ("state", "force")
     outlabels = None
     feedthrough = False
@@ -116,8 +116,9 @@ class Sequencer(Alarmed, DigitalPart):
     ) -> None:
         axes = Space(planar).axes
         outputs = ["reference", *(f"{a}_d" for a in axes), "mode", "at_rest", "flying", "thrust"]
-        inputs = ["contact", *["state", "force", "has_position"] * estimates]
-        super().__init__(rate, inames=inputs, onames=outputs, **blockargs)
+        if estimates:
+            self.inlabels = (*self.inlabels, "state", "force", "has_position")
+        super().__init__(rate, onames=outputs, **blockargs)
         self._watch = Watch(Space(planar)) if estimates else None
         # The state is the mode, the time spent in that mode, and then the memory of the Watch.
         self._start = np.zeros(2 + (self._watch.size if self._watch else 0))
