@@ -223,7 +223,11 @@ def commands():
     for name, command in {"": program, **program.commands}.items():
         title = f"erocket {name}".strip()
         arguments = [p for p in command.params if p.param_type_name == "argument"]
-        found[title] = ["many" if p.nargs < 0 else "one" for p in arguments]
+        counts = ["many" if p.nargs < 0 else "one" for p in arguments]
+        required = sum(p.required for p in arguments)
+        found[title] = counts[:required]
+        if counts[required:]:  # Listed apart, since adding an optional argument breaks no one.
+            found[f"{title} [optional arguments]"] = counts[required:]
         for option in (p for p in command.params if p not in arguments):
             traits = ["no value" if option.is_flag else "value"]
             traits += ["repeatable"] * option.multiple + ["optional"] * (not option.required)

@@ -12,7 +12,7 @@ import numpy as np
 
 from erocket.engine.lanes import LANES
 from erocket.errors import UsageError
-from erocket.runs.flight import Flight, fly_new_model
+from erocket.runs.flight import Flight, fly_new_model, notes_of_warnings
 from erocket.runs.options import Options
 from erocket.runs.record import Run
 from erocket.studies.reuse.abreast import Abreast, Unsuited, suits
@@ -124,7 +124,8 @@ class Series:
         self._alike = self._alike + 1 if how is Refit.NOTHING else 0
         settings = replace(flight.settings, seed=options.seed, verify=False)
         if _is_checked(count):
-            with flight.restarted(settings, seed_only) as fits:
+            # The new build that follows gives the notes.
+            with notes_of_warnings(), flight.restarted(settings, seed_only) as fits:
                 return (fingerprint(flight.simulation.model, settings.end), count) if fits else None
         run = flight.fly_again(settings, options, seed_only)
         is_sound = run and run.status.sound and flight.simulation.can_be_reused

@@ -121,8 +121,9 @@ def _columns_in(
             columns |= found
         elif value.dtype.names and value.size == 1:
             inner = {key: value.flat[0][key] for key in value.dtype.names}
-            if "values" in (getattr(inner.get("signals"), "dtype", value.dtype).names or ()):
-                signals = _simulink_signals(name, inner.get("signals", value))
+            stored = inner.get("signals")
+            if type(stored) is np.ndarray and "values" in (stored.dtype.names or ()):
+                signals = _simulink_signals(name, stored)
                 columns |= _columns_in({"time": inner.get("time")} | signals, "", times, left_out)
             else:
                 columns |= _columns_in(inner, f"{name}.", times, left_out)

@@ -25,7 +25,8 @@ def read(path: Path, wanted: Collection[str] | None) -> RawLog:
 
         notes: list[str] = []
         topics: dict[str, _Topic] = {}
-        undefined, firsts = {}, []
+        undefined: dict[str, str] = {}
+        firsts: list[int] = []
         for reader in open_readers(path, stack, notes):
             decoders, asked = {}, []
             for connection in (c for c in reader.connections if c.msgcount):

@@ -167,7 +167,7 @@ def test_the_mat_file_of_a_run_has_its_names_and_units(here):
 
     erocket.run(steady).save("out", mat=True)
     log = erocket.read_log("out/signals.mat")
-    assert (list(log), log.units["theta"]) == (["theta", "v[0]", "v[1]"], "rad")
+    assert (sorted(log), log.units["theta"]) == (["theta", "v[0]", "v[1]"], "rad")
     np.testing.assert_allclose(log["v[1]"], [[0, 0.05, 0.1], [2, 2, 2]])
 
 
