@@ -86,6 +86,7 @@ class Legs(Fallible, Prepared, ContinuousBlock):
     ) -> None:
         if truth:
             self.outlabels = (*self.outlabels, "touching")
+            blockargs |= {"onames": list(self.outlabels), "nout": len(self.outlabels)}
         super().__init__(nstates=_SPRINGS, feedthrough=True, **blockargs)
         self.space, self._has_truth, self._step = Space(planar), truth, Conditions.step
         size, mass = scales_of(self, vehicle)
@@ -122,6 +123,7 @@ class Legs(Fallible, Prepared, ContinuousBlock):
         self._warn_if_too_stiff()
 
     def output(self, t: float, inputs: Signals, state: Array) -> Signals:
+        touching: Any
         if self.space.state(inputs[0])[0][2] > self.clear:
             load, touching = self.space.of_load(np.zeros(3), np.zeros(3)), 0.0
         else:
@@ -132,6 +134,7 @@ class Legs(Fallible, Prepared, ContinuousBlock):
 
     def deriv(self, t: float, inputs: Signals, state: Array) -> Array:
         springs, memory = state[:_SPRINGS], state[_SPRINGS:]
+        touching: Any
         if self.space.state(inputs[0])[0][2] > self.clear:
             slopes, touching = -springs / self._lag, 0.0
         else:

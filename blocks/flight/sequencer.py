@@ -118,6 +118,7 @@ class Sequencer(Alarmed, DigitalPart):
         outputs = ["reference", *(f"{a}_d" for a in axes), "mode", "at_rest", "flying", "thrust"]
         if estimates:
             self.inlabels = (*self.inlabels, "state", "force", "has_position")
+            blockargs |= {"inames": list(self.inlabels), "nin": len(self.inlabels)}
         super().__init__(rate, onames=outputs, **blockargs)
         self._watch = Watch(Space(planar)) if estimates else None
         # The state is the mode, the time spent in that mode, and then the memory of the Watch.
