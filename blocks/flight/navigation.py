@@ -1,17 +1,34 @@
 """An error-state Kalman filter."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from erocket.blocks._checks import non_negative, positive
+from erocket.blocks._base import warn
+from erocket.blocks._checks import non_negative, optional, positive
 from erocket.blocks._parameters import parameter
 from erocket.blocks.common.digital import DigitalPart
+from erocket.blocks.flight import _error_state as model
+from erocket.blocks.flight import _screening as screening
+from erocket.blocks.flight._correction import Belief, after_reading, chosen, updated
+from erocket.blocks.flight._error_state import (
+    ACCEL,
+    AT_REST,
+    ATTITUDE,
+    BASIC_ERRORS,
+    DRIFT,
+    GYRO,
+    HEADING,
+    LEAST_NOISE,
+    POSITION,
+    VELOCITY,
+    corrected,
+    errors_in_use,
+)
 from erocket.blocks.flight._space import (
     UP,
-    Space,
     State,
+    capped,
     crossing,
     length,
     product,
@@ -21,43 +38,29 @@ from erocket.blocks.flight._space import (
 from erocket.blocks.flight.filter_check import FilterCheck
 from erocket.blocks.flight.instruments import IMU, Barometer, GPSReceiver, Magnetometer, RangeFinder
 from erocket.blocks.paper.vehicle import Vehicle, from_vehicle
-from erocket.contracts import Array, Signals
+from erocket.contracts import Alarmed, Array, Signals
 from erocket.errors import UsageError
 
 __all__ = ["ErrorStateEKF", "FilterCheck"]
 
-# Where each part stands in the vector of 16 errors. The estimate has 17 numbers in the same order,
-# since its attitude is a quaternion.
-_POSITION, _VELOCITY, _ATTITUDE, _ACCEL, _GYRO = (slice(i, i + 3) for i in range(0, 15, 3))
-_BARO, _ERROR_COUNT, _ESTIMATE_SIZE = 15, 16, 17
 _PORTS = {
     GPSReceiver: "fix",
     Barometer: "height_m",
     RangeFinder: "range_m",
     Magnetometer: "field_m",
 }
-_LEAST_NOISE = 1e-4  # a perfect measurement would make the covariance singular
-_AT_REST = 0.02  # m/s, the standard deviation of the velocity at rest: the legs sway a little
+_MODELS = {"height_m": model.of_height, "range_m": model.of_range, "field_m": model.of_field}
 # Standard deviations of the first position, in m, where the filter has to assume the origin.
 _WITHOUT_RECEIVER, _WITHOUT_FIX = 0.1, 100.0
-
-_Measurement = tuple[str, Array, Any, float]
-"""One measured number: the name of its port, its row of the Jacobian H, its innovation (measured
-minus predicted), and the standard deviation of its noise."""
-
-
-def _errors_in_use(space: Space, has_barometer: bool) -> Array:
-    """The matrix that expands the errors which a filter has into all 16. A filter has fewer in the
-    plane, or without a barometer."""
-    along, about = space.of_vector(np.eye(3)), np.array([[0.0], [-1.0], [0.0]])
-    about = about if space.planar else np.eye(3)
-    columns = []
-    for part, rows in zip((along, along, about, along, about), range(0, 15, 3), strict=True):
-        columns.append(np.pad(part, ((rows, _ERROR_COUNT - 3 - rows), (0, 0))))
-    return np.hstack([*columns, *[np.eye(_ERROR_COUNT)[:, _BARO:]] * has_barometer])
+# While the IMU is frozen, the unknown acceleration [m/s²] and rate [rad/s] count as white noise of
+# these densities, per √Hz.
+_BLIND_ACCEL, _BLIND_GYRO = 1.0, 0.1
+# After a reset, the position that is given out moves to the new one at a speed that falls with the
+# height, so that a landing does not end in a dash sideways.
+_EASING_TIME, _EASING_SPEEDS = 2.0, (0.4, 2.5)  # s, and the least and the most in m/s
 
 
-class ErrorStateEKF(DigitalPart):
+class ErrorStateEKF(DigitalPart, Alarmed):
     """Estimates position, velocity and attitude. It integrates an IMU, and corrects the result with
     each reading of the other sensors as it arrives.
 
@@ -66,7 +69,12 @@ class ErrorStateEKF(DigitalPart):
     The Kalman filter works on the errors of the estimate: position δp, velocity δv, attitude δθ,
     the biases δb_a and δb_g of the accelerometers and gyros, and the bias of a barometer. That is
     16 numbers, or 9 in the plane, and one fewer without a barometer. It takes its noise values from
-    the sensor blocks that it is given.
+    the sensor blocks that it is given. If the GPS has a `drift` or the magnetometer a `bias`, it
+    estimates those too, and its covariance allows for them.
+
+    It rejects a reading that is frozen, or more than `gate` standard deviations from its
+    prediction. After `timeout` it is reset to that sensor, unless others outvote it. The run's
+    notes say when each first happened, and docs/landing.md has the rules.
 
     The rocket must start at rest. For the first `alignment` seconds, the filter only averages
     gravity and the magnetic field to find its attitude. While `at_rest` is 1, it also knows that
@@ -75,7 +83,8 @@ class ErrorStateEKF(DigitalPart):
     Inputs: force_m and omega_m, from the IMU; one for each other sensor, named as its output is
     (fix, height_m, range_m, field_m); at_rest, 1 or 0.
     Outputs: state_hat; force_hat [m/s²], the specific force less its bias; bias_hat, the IMU's
-    biases and then the barometer's; covariance, of the errors, which is zero until it has aligned.
+    biases and then the barometer's; covariance, of the errors, which is zero until it has aligned;
+    and with reports_position=True, has_position, which is 0 after `timeout` with no usable GPS.
     The estimates hold the readings up to the previous tick.
 
     Example:
@@ -102,6 +111,13 @@ class ErrorStateEKF(DigitalPart):
     measurement_noise: float = parameter(
         "Factor on the standard deviation of every measurement that corrects it", positive
     )
+    gate: float | None = parameter(
+        "Standard deviations beyond which a reading is rejected. None believes every reading",
+        optional(positive),
+    )
+    timeout: float = parameter(
+        "Time without a usable reading before it gives up or resets [s]", positive
+    )
     gravity: float = from_vehicle("gravity")
     vehicle = parameter("The Vehicle that gives the nominal gravity. None takes the plant's")
     reports_position = parameter("True adds the output has_position, for a Sequencer")
@@ -113,6 +129,8 @@ class ErrorStateEKF(DigitalPart):
         alignment: float = 1.0,
         process_noise: float = 1.0,
         measurement_noise: float = 1.0,
+        gate: float | None = 6.0,
+        timeout: float = 5.0,
         reports_position: bool = False,
         vehicle: Vehicle | None = None,
         rate: float | None = None,
@@ -129,72 +147,130 @@ class ErrorStateEKF(DigitalPart):
         super().__init__(rate, inames=[*self.vector_inputs, "at_rest"], onames=outputs, **blockargs)
         self.imu, self.sensors, self.space = imu, dict(zip(ports, sensors, strict=True)), imu.space
         self.declare(alignment=alignment, process_noise=process_noise)
-        self.declare(measurement_noise=measurement_noise)
+        self.declare(measurement_noise=measurement_noise, gate=gate, timeout=timeout)
         self.declare(gravity=None if vehicle else imu.rocket._nominal_gravity, vehicle=vehicle)
-        self.used = _errors_in_use(self.space, "height_m" in ports)
+        self._was_told_gravity = vehicle is not None
+        self.design()
+
+    def design(self) -> None:
+        has_drift, has_bias = (bool(size > 0) for size in self._slow_errors())
+        self.used = errors_in_use(self.space, "height_m" in self.sensors, has_drift, has_bias)
         # The covariance is symmetric, so the state keeps only its upper triangle, as a flat array
         # called `half`. `half[self.places]` is the whole matrix P, and `P[self.upper]` is `half`.
         self.upper = rows, columns = np.triu_indices(size := self.used.shape[1])
         self.places = np.zeros((size, size), dtype=int)
         self.places[rows, columns] = self.places[columns, rows] = np.arange(len(rows))
+        memory = screening.first_memory(self.sensors, self.space.of_vector(np.arange(3)).tolist())
+        notes = screening.reports(memory)
+        self._keys, self._reported = tuple(memory), tuple(notes)
+        self.alarm_text = tuple(notes.values())
         # `cuts` splits the state into the estimate, the covariance, the sums of force and field for
-        # the alignment, and the time of each sensor's last reading.
-        self.cuts = np.cumsum([_ESTIMATE_SIZE, len(rows), 6]).tolist()
-        self._start = np.concatenate([np.zeros(self.cuts[-1]), np.full(len(ports), -1.0)])
+        # the alignment, the time of each sensor's last reading, and the screening's memory.
+        self.cuts = np.cumsum([len(self.used) + 1, len(rows), 6, len(self.sensors)]).tolist()
+        times = np.full(len(self.sensors), -1.0)
+        self._start = np.concatenate([np.zeros(self.cuts[2]), times, list(memory.values())])
         self._start[6] = 1.0  # the quaternion starts upright
 
+    def runs_in(self, period: float) -> None:
+        super().runs_in(period)
+        self.design()  # the number of states depends on the sensors, which --set may have changed
+
+    def start(self, simstate: Any) -> None:
+        super().start(simstate)
+        plant = self.imu.rocket
+        if not self._was_told_gravity and plant.gravity != self.gravity == plant._nominal_gravity:
+            warn(
+                f"'{self.name}' takes gravity to be the nominal {self.gravity:.4g} m/s², and the "
+                f"plant has {plant.gravity:.4g}. To tell it, set the gravity of the Vehicle."
+            )
+
     def output(self, t: float, inputs: Signals, state: Array) -> Signals:
-        space, (estimate, half, _, _) = self.space, np.split(state, self.cuts)
-        force, rate = self._unbiased(inputs, estimate)
-        body = State(estimate[:3], estimate[3:6], estimate[6:10], rate)
-        biases = estimate[10:] @ self.used[_ACCEL.start :, 2 * len(space.axes) + space.turns :]
-        outputs = [space.of_state(body), space.of_vector(force), biases, half[self.places]]
-        fixes = [inputs[2 + i][-1] for i, port in enumerate(self.sensors) if port == "fix"]
-        return [*outputs, np.where(max(fixes, default=-1.0) >= 0, 1.0, 0.0)][: self.nout]
+        space, (estimate, half, *_) = self.space, np.split(state, self.cuts)
+        memory = self._memory(state)
+        force, rate = self._unbiased(inputs, estimate, memory)
+        lag = np.array([memory["lag 0"], memory["lag 1"], 0.0])
+        body = State(estimate[:3] + lag, estimate[3:6], estimate[6:10], rate)
+        # The outputs leave out the GPS's drift and the magnetometer's bias, which come last.
+        first_bias = 2 * len(space.axes) + space.turns
+        shown = first_bias + len(space.axes) + space.turns + ("height_m" in self.sensors)
+        biases = estimate[10:17] @ self.used[ACCEL.start : BASIC_ERRORS, first_bias:shown]
+        unsettled = lag @ self.used[POSITION, :shown]  # the lag is an error too
+        covariance = half[self.places[:shown, :shown]] + np.outer(unsettled, unsettled)
+        outputs = [space.of_state(body), space.of_vector(force), biases, covariance]
+        last_fix = np.maximum(memory.get("position used", -1e6), memory.get("velocity used", -1e6))
+        return [*outputs, np.where(t - last_fix < self.timeout, 1.0, 0.0)][: self.nout]
+
+    def alarm(self, t: float, inputs: Signals, state: Array) -> Any:
+        memory = self._memory(state)
+        return np.array([memory[key] for key in self._reported])
 
     def next(self, t: float, inputs: Signals, state: Array) -> Array:
-        estimate, half, sums, last_times = np.split(state, self.cuts)
+        estimate, half, sums, last_times, _ = np.split(state, self.cuts)
         readings = dict(zip(self.sensors, inputs[2:-1], strict=True))
-        times = [reading[-1] for reading in readings.values()]
+        times, memory = [reading[-1] for reading in readings.values()], self._memory(state)
         # The alignment ends halfway between two ticks, so that code exported in single precision
         # switches at the same tick.
         aligned_at = (np.floor(self.alignment / self.tick + 1e-3) + 0.5) * self.tick
         if t < aligned_at:
             estimate, sums = self._aligned(inputs, readings, estimate, sums)
             half = np.where(t + self.tick > aligned_at, self._first_covariance(readings), 0.0)
-            return np.concatenate([estimate, half, sums, times])
-        new = {
-            port: readings[port][-1] > last for port, last in zip(readings, last_times, strict=True)
-        }
-        new["contact"] = inputs[-1] > 0  # on the ground, the velocity is known to be zero
-        error = np.zeros(len(self.places))
-        measurements = list(self._measurements(t, inputs, readings, estimate))
-        for port in {port: None for port, *_ in measurements}:
-            own = [measurement for measurement in measurements if measurement[0] == port]
-            updated_error, updated_half = self._updated(error, half, own)
-            error = np.where(new[port], updated_error, error)
-            half = np.where(new[port], updated_half, half)
+            if "fix" in readings:
+                has_fix = readings["fix"][-1] >= 0
+                memory["position used"] = np.where(has_fix, t, memory["position used"])
+            return np.concatenate([estimate, half, sums, times, np.array([*memory.values()])])
 
-        estimate, half = self._predicted(inputs, _corrected(estimate, self.used @ error), half)
-        return np.concatenate([estimate, half, sums, times])
+        if self.gate is not None:
+            memory |= self._watched_imu(t, inputs, memory)
+        force, _ = self._unbiased(inputs, estimate, memory)
+        at_rest, seen = inputs[-1] > 0, model.outlook_of(self.space, estimate)
+        belief = Belief(np.zeros(len(self.places)), half, memory)
+        resting = updated(self, belief, list(model.of_rest(seen)), {"rest": 1.0})
+        belief = chosen(at_rest, resting, belief)
+        last_time = dict(zip(readings, last_times, strict=True))
+        for port in [port for port in ("fix", *_MODELS) if port in readings]:
+            sensor, reading = self.sensors[port], readings[port]
+            if port == "fix":
+                found = model.of_fix(seen, sensor, reading, t - reading[-1], force, self.gravity)
+            else:
+                found = _MODELS[port](seen, sensor, reading)
+            new = after_reading(self, t, at_rest, belief, reading, list(found))
+            belief = chosen(reading[-1] > last_time[port], new, belief)
 
-    def _updated(
-        self, error: Array, half: Array, measurements: list[_Measurement]
+        error, half, memory = belief
+        estimate = corrected(estimate, self.used @ error)
+        lag = np.array([memory["lag 0"], memory["lag 1"]])
+        eased = lag - capped(lag, self.tick * np.clip(estimate[2] / _EASING_TIME, *_EASING_SPEEDS))
+        memory["lag 0"], memory["lag 1"] = np.where(at_rest, 0.0, eased)
+        estimate, half = self._predicted(inputs, estimate, half, memory)
+        return np.concatenate([estimate, half, sums, times, np.array([*memory.values()])])
+
+    def _memory(self, state: Array) -> screening.Memory:
+        return dict(zip(self._keys, state[self.cuts[-1] :], strict=True))
+
+    def _slow_errors(self) -> tuple[float, float]:
+        """The standard deviations of the GPS's drift and of the magnetometer's bias."""
+        sensors: dict[str, Any] = self.sensors
+        drift = sensors["fix"].drift if "fix" in sensors else 0.0
+        return drift, sensors["field_m"].bias if "field_m" in sensors else 0.0
+
+    def _watched_imu(self, t: Any, inputs: Signals, memory: screening.Memory) -> screening.Memory:
+        """The entries of the memory that say whether the IMU is frozen."""
+        total = screening.checksum(np.concatenate([np.ravel(inputs[0]), np.ravel(inputs[1])]))
+        watched = screening.watched_for_freezing(memory, "imu", total, self.imu.accel_noise, 1)
+        # A sample has no time on it, so a repeat counts only once the next sample is overdue.
+        is_due = (total != memory["imu sum"]) | (t - memory["imu time"] > 1.5 * self.imu.T)
+        watched["imu time"] = t
+        return {key: np.where(is_due, value, memory[key]) for key, value in watched.items()}
+
+    def _unbiased(
+        self, inputs: Signals, estimate: Array, memory: screening.Memory
     ) -> tuple[Array, Array]:
-        """The estimated error and its covariance after a Kalman update on each measurement."""
-        for _, jacobian, innovation, noise in measurements:
-            H = jacobian @ self.used
-            PH = half[self.places] @ H
-            variance = (self.measurement_noise * max(noise, _LEAST_NOISE)) ** 2
-            gain = PH * (1 / (H @ PH + variance))
-            error = error + gain * (innovation - H @ error)
-            half = half - gain[self.upper[0]] * PH[self.upper[1]]
-        return error, half
-
-    def _unbiased(self, inputs: Signals, estimate: Array) -> tuple[Array, Array]:
-        """The IMU's specific force and angular rate, less their estimated biases."""
+        """The IMU's specific force and angular rate, less their estimated biases. While the IMU is
+        frozen, the best guess is that the engine carries the weight, and that nothing turns."""
         force, rate = self.space.vector(inputs[0]), self.space.turn(inputs[1])
-        return force - estimate[10:13], rate - estimate[13:16]
+        is_blind = memory["imu frozen"] > 0
+        force = np.where(is_blind, self.gravity * UP, force - estimate[10:13])
+        return force, np.where(is_blind, 0.0, rate - estimate[13:16])
 
     def _aligned(
         self, inputs: Signals, readings: dict[str, Any], estimate: Array, sums: Array
@@ -212,88 +288,66 @@ class ErrorStateEKF(DigitalPart):
         if "fix" in readings:
             fix = readings["fix"]
             position = np.where(fix[-1] >= 0, space.vector(fix[: len(space.axes)]), position)
-        return np.concatenate([position, np.zeros(3), q / length(q), np.zeros(7)]), sums
+        return np.concatenate([position, np.zeros(3), q / length(q), estimate[10:]]), sums
 
     def _first_covariance(self, readings: dict[str, Any]) -> Array:
         """The covariance when the alignment ends. The attitude is taken as uncertain, since the
         alignment cannot tell a tilt from an accelerometer's bias."""
         imu = self.imu
         sensors: dict[str, Any] = self.sensors
+        drift, field_bias = self._slow_errors()
         position: Any = _WITHOUT_RECEIVER
+        has_fix: Any = False
         if "fix" in readings:
-            position = np.where(readings["fix"][-1] >= 0, sensors["fix"].noise, _WITHOUT_FIX)
-        each = [position, _AT_REST, 0.1, imu.accel_bias, imu.gyro_bias]
+            has_fix = readings["fix"][-1] >= 0
+            position = np.where(has_fix, sensors["fix"].noise, _WITHOUT_FIX)
+        each = [position, AT_REST, 0.1, imu.accel_bias, imu.gyro_bias]
         offset = sensors["height_m"].offset if "height_m" in readings else 0.0
-        deviations = np.maximum(np.array([*np.repeat(each, 3), offset]), _LEAST_NOISE)
-        return np.asarray((self.used.T @ np.diag(deviations**2) @ self.used)[self.upper])
+        slow = [drift] * 3 + [field_bias] * 3
+        deviations = np.array([*np.repeat(each, 3), offset, *slow])[: len(self.used)]
+        covariance = np.diag(np.maximum(deviations, LEAST_NOISE) ** 2)
+        if len(self.used) > BASIC_ERRORS:
+            # The first position is off by the drift, and the first heading by the field's bias.
+            unit = np.eye(len(self.used))
+            mixing = unit - np.where(has_fix, 1.0, 0.0) * (unit[POSITION].T @ unit[DRIFT])
+            covariance = mixing @ covariance @ mixing.T
+            if "field_m" in readings:
+                heading = 2 * field_bias / max(abs(sensors["field_m"].field[0]), 0.1)
+                covariance = covariance + heading**2 * np.outer(unit[HEADING], unit[HEADING])
+        return np.asarray((self.used.T @ covariance @ self.used)[self.upper])
 
-    def _measurements(
-        self,
-        t: Any,
-        inputs: Signals,
-        readings: dict[str, Any],
-        estimate: Array,
-    ) -> Iterator[_Measurement]:
-        """The measurements one number at a time, so that the update inverts no matrix."""
-        space, unit, R = self.space, np.eye(_ERROR_COUNT), rotation(estimate[6:10])
-        sensors: dict[str, Any] = self.sensors
-        position, velocity, axes = estimate[:3], estimate[3:6], space.of_vector(np.arange(3))
-        for axis in axes:
-            yield "contact", unit[3 + axis], -velocity[axis], _AT_REST
-        if "fix" in readings:
-            gps, fix, age = sensors["fix"], readings["fix"], t - readings["fix"][-1]
-            # A fix may be late, so take the estimate back to the time of the fix.
-            gained = age * (R @ self._unbiased(inputs, estimate)[0] - self.gravity * UP)
-            moved = age * (velocity - gained / 2)
-            for index, axis in enumerate(axes):
-                jacobian = np.array(
-                    [-age if i == 3 + axis else unit[axis, i] for i in range(_ERROR_COUNT)]
-                )
-                yield "fix", jacobian, fix[index] - (position - moved)[axis], gps.noise
-                innovation = fix[len(axes) + index] - (velocity - gained)[axis]
-                yield "fix", unit[3 + axis], innovation, gps.velocity_noise
-        if "height_m" in readings:
-            innovation = readings["height_m"][0] - position[2] - estimate[-1]
-            yield "height_m", unit[2] + unit[_BARO], innovation, sensors["height_m"].noise
-        if "range_m" in readings:
-            upright = np.maximum(R[2, 2], 0.1)
-            distance = position[2] / upright
-            jacobian = np.zeros(_ERROR_COUNT)
-            jacobian[[2, 6, 7]] = np.array([1.0, -distance * R[1, 2], distance * R[0, 2]]) / upright
-            innovation = readings["range_m"][0] - distance
-            yield "range_m", jacobian, innovation, sensors["range_m"].noise
-        if "field_m" in readings:
-            field = sensors["field_m"].in_world
-            innovations = R @ space.vector(readings["field_m"][:-1]) - field
-            for axis in axes:
-                jacobian = crossing(field)[axis] @ unit[_ATTITUDE]
-                yield "field_m", jacobian, innovations[axis], sensors["field_m"].noise
-
-    def _predicted(self, inputs: Signals, estimate: Array, half: Array) -> tuple[Array, Array]:
+    def _predicted(
+        self, inputs: Signals, estimate: Array, half: Array, memory: screening.Memory
+    ) -> tuple[Array, Array]:
         """The estimate and the covariance one tick later, from the IMU's readings."""
-        dt, imu, (force, rate) = self.tick, self.imu, self._unbiased(inputs, estimate)
+        dt, imu, (force, rate) = self.tick, self.imu, self._unbiased(inputs, estimate, memory)
         position, velocity, q = estimate[:3], estimate[3:6], estimate[6:10]
         R = rotation(q)
         gained = dt * (R @ force - self.gravity * UP)
         q = product(q, quaternion(dt * rate))
         motion = [position + dt * (velocity + gained / 2), velocity + gained, q / length(q)]
-        F = np.eye(_ERROR_COUNT)
-        F[_POSITION, _VELOCITY] = dt * np.eye(3)
-        F[_VELOCITY, _ATTITUDE] = crossing(-dt * (R @ force))
-        F[_VELOCITY, _ACCEL] = F[_ATTITUDE, _GYRO] = -dt * R
-        F = self.used.T @ F @ self.used
+        F, biases = np.eye(len(self.used)), estimate[10:]
+        F[POSITION, VELOCITY] = dt * np.eye(3)
+        F[VELOCITY, ATTITUDE] = crossing(-dt * (R @ force))
+        F[VELOCITY, ACCEL] = F[ATTITUDE, GYRO] = -dt * R
         # An IMU sample held for several ticks repeats its noise, which does not average out.
-        held = max(dt, imu.T)
-        baro: Any = self.sensors.get("height_m")
-        densities = [0.0, imu.accel_noise**2 * held, imu.gyro_noise**2 * held]
-        densities += [imu.accel_walk**2, imu.gyro_walk**2]
-        Q = np.diag([*np.repeat(densities, 3), baro.walk**2 if baro else 0.0])
-        Q = self.process_noise**2 * dt * self.used.T @ Q @ self.used
+        held, is_blind = max(dt, imu.T), memory["imu frozen"] > 0
+        accel = np.where(is_blind, _BLIND_ACCEL**2, imu.accel_noise**2 * held)
+        gyro = np.where(is_blind, _BLIND_GYRO**2, imu.gyro_noise**2 * held)
+        sensors: dict[str, Any] = self.sensors
+        walk = sensors["height_m"].walk if "height_m" in sensors else 0.0
+        densities = [
+            *np.repeat([0.0, accel, gyro, imu.accel_walk**2, imu.gyro_walk**2], 3),
+            walk**2,
+        ]
+        if len(self.used) > BASIC_ERRORS:
+            # The GPS's drift is a Gauss-Markov process, and the magnetometer's bias is constant.
+            time = sensors["fix"].drift_time if "fix" in sensors else 1.0
+            kept = np.exp(-dt / time)
+            F[DRIFT, DRIFT] = kept * np.eye(3)
+            biases = np.concatenate([biases[:7], kept * biases[7:10], biases[10:]])
+            densities += [self._slow_errors()[0] ** 2 * (1 - kept**2) / dt] * 3 + [0.0] * 3
+        F = self.used.T @ F @ self.used
+        Q = self.process_noise**2 * dt * self.used.T @ np.diag(densities) @ self.used
         covariance = F @ half[self.places] @ F.T + Q
-        return np.concatenate([*motion, estimate[10:]]), covariance[self.upper]
-
-
-def _corrected(estimate: Array, error: Array) -> Array:
-    """The estimate with the estimated errors added. The attitude's error is a small rotation."""
-    q = product(quaternion(error[_ATTITUDE]), estimate[6:10])
-    return np.concatenate([estimate[:6] + error[:6], q, estimate[10:] + error[_ACCEL.start :]])
+        return np.concatenate([*motion, biases]), covariance[self.upper]
