@@ -5,13 +5,9 @@ from typing import Any
 import numpy as np
 
 from erocket.blocks._base import BlockBase, warn
-from erocket.blocks._checks import finite, non_negative, numbers_in, one_of, optional
+from erocket.blocks._checks import non_negative, numbers_in, one_of, optional
 from erocket.blocks._parameters import parameter
 from erocket.errors import UsageError
-
-
-def _one_or_several(name: str, value: Any) -> Any:
-    return numbers_in(name, value) if np.iterable(value) else finite(name, value)
 
 
 class Fallible(BlockBase):
@@ -26,7 +22,7 @@ class Fallible(BlockBase):
     )
     fault_size: Any = parameter(
         "What a jump adds to the first measured value, or a list with a number for each value",
-        _one_or_several,
+        numbers_in,
     )
 
     def __init__(
