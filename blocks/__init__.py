@@ -27,13 +27,15 @@ from erocket.blocks.common.signal_path import Quantizer, RateLimiter
 from erocket.blocks.common.slew import SlewLimiter
 from erocket.blocks.common.switching import Backlash, Memory, Relay, Switch
 from erocket.blocks.common.time_table import TimeTable
-from erocket.blocks.flight.actuators import Gimbal, Motor
+from erocket.blocks.flight.actuators import Battery, Gimbal, Motor
 from erocket.blocks.flight.air import BodyDrag, Drag, GustyWind, Wind
 from erocket.blocks.flight.autopilot import DisturbanceObserver, FlatAutopilot
 from erocket.blocks.flight.bodies import Rocket2D, Rocket3D
+from erocket.blocks.flight.cascade import AttitudePD, PositionPID
 from erocket.blocks.flight.free_bodies import Body3DOF, Body6DOF
 from erocket.blocks.flight.instruments import IMU, Barometer, GPSReceiver, Magnetometer, RangeFinder
 from erocket.blocks.flight.legs import Legs
+from erocket.blocks.flight.motion_capture import MotionCapture
 from erocket.blocks.flight.navigation import ErrorStateEKF, FilterCheck
 from erocket.blocks.flight.sequencer import Sequencer
 from erocket.blocks.flight.waypoints import Waypoints
@@ -68,10 +70,12 @@ __all__ = [
     "ArcsinGuidance",
     "AttitudeFilter",
     "AttitudeLQR",
+    "AttitudePD",
     "Backlash",
     "BacksteppingGuidance",
     "BacksteppingThrust",
     "Barometer",
+    "Battery",
     "BiasAttitudeFilter",
     "Body3DOF",
     "Body6DOF",
@@ -103,9 +107,11 @@ __all__ = [
     "Lookup",
     "Magnetometer",
     "Memory",
+    "MotionCapture",
     "Motor",
     "PathScope",
     "PitchRocket",
+    "PositionPID",
     "Product",
     "Quantizer",
     "RandomNumber",
