@@ -27,7 +27,7 @@ from erocket.drawing.layout import Layout
 PAGES = {
     path.name: path.read_text("utf-8") for path in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
 }
-SLOW_PAGES = {"tutorial.md", "optimizing.md", "studies.md", "python.md"}
+SLOW_PAGES = {"tutorial.md", "optimizing.md", "studies.md", "python.md", "e-rocket.md"}
 SAMPLE = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 

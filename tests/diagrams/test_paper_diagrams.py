@@ -107,7 +107,7 @@ class TestEveryDiagram:
 
     def test_the_shared_names_are_logged(self, diagram):
         names = list(erocket.run(diagram, time=0.01))
-        if diagram in ("landing", "landing_3d", "tracking_3d"):
+        if diagram in ("landing", "landing_3d", "tracking_3d", "e_rocket"):
             axes = "xy" if diagram == "landing" else "xyz"
             assert {*axes, *(f"{axis}_d" for axis in axes), "thrust"} <= set(names)
             return

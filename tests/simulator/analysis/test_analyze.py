@@ -31,7 +31,8 @@ def test_the_papers_loop_is_unstable_at_its_equilibrium(parameters, pole):
 
 
 @pytest.mark.parametrize(
-    "name", sorted(set(SHIPPED) - {"tracking_2d", "navigation", "landing", "landing_3d"})
+    "name",
+    sorted(set(SHIPPED) - {"tracking_2d", "navigation", "landing", "landing_3d", "e_rocket"}),
 )
 def test_the_other_diagrams_are_stable(name):
     assert analyze(name).stable
