@@ -17,6 +17,7 @@ _LINES_BELOW = 50  # It looks this far below a likely header for the first numbe
 _LONGEST_HEADING = 200
 _LAST_RANK = 100
 _TIME_WORD = re.compile(r"(?<![a-z])t(ime(stamp)?)?(?![a-z])", re.IGNORECASE)
+_SERIAL_MONITOR = re.compile(r"\d\d:\d\d:\d\d[.:]\d{3} -> ")
 # An element of a vector, as in v[0], whose brackets hold no unit.
 _INDEX = re.compile(r"\S\[\d+(, ?\d+)*\]$")
 # The ways to write a unit: "x [cm]"; then "x in cm", "x/cm" or "x, cm"; then "x_cm" or "x cm".
@@ -78,9 +79,16 @@ def find_header(
         if _time_word(wanted, time).search(clean("".join(part))) and (
             header := _header_in(name, part, wanted, known, time)
         ):
+            if header.delimiter == " " and re.search(r"-> \S*,", " ".join(header.cells)):
+                break  # The Serial Monitor's prefix made cells with commas seem spaced.
             return _checked(name, replace(header, line=skipped + header.line))
         part = [*part[_LINES_AT_ONCE:], *islice(lines, _LINES_AT_ONCE)]
         skipped += _LINES_AT_ONCE
+    if _SERIAL_MONITOR.match(next(file.lines(), "")):
+        raise UsageError(
+            f"{name} has the Arduino Serial Monitor's clock and ' -> ' before each line. Remove "
+            "them, or record with its timestamps switched off."
+        )
     if wanted:
         raise UsageError(f"{name} has no header row that names the columns t, x and y. Add one.")
     if time:

@@ -23,6 +23,9 @@ _UNPACK = "Unpack it, and name the file inside."
 # The first bytes of other files, with what they are and the cure.
 _UNREADABLE = {
     rb"MATLAB 7\.3 MAT": "a MATLAB 7.3 file, which is HDF5. Save it with save(..., '-v7').",
+    rb"Octave-1-[LB]|# Created by Octave[^\n]*\n# name: ": (
+        "in Octave's own format. Save it with save -v7."
+    ),
     rb"\x89HDF": "an HDF5 file. Export its columns as CSV.",
     rb"\xa3\x95": "an ArduPilot DataFlash log. Convert it with mavlogdump.py --format csv.",
     rb"FMT, ?128,": "an ArduPilot text log. Convert it with mavlogdump.py --format csv.",

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -26,6 +27,11 @@ from erocket.tables.units import choices, in_si
 
 _LEAST_REGULAR_ROWS = 20
 _HOLE = 4.5  # Rows are missing where a time step is over this many times the usual one.
+# The end of a name that suggests a unit other than SI: pitch_deg in a .mat file, or pitchDeg.
+_UNIT_IN_NAME = re.compile(
+    r"(?:(?i:_(?:deg|degrees|dps|rpm|ft|cm|mm|km))|[a-z](?:Deg|Degrees|Dps|Rpm|RPM|Ft)"
+    r"|(?i:\b(?:acc\w*|a[xyz])_g))(?:_s2?)?(?:\[[\d,]+\])?$"
+)
 
 
 @dataclass(frozen=True)
@@ -161,6 +167,15 @@ def open_log(
         raise UsageError(faults[0] if faults else f"{name} has no column of numbers but its time.")
     if faults:
         notes.append(f"{faults[0]} {len(faults)} such column(s) are left out.")
+    if unconverted := [
+        old_name
+        for old_name, choice in chosen.values()
+        if not (choice.unit or raw.columns[old_name].unit) and _UNIT_IN_NAME.search(old_name)
+    ]:
+        notes.append(
+            f"{name}: {', '.join(unconverted)}: the unit in the name is not converted. To convert "
+            'it, give it in brackets, as in columns={"theta": "pitch_deg [deg]"}.'
+        )
     end = max(column.times[-1] for column in opened.values())
     if start and end <= 0:
         raise UsageError(
@@ -195,12 +210,15 @@ def _read_binary(
     wanted: frozenset[str] | None,
 ) -> RawLog:
     """`edition` changes when the file does, which makes it a new key in the cache."""
-    raw: RawLog | Sheet = import_module(f"erocket.tables.formats.{kind}").read(path, wanted)
+    read = import_module(f"erocket.tables.formats.{kind}").read
+    raw: RawLog | Sheet = (
+        read(path, wanted, time_column) if kind == "matlab" else read(path, wanted)
+    )
     if isinstance(raw, Sheet):
         file = text.from_cells(path, raw.rows)
         table = read_log_table.__wrapped__(file, tuple(UNITS.items()), time_column, wanted)
         return replace(table, notes=[*raw.notes, *table.notes])
-    if any(time_column):
+    if any(time_column) and kind != "matlab":
         raise UsageError(f"{path.name} has its own times for each column. Leave t out of columns.")
     return raw
 

@@ -121,7 +121,7 @@ def _read_rows(file: TextFile, header: Header, damage: Damage, into: Gathered) -
     lines = islice(file.lines(), header.line, None)
     while part := list(islice(lines, _LINES_AT_ONCE)):
         # A quoted cell may hold a line end, and must not be split between two parts.
-        quotes = "".join(part).count('"')
+        quotes = sum(line.count('"') for line in part if '"' in line)
         while quotes % 2 and (line := next(lines, "")):
             part.append(line)
             quotes += line.count('"')

@@ -3,6 +3,7 @@
 Each module in `formats` has a function `read(path, wanted) -> RawLog | Sheet`. `wanted` is None for
 all columns, or a set of names, each of a column or of a vector (`q` for `q[0]`, `q[1]`, ...). It is
 only a hint that saves decoding: a reader may return more, and passes over names that it lacks.
+The reader of .mat files also takes the name and the unit that the user gave for the time.
 """
 
 from collections.abc import Iterable, Mapping, Sequence

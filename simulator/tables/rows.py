@@ -3,11 +3,14 @@
 import re
 from array import array
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from itertools import chain, compress, islice
 
 import numpy as np
 
+from erocket.contracts import Array
 from erocket.errors import UsageError
 from erocket.tables.header import Header, Heading, is_comment, is_time_unit
 from erocket.tables.numbers import Numbers, first_ambiguous, is_number
@@ -103,9 +106,7 @@ class Gathered:
         cells = {position: [row[position].strip() for row in rows] for position in slow}
         if not fast or not all(cell[:1].isdigit() for cell in cells[time]):
             return False
-        try:
-            values = np.loadtxt(text.split("\n"), delimiter=delimiter, usecols=fast, ndmin=2).T
-        except ValueError:
+        if (values := _parsed(text, delimiter, fast)) is None:
             return False
         has_junk = [not (column < np.inf).all() for column in values]
         if any(self.numbers[p].first_junk is None for p in compress(fast, has_junk)):
@@ -119,23 +120,34 @@ class Gathered:
         return True
 
     def _plain_text(self, lines: list[str]) -> str | None:
-        """The lines with decimal points, and with -inf in empty cells. None if they are unusual."""
+        """The lines with decimal points. None if they are unusual."""
         delimiter, text = self._header.delimiter, "".join(lines)
         shown = {mark for column in self.numbers.values() for mark in column.decimal_marks}
         has_commas = delimiter != "," and "," in text
-        if any(odd in text for odd in ('"', "#", "\0", "-i", "-I")) or not text.isascii():
+        # A search for one character is far quicker than for two, so the last one is tried first.
+        odd = ('"', "#", "\0", "-i", "-I")
+        if any(mark[-1] in text and mark in text for mark in odd) or not text.isascii():
             return None
         if has_commas and shown == {","} and "." not in text:
             text = text.replace(",", ".")
         elif has_commas or (shown != {"."} and "." in text and (shown or delimiter == ";")):
             return None
-        if delimiter == " ":
-            return text
+        return text
+
+
+def _parsed(text: str, delimiter: str | None, positions: list[int]) -> Array | None:
+    """The columns at these positions, with -inf in empty cells. None if a cell holds a word."""
+    parse = partial(np.loadtxt, delimiter=delimiter, usecols=positions, ndmin=2, unpack=True)
+    with suppress(ValueError):
+        return parse(text.split("\n"))
+    if delimiter:
         text = "\n" + text
         # Two delimiters are replaced twice, since neighbouring empty cells share one.
         for pair in (delimiter * 2, delimiter * 2, delimiter + "\n", "\n" + delimiter):
             text = text.replace(pair, f"{pair[0]}-inf{pair[1]}")
-        return text
+        with suppress(ValueError):
+            return parse(text.split("\n"))
+    return None
 
 
 def check_marks(name: str, header: Header, numbers: Mapping[int, Numbers]) -> None:

@@ -110,8 +110,10 @@ def survey(path: Path) -> TextFile:
         for block in chain([start], blocks):
             digest.update(block)
             text = decoder.decode(block)
-            damaged |= text.count("\ufffd") > block.count("\ufffd".encode())
-            feeds, returns = feeds + text.count("\n"), returns + text.count("\r")
+            if "\ufffd" in text:
+                damaged |= text.count("\ufffd") > block.count("\ufffd".encode())
+            feeds += text.count("\n")
+            returns += text.count("\r") if "\r" in text else 0
             if (size := size + len(block)) > MOST_BYTES:
                 raise too_large(path, f"{MOST_BYTES // 10**6} MB when unpacked")
             if max(feeds, returns) > MOST_LINES:

@@ -34,6 +34,8 @@ class Timeline:
         self._dropped: dict[int, tuple[str, set[int]]] = {}
         """For each array of times, the place of the first row out of order, and all such rows."""
         self._jump = ""
+        self._is_thinned = False
+        """Whether a table loses so many rows that its layout is the cause, and not damage."""
 
     def notes(self) -> list[str]:
         notes = [self._jump] if self._jump else []
@@ -42,6 +44,12 @@ class Timeline:
             count = sum(len(rows) for _, rows in self._dropped.values())
             notes.append(
                 f"{place}: the time is repeated or out of order. {count} such row(s) are left out."
+            )
+        if self._is_thinned:
+            notes.append(
+                f"{self._name}: many rows share a time, and only the first of them is kept. If the "
+                'clock is too coarse, name a finer one, as in columns={"t": "clock [ms]"} or '
+                '--column "t=clock [ms]". If several sensors take turns, give each its own columns.'
             )
         return notes
 
@@ -75,6 +83,7 @@ class Timeline:
 
         keep = rows_in_order(times, where)
         if not keep.all():
+            self._is_thinned |= self._lines is not None and (~keep).sum() > max(len(keep) / 4, 10)
             first_place = where(int(keep.argmin()))
             self._dropped.setdefault(id(stamps), (first_place, set()))[1].update(
                 rows[~keep].tolist()

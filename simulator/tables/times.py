@@ -158,15 +158,17 @@ def unwrapped(times: Array, form: str, where: Callable[[int], str]) -> tuple[Arr
     return times, notes
 
 
-def guess_unit(file_name: str, heading: str, times: Array, origin: int) -> tuple[str, str]:
+def guess_unit(
+    file_name: str, heading: str, times: Array, origin: int, has_header: bool = True
+) -> tuple[str, str]:
     """The unit of a time column that states none, and a note unless it is plainly seconds.
 
     Raises UsageError if two units are likely. `times` count from `origin`, in the file's unit.
     """
     step, first, name = usual_step(times), origin + times[0], heading.lower()
+    in_header = f"in the header, as in {heading} [ms], or " if has_header else ""
     cure = (
-        f'say so in the header, as in {heading} [ms], or with columns={{"t": "{heading} [ms]"}} '
-        f'or --column "t={heading} [ms]".'
+        f'say so {in_header}with columns={{"t": "{heading} [ms]"}} or --column "t={heading} [ms]".'
     )
 
     def guessed(unit: str, reason: str) -> tuple[str, str]:
