@@ -48,7 +48,9 @@ class _Clocks:
         clocks = [name for name in vectors if name.lower() in _SECONDS]
         # Beside another time, T is likely to be a thrust or a temperature.
         clock = min(clocks, key=lambda name: name == "T", default=None)
-        for name in vectors if clock else ():
+        if clock is None:
+            return None
+        for name in vectors:
             is_rival = name != clock and (name in ("t", "tout") or _LIKE_A_TIME.match(name))
             if is_rival and fields[name].size == fields[clock].size:
                 values = fields[name].ravel().astype(float)
