@@ -106,21 +106,23 @@ def test_gravity_is_the_nominal_vehicles(is_told):
 
 
 @pytest.mark.long
+@pytest.mark.filterwarnings("ignore::erocket.errors.FlightWarning")
 @pytest.mark.parametrize(
     ("sensor", "size", "length", "start"), [("gps", 20, 1, 22), ("range_finder", 2, 0.5, 24)]
 )
 def test_it_lands_through_a_jump_and_says_so(sensor, size, length, start):
     fault = {"fault": "jump", "fault_size": size, "fault_length": length, "fault_start": start}
     changes = {f"{sensor}:{name}": value for name, value in fault.items()}
-    with pytest.warns(erocket.FlightWarning, match="first rejected"):
-        run = erocket.run("landing", set=changes, accuracy=False, engine="compiled")
+    run = erocket.run("landing", set=changes, accuracy=False, engine="compiled")
+    assert any(f"At t = {start}" in note and "first rejected" in note for note in run.notes)
     assert run.metrics["touchdown_sink"] < 0.6
     assert run.metrics["final_tilt"] < 2
 
 
 @pytest.mark.long
-@pytest.mark.filterwarnings("ignore::erocket.FlightWarning")
+@pytest.mark.filterwarnings("ignore::erocket.errors.FlightWarning")
 def test_its_bounds_allow_for_drift_and_a_magnetometers_bias(tmp_path):
+    """Each flight draws its slow errors about once, so the mean needs many flights."""
     changes = {"gps:drift": 0.7, "compass:bias": 0.03}
-    study = erocket.sweep("landing", runs=12, set=changes, out=tmp_path, jobs=1, accuracy=False)
+    study = erocket.sweep("landing", runs=36, set=changes, out=tmp_path, jobs=1, accuracy=False)
     assert study.runs["mean_nees"].mean() == pytest.approx(9, rel=0.35)
