@@ -61,7 +61,7 @@ def overlay(
             if not number:
                 _table(figure.add_subplot(grid[:, 1]), table)
             page = f", page {number + 1} of {len(pages)}" if len(pages) > 1 else ""
-            figure.suptitle(f"Comparison of {len(runs)} runs{page}")
+            figure.suptitle(f"Comparison of {len(runs)} flights{page}")
             _legend(figure, list(runs))
             figure.align_ylabels()
             figures[title] = figure

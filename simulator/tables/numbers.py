@@ -14,6 +14,7 @@ _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
 _MAYBE_THOUSANDS = re.compile(r"\n[+-]?[1-9]\d{0,2}[.,]\d{3}(?=\n)")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '])\d{3}(?:\1\d{3})*(?!\1)[.,]\d+")
 _NO_VALUE = re.compile(r"[+-]?(nan|inf|ovf)|#?n/?a|null|none|-+", re.IGNORECASE)
+_TRUTHS = {"true": "1", "false": "0"}
 _PLAIN = b"0123456789+-.,eE\n"
 
 Cell = tuple[int, str]
@@ -40,8 +41,9 @@ def number_in(cell: str) -> str:
 class Numbers:
     """The numbers of one column, read some rows at a time. A cell with no number becomes NaN."""
 
-    def __init__(self) -> None:
-        self.values = array("d")
+    def __init__(self, takes_truths: bool = False) -> None:
+        """With `takes_truths`, the words true and false are read as 1 and 0."""
+        self.values, self._truths = array("d"), _TRUTHS if takes_truths else {}
         self.first_gap: Cell | None = None
         """The first cell that holds no finite number."""
         self.first_junk: Cell | None = None
@@ -64,7 +66,7 @@ class Numbers:
                 filled = [cell or "nan" for cell in pointed] if "" in pointed else pointed
                 values = array("d", map(float, filled))
         if values is None or joined.count("\n") >= len(cells):
-            texts = list(map(number_in, cells))
+            texts = [number_in(c) or self._truths.get(clean(c).lower(), "") for c in cells]
             joined = "\n".join(texts)
             values = array("d", (float(t.replace(",", ".")) if t else math.nan for t in texts))
         self.values.extend(values)

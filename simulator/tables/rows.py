@@ -68,11 +68,11 @@ class Gathered:
     """The columns of a table by position, and the line number of each row, as read so far."""
 
     def __init__(self, header: Header, times: Times | None = None) -> None:
-        """The time column goes into `times`, if that is given."""
+        """Only a log has `times`, into which its time column goes."""
         self._header = header
         headed = [heading.position for heading in header.headings]
         positions = range(len(header.cells)) if header.delimiter == " " else headed
-        self.numbers = {position: Numbers() for position in positions}
+        self.numbers = {position: Numbers(takes_truths=times is not None) for position in positions}
         if times is not None:
             self.numbers[header.time_position] = times
         self.lines = array("q")

@@ -89,3 +89,9 @@ def test_an_unreadable_file_is_named(tmp_path, content, cause):
     (tmp_path / "log.mat").write_bytes(content)
     with pytest.raises(UsageError, match=cause):
         open_log(tmp_path / "log.mat")
+
+
+def test_true_and_false_are_one_and_zero(tmp_path):
+    path = tmp_path / "armed.csv"
+    path.write_text("t,armed,x\n0,False,1\n0.1,TRUE,2\n0.2,true,3\n")
+    assert open_log(path).columns["armed"].values.tolist() == [0, 1, 1]
