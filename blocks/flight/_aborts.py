@@ -45,7 +45,10 @@ ABORTS = {
         "gave up the lift-off and cut the motor. The thrust was too low, the foot switch had "
         "failed, or there was no position"
     ),
-    Mode.NO_SWITCH: "cut the motor after a landing that the foot switch did not report",
+    Mode.NO_SWITCH: (
+        "cut the motor, since it took the descent to be over. The foot switch did not report a "
+        "touchdown then: it had failed, the rocket was down already, or the estimate was wrong"
+    ),
 }
 """What the run's notes say of each abort."""
 

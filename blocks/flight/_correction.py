@@ -43,7 +43,7 @@ def updated(
     for channel, _, jacobian, innovation, noise in measurements:
         H = jacobian @ ekf.used
         PH = half[ekf.places] @ H
-        variance = (ekf.measurement_noise * max(noise, LEAST_NOISE)) ** 2
+        variance = (ekf.measurement_noise * np.maximum(noise, LEAST_NOISE)) ** 2
         gain = PH * (trust[channel] / (H @ PH + variance))
         error = error + gain * (innovation - H @ error)
         half = half - gain[ekf.upper[0]] * PH[ekf.upper[1]]
@@ -100,7 +100,7 @@ def _screened(
         H, key = jacobian @ ekf.used, f"{name} mean {axis}"
         innovations[axis] = innovation - H @ error
         # A filter that is tuned to trust its sensors too much must not reject their noise.
-        noise = np.maximum(ekf.measurement_noise, 1.0) * max(noise, channel.least_noise)
+        noise = np.maximum(ekf.measurement_noise, 1.0) * np.maximum(noise, channel.least_noise)
         spread = np.maximum(H @ (belief.half[ekf.places] @ H), 0.0)
         wild, offset, means[key] = gated(
             innovations[axis], memory[key], spread, noise, weight, ekf.gate, was_out

@@ -28,7 +28,7 @@ class Measurement(NamedTuple):
     """Its row of the matrix H."""
     innovation: Any
     """The measured value minus the predicted one."""
-    noise: float
+    noise: Any
 
 
 def errors_in_use(space: Space, barometer: bool, drift: bool, field_bias: bool) -> Array:
@@ -81,10 +81,13 @@ def of_rest(seen: Outlook) -> Iterator[Measurement]:
 
 
 def of_fix(
-    seen: Outlook, gps: Any, fix: Array, age: Any, force: Array, g: float
+    seen: Outlook, gps: Any, fix: Array, age: Any, force: Array, force_noise: float, g: float
 ) -> Iterator[Measurement]:
     # A fix may be late, so take the estimate back to the time of the fix.
     gained = age * (seen.R @ force - g * UP)
+    # That step rests on one sample of the accelerometers, whose noise can exceed a good receiver's.
+    # A filter that trusted the velocity much more than this would lose its attitude.
+    velocity_noise = np.maximum(gps.velocity_noise, 2 / 3 * age * force_noise)
     position = seen.position - age * (seen.velocity - gained / 2)
     rows = seen.unit[POSITION]
     if len(seen.unit) > BASIC_ERRORS:
@@ -94,7 +97,7 @@ def of_fix(
         channel = "altitude" if axis == HEIGHT else "position"
         yield Measurement(channel, axis, jacobian, fix[index] - position[axis], gps.noise)
         innovation = fix[len(seen.axes) + index] - (seen.velocity - gained)[axis]
-        yield Measurement("velocity", axis, seen.unit[3 + axis], innovation, gps.velocity_noise)
+        yield Measurement("velocity", axis, seen.unit[3 + axis], innovation, velocity_noise)
 
 
 def of_height(seen: Outlook, barometer: Any, reading: Array) -> Iterator[Measurement]:

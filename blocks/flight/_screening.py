@@ -46,6 +46,7 @@ _SENSORS = {
 }
 _HEIGHTS = ("altitude", "barometer", "range")
 _NEVER = -1e6  # s, the time of something that has not happened
+_NOISY = 0.25  # a sensor is noisy if more than this share of its readings reverse direction
 AVERAGING = 0.3  # s, the time constant of the mean of the innovations
 SOON = 1.0  # s, the wait before a reset for which there is good evidence
 # The standard deviations that are added to the errors when the IMU is in doubt.
@@ -85,16 +86,25 @@ def watched_for_freezing(memory: Memory, port: str, total: Any, noise: float, mo
     A sensor is frozen if its noise has stopped: it used to jitter, and has repeated itself `most`
     times. `jitter` is the recent share of readings that reversed direction, which is 2/3 for white
     noise. A smooth signal has none, so a flight without noise may hold still.
+
+    A sensor that froze at the start has never jittered. If it should have `noise`, the jitter of
+    any sensor that is still changing shows that the run's noise is on.
     """
+    others = [key.removesuffix(" jitter") for key in memory if key.endswith(" jitter")]
+    noise_is_on: Any = np.False_
+    for other in others:
+        is_changing = memory[f"{other} repeats"] == 0
+        noise_is_on = noise_is_on | (is_changing & (memory[f"{other} jitter"] > _NOISY))
     step, jitter = total - memory[f"{port} sum"], memory[f"{port} jitter"]
     reverses = np.where(step * memory[f"{port} step"] < -((0.01 * noise) ** 2), 1.0, 0.0)
     repeats = np.where(step == 0, memory[f"{port} repeats"] + 1, 0.0)
+    should_jitter = (jitter > _NOISY) | (noise_is_on & (noise > 0))
     return {
         f"{port} sum": total,
         f"{port} step": step,
         f"{port} jitter": np.where(step == 0, jitter, jitter + 0.1 * (reverses - jitter)),
         f"{port} repeats": repeats,
-        f"{port} frozen": np.where((repeats >= most) & (jitter > 0.25), 1.0, 0.0),
+        f"{port} frozen": np.where((repeats >= most) & should_jitter, 1.0, 0.0),
     }
 
 

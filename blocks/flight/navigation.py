@@ -230,7 +230,8 @@ class ErrorStateEKF(DigitalPart, Alarmed):
         for port in [port for port in ("fix", *_MODELS) if port in readings]:
             sensor, reading = self.sensors[port], readings[port]
             if port == "fix":
-                found = model.of_fix(seen, sensor, reading, t - reading[-1], force, self.gravity)
+                age, noise = t - reading[-1], self.imu.accel_noise
+                found = model.of_fix(seen, sensor, reading, age, force, noise, self.gravity)
             else:
                 found = _MODELS[port](seen, sensor, reading)
             new = after_reading(self, t, at_rest, belief, reading, list(found))

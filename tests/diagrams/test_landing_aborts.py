@@ -53,3 +53,17 @@ def test_legs_that_are_too_stiff_for_the_step_are_named():
     run = erocket.run("landing_3d", time=0.01, set=slender)
     assert has_note(run, "'legs' is too stiff") and has_note(run, "--dt 0.0005")
     assert not has_note(erocket.run("landing_3d", time=0.01, dt=5e-4, set=slender), "too stiff")
+
+
+@pytest.mark.long
+def test_a_magnetometer_that_is_frozen_from_the_start_is_left_out():
+    run = erocket.run("landing_3d", set={"compass:fault": "frozen", "compass:fault_start": 0})
+    assert run.met and has_note(run, "found the magnetometer frozen")
+
+
+@pytest.mark.long
+def test_a_precise_but_late_receiver_does_not_upset_the_filter():
+    gps = {"gps:noise": 0.02, "gps:velocity_noise": 0.03, "gps:latency": 0.25}
+    run = erocket.run("landing_3d", set=gps)
+    assert run.met and run.metrics["mean_nees"] < 3 * 16
+    assert not has_note(run, "doubted the IMU")

@@ -29,6 +29,7 @@ def hover(time, lies, ports=tuple(SENSORS), noise=0.0, **options):
         imu, *sensors, alignment=0.2, rate=1 / TICK, reports_position=True, bd=bd, **options
     )
     state, rows, notes = ekf.getstate0(), [], set()
+    imu_random = np.random.default_rng(1)
     for t in np.arange(0, time, TICK):
         readings = []
         for port in ports:
@@ -36,7 +37,8 @@ def hover(time, lies, ports=tuple(SENSORS), noise=0.0, **options):
             sound = random.normal(true, noise * np.array(deviations))
             values = lies[port](t, sound) if port in lies else sound
             readings.append(np.r_[sound, -1] if values is None else np.r_[values, t])
-        inputs = [np.array([0, 0, 9.81]), np.zeros(3), *readings, 0.0]
+        force = imu_random.normal([0, 0, 9.81], noise * imu.accel_noise)
+        inputs = [force, np.zeros(3), *readings, 0.0]
         rows.append(ekf.output(t, inputs, state))
         state = ekf.next(t, inputs, state)
         raised = zip(ekf.alarm_text, ekf.alarm(t, inputs, state), strict=True)
@@ -126,3 +128,10 @@ def test_its_bounds_allow_for_drift_and_a_magnetometers_bias(tmp_path):
     changes = {"gps:drift": 0.7, "compass:bias": 0.03}
     study = erocket.sweep("landing", runs=36, set=changes, out=tmp_path, jobs=1, accuracy=False)
     assert study.runs["mean_nees"].mean() == pytest.approx(9, rel=0.35)
+
+
+@pytest.mark.parametrize(("noise", "is_found"), [(1.0, True), (0.0, False)])
+def test_a_sensor_frozen_from_the_start_is_found_if_the_others_are_noisy(noise, is_found):
+    lies = {"height_m": lambda t, sound: np.array([HEIGHT])}
+    notes = hover(1.5, lies, ["height_m", "range_m"], noise=noise)[2]
+    assert ("found the barometer frozen" in notes) == is_found
