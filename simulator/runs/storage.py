@@ -56,6 +56,11 @@ def load(folder: str | os.PathLike[str]) -> Run:
     let_yaml_write_statuses()
     home = OutputFolder(folder, "run")
     about, table = home.current("run.json"), home.current("signals.csv")
+    if not about.is_file() and (about.parent / "study.json").is_file():
+        raise UsageError(
+            f"{folder} holds a study, and not one run. Its table is runs.csv, and the same "
+            "`erocket sweep` command with this --out opens it again."
+        )
     if not about.is_file():
         raise UsageError(
             f"{folder} holds no run.json. Save a run with `erocket run ... --out DIR`."

@@ -101,7 +101,14 @@ def make_job(
             f"The diagram reads over {_MAX_SHIPPED_BYTES // 10**6} MB of files. Trim them."
         )
     end = flight.settings.end
-    no_effect = notes_on_no_effect(diagram, {**options.changes, **design.flight(0)[1]})
+    first = {**options.changes, **design.flight(0)[1]}
+    notes = flight.notes
+    if notes and trial.changes != first:
+        # The trial has the defaults of the varied parameters, and no flight need have those.
+        with unchanged(diagram), suppress(UsageError):
+            flown = check_flight(diagram, replace(options, changes=first)).notes
+            notes = [note for note in notes if note in flown]
+    notes = [*flight.simulation.uncompiled, *notes, *notes_on_no_effect(diagram, first)]
     names = [name for name in POSE_AND_CONTROLS if name in flight.units] or list(flight.units)[:4]
     job = Job(
         name=diagram.name,
@@ -115,7 +122,7 @@ def make_job(
         banded={name: flight.units[name] for name in names},
         labels=flight.labels,
         requirements=flight.requirements,
-        notes=[*dict.fromkeys([*flight.simulation.uncompiled, *flight.notes, *no_effect])],
+        notes=list(dict.fromkeys(notes)),
         trial=trial,
         model=model,
         runs_users_code=bool(flight.simulation.uncompiled or flight.simulation.model.sinks)

@@ -167,3 +167,8 @@ def test_a_stored_study_in_format_2_opens_with_only_its_settling_time_corrected(
     # The error is 0.99 to the power of the number of steps, and 0.99**390 is the first below 2 %.
     assert files()["runs.csv"] == before["runs.csv"].replace(b",inf,", b",3.9,")
     assert files()["runs.before-1.csv"] == before["runs.csv"]
+
+
+def test_a_study_is_named_when_it_is_opened_as_a_run():
+    with pytest.raises(erocket.UsageError, match="holds a study, and not one run"):
+        erocket.load(STORED / "study_format_2/study")

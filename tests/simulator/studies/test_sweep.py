@@ -14,8 +14,10 @@ from helpers import EROCKET, wait_for, write_diagram
 from scipy import stats
 
 import erocket
+from erocket.runs.options import Options
 from erocket.studies.design import design_of
 from erocket.studies.workers import dispatch, pools
+from erocket.studies.workers.job import make_job
 
 BODY = """
 time.sleep(float(os.environ.get("PAUSE", 0)))
@@ -281,3 +283,17 @@ def test_files_that_are_output_do_not_count_as_edits(cli, in_process):
     for _ in range(2):
         assert cli("sweep", write_diagram(body), "--runs", 3, "--out", "s").status == 0
     assert in_process.flown == 3
+
+
+def test_a_note_on_a_default_that_no_flight_has_is_left_out():
+    @erocket.diagram(time=0.2)
+    def height(bd):
+        barometer = erocket.blocks.Barometer(fault_size=5, fault_start=0.1, bd=bd, name="baro")
+        bd.connect(bd.CONSTANT(np.eye(13)[6]), barometer.state)
+        erocket.blocks.Log(barometer.height_m)
+
+    def notes(**vary):
+        return " ".join(make_job(height, Options(), design_of(vary, 1, 0))[0].notes)
+
+    assert "never acts" in notes(**{"baro:noise": [1, 2]})
+    assert "never acts" not in notes(**{"baro:fault": ["jump"]})
