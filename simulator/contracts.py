@@ -21,6 +21,11 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 Signals = list[Any]
 
+STATES = "states"
+"""The key in `Described.layouts` of a block's own state vector."""
+TIME_STAMP = "stamp [s]"
+"""In `Described.layouts`, the time at which a reading was taken. It is negative if there is none."""
+
 
 @dataclass(frozen=True)
 class Conditions:
@@ -44,6 +49,11 @@ class Described:
     units: Mapping[str, str] = MappingProxyType({})
     """The units of its outputs, by port name, for scopes. A port that is not listed, but has a
     usual name such as theta, takes the unit in `signals.PORT_UNITS`."""
+
+    layouts: Mapping[str, Any] = MappingProxyType({})
+    """What the elements of its vectors are, for exported code. A key is a port's name or `STATES`.
+    Its value lists the elements: each is a name such as "vx [m/s]", or `TIME_STAMP`, or the IntEnum
+    of a mode."""
 
     keeps_unit: bool = False
     """Whether its output has the unit of its inputs."""

@@ -12,7 +12,7 @@ from erocket.contracts import Array
 from erocket.model.equation import Equation
 from erocket.model.structure.nodes import Node
 from erocket.tracing.symbols import Symbol, unknowns
-from erocket.tracing.tape import apply
+from erocket.tracing.tape import Tape, apply
 from erocket.tracing.tracer import Trace
 
 Values = list[Any]
@@ -34,6 +34,7 @@ class Graph:
         publishing: bool = False,
         on_use: Callable[[list[Equation]], None] | None = None,
         parameters: Sequence[Any] = (),
+        uses: "list[Use] | None" = None,
     ) -> None:
         """Start an empty record.
 
@@ -43,7 +44,9 @@ class Graph:
         publishing  Whether to copy each call's outputs to bdsim's ports, for other blocks to read.
         on_use      Is told of each equation that is applied. `Memo` listens here.
         parameters  Extra arguments, for traces in which block attributes were left adjustable.
+        uses        A list that gets a `Use` for each replay, from which exported code is laid out.
         """
+        self._uses = uses
         self._traces, self._objects = traces, objects
         self._recalled, self._publishing = recalled, publishing
         self._on_use, self._parameters = on_use, parameters
@@ -71,7 +74,12 @@ class Graph:
         arguments = [t, *(x or ())]
         for wire, values in zip(equation.inputs, u, strict=True):
             arguments += np.ravel(wire.sample).astype(float).tolist() if values is None else values
-        *results, fails = self._traces[equation].tape([*arguments, *self._parameters])
+        tape, arguments = self._traces[equation].tape, [*arguments, *self._parameters]
+        if self._uses is None:
+            *results, fails = tape(arguments)
+        else:
+            self._uses.append(use := Use(equation, tape, arguments))
+            results, fails = use.results, use.fails
         if isinstance(fails, Symbol) or fails:
             self.failures.append((equation.node, apply("select", due, fails, 0.0)))
         self.applied.append((equation, x, results, fails))
@@ -134,6 +142,25 @@ class Graph:
                 publish(node.block, outputs)
 
         return store_outputs
+
+
+class Use:
+    """One replay of an equation's tape, with the Symbols that it made."""
+
+    def __init__(self, equation: Equation, tape: Tape, arguments: Values) -> None:
+        self.equation, first = equation, Symbol().serial
+        values = tape.values(arguments)
+        *self.results, self.fails = (values[slot] for slot in tape.outputs)
+        if equation.outputs is not None:
+            # Each wire gets Symbols of its own, even if the block only passes a value on.
+            self.results = [Symbol("same", (v,)) if type(v) is Symbol else v for v in self.results]
+        self.serials = range(first, Symbol().serial)
+        self.names = {
+            values[slot].serial: name
+            for slot, name in tape.names.items()
+            if type(values[slot]) is Symbol and values[slot].serial in self.serials
+        }
+        """The names that the equation's Python gave to those Symbols, by serial number."""
 
 
 @dataclass(eq=False)
