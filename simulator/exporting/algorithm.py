@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import or_
 from typing import Any
 
 import numpy as np
@@ -22,7 +24,7 @@ from erocket.solvers.fixed.step import integrated
 from erocket.solvers.fixed.tableaux import Tableau
 from erocket.solvers.timing import Grid
 from erocket.tracing.symbols import Symbol, objects, unknowns
-from erocket.tracing.tape import apply
+from erocket.tracing.tape import ancestors, apply
 from erocket.tracing.tracer import Trace
 
 
@@ -76,6 +78,8 @@ class Algorithm:
         self.extent, self.grid, self.parameters = extent, grid, parameters
         network, inside = model.network, set(extent.nodes)
         self._inside = inside
+        self.network = network
+        self.uses: list[Any] = []
         self.parameter_symbols = [
             symbol for each in parameters for symbol in objects(each.symbols).flat
         ]
@@ -109,6 +113,29 @@ class Algorithm:
     def period(self) -> float:
         """The time between two calls of the exported code, in seconds."""
         return float(self.grid.times(np.array(self.steps)))
+
+    def feedthrough(self) -> list[list[int]]:
+        """For each number in the outputs, the indices of the input numbers of the same call on
+        which it depends."""
+        inputs = [symbol for symbols in self.inputs.values() for symbol in symbols]
+        masks = {symbol.serial: 1 << index for index, symbol in enumerate(inputs)}
+
+        def dependence(values: Values) -> list[int]:
+            """For each value, a mask with a bit for each input that reaches it."""
+            found = dict(masks)
+            for symbol in ancestors(values, masks):
+                operands = (found[v.serial] for v in symbol.operands if type(v) is Symbol)
+                found[symbol.serial] = reduce(or_, operands, 0)
+            return [found[value.serial] if type(value) is Symbol else 0 for value in values]
+
+        # An input also reaches an output through the states that are set earlier in the call.
+        for phase in (self.start, self.sample):
+            for symbol, mask in zip(self.state, dependence(phase.state), strict=True):
+                masks[symbol.serial] = masks.get(symbol.serial, 0) | mask
+        return [
+            [index for index in range(len(inputs)) if mask >> index & 1]
+            for mask in dependence(self.advance.outputs)
+        ]
 
     def _fields_of(self, node: Node) -> list[tuple[Field, range]]:
         """A block's members of the state struct: its states, integrator modes and held outputs.

@@ -71,6 +71,8 @@ class Path:
         """The conditions under which Python would raise on this path."""
         self.times_zero: list[Symbol] = []
         """The values that may be NaN or infinite, and whose products with 0 were left out."""
+        self.whole_tables = False
+        """Whether a search or a lookup in a table is recorded as one operation."""
         self.large_integers = False
         """Whether one of the failures is an integer that a float cannot hold."""
         self.made_text = False

@@ -85,7 +85,7 @@ class Symbol:
         span: tuple[float, float] | None = None,
     ) -> None:
         self.operation = operation
-        """A key of `tape.ON_NUMBERS`, or "unknown" for an input."""
+        """A key of `tape.ON_NUMBERS` or `tape.ON_TABLES`, or "unknown" for an input."""
         self.operands = operands
         self.kind = NP_BOOL if truth else kind
         """The types that the number may have in Python: see `kinds`."""

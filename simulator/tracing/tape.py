@@ -2,8 +2,9 @@
 
 import math
 import operator
-from collections.abc import Callable, Container, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from functools import reduce
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,15 @@ ON_NUMBERS: dict[str, Callable[..., Any]] = {
     "same": lambda a: a,
     "dot": _dot,
 }
+# The operations on a whole table, which only the traces for exported code hold. The first operand
+# is the value that is searched for, or the index, and the others are the table. An index that is
+# not in the table picks the last entry.
+ON_TABLES: dict[str, Callable[..., Any]] = {
+    "search_left": lambda value, *edges: np.searchsorted(edges, value, side="left"),
+    "search_right": lambda value, *edges: np.searchsorted(edges, value, side="right"),
+    "pick": lambda index, *entries: entries[int(index) if 0 <= index < len(entries) else -1],
+}
+_ON_ANY = ON_NUMBERS | ON_TABLES
 
 
 class Tape:
@@ -48,7 +58,13 @@ class Tape:
     operation that is repeated on the same operands is kept once.
     """
 
-    def __init__(self, inputs: Sequence[Symbol], outputs: Iterable[Any]) -> None:
+    def __init__(
+        self,
+        inputs: Sequence[Symbol],
+        outputs: Iterable[Any],
+        names: Mapping[int, str] = MappingProxyType({}),
+    ) -> None:
+        """`names` gives names to some Symbols, by their serial numbers."""
         outputs = list(outputs)
         self.size = len(inputs)
         self.steps: list[tuple[str, Any]] = []
@@ -83,12 +99,19 @@ class Tape:
                 steps.append(step)
             slots[symbol.serial] = slot
         self.outputs = list(map(slot_of, outputs))
+        self.names = {slots[s]: name for s, name in reversed(list(names.items())) if s in slots}
+        """The first name that was given to the value in each slot, if it has one."""
 
     def __len__(self) -> int:
         return len(self.steps)
 
     def __call__(self, inputs: Iterable[Any]) -> list[Any]:
         """Replay the tape on Symbols or floats. A step on floats alone is computed."""
+        values = self.values(inputs)
+        return [values[slot] for slot in self.outputs]
+
+    def values(self, inputs: Iterable[Any]) -> list[Any]:
+        """Replay the tape, and return the value of every slot."""
         values = list(inputs)
         for operation, operands in self.steps:
             if operation == "constant":
@@ -99,7 +122,7 @@ class Tape:
                 values.append(Symbol(operation, (a, b)))
             else:
                 values.append(apply(operation, *[values[slot] for slot in operands]))
-        return [values[slot] for slot in self.outputs]
+        return values
 
     def form(self) -> Any:
         """A value that is equal for two tapes which differ at most in their constants' values."""
@@ -121,11 +144,13 @@ def apply(operation: str, *operands: Any) -> Any:
     """Record one operation without simplifying it, or compute it if no operand is a Symbol."""
     if operation == "select" and type(operands[0]) is not Symbol:
         return operands[1 if operands[0] else 2]
+    if operation == "pick" and type(operands[0]) is not Symbol:
+        return ON_TABLES[operation](*operands)
     for operand in operands:
         if type(operand) is Symbol:
             return Symbol(operation, operands)
     with np.errstate(all="ignore"):
-        return float(ON_NUMBERS[operation](*operands))
+        return float(_ON_ANY[operation](*operands))
 
 
 def ancestors(values: Iterable[Any], known: Container[int] = ()) -> list[Symbol]:

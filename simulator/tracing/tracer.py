@@ -2,7 +2,7 @@
 
 import re
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any
@@ -74,12 +74,15 @@ def trace(
     state_size: int | None,
     ports: bool,
     opened: Opened = MappingProxyType({}),
+    names: Mapping[int, str] = MappingProxyType({}),
+    whole_tables: bool = False,
 ) -> Trace:
     """Trace `equation(t, u, x)`. Raises Untraceable, and nothing else, if that cannot be done.
 
     If `state_size` is None, so is x. With `ports` the equation returns a list with a result for
     each port, and otherwise one result. The `opened` attributes are not frozen: they become the
-    tape's last inputs.
+    tape's last inputs. `names` is passed on to the Tape. With `whole_tables`, a search or a lookup
+    is one operation of `ON_TABLES`, instead of a comparison with each entry.
     """
     t, x = Symbol(kind=FLOAT), unknowns(state_size or 0)
     sandbox = Sandbox(opened)
@@ -88,6 +91,7 @@ def trace(
 
     def run(path: Path) -> Outcome:
         nonlocal large_integers
+        path.whole_tables = whole_tables
         u = [_argument(port, symbols) for port, symbols in zip(inputs, elements, strict=True)]
         try:
             given = sandbox.guard(equation)(t, u, None if state_size is None else as_symbols(x))
@@ -126,7 +130,7 @@ def trace(
     flat = [item for result in outcome.results for item in result.flat]
     arguments = [t, *x, *(symbol for port in elements for symbol in port), *symbols_in(opened)]
     return Trace(
-        Tape(arguments, [*flat, outcome.fails]),
+        Tape(arguments, [*flat, outcome.fails], names),
         [result.shape for result in outcome.results],
         [any(map(may_be_nan, result.flat)) for result in outcome.results],
         [any(kind_of(item) & FLOATS for item in result.flat) for result in outcome.results],

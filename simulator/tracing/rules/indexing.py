@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterator, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from erocket.tracing.rules.arrays import (
     resolved,
     scalar,
 )
-from erocket.tracing.rules.operations import span_of, where
+from erocket.tracing.rules.operations import node, span_of, where
 from erocket.tracing.symbols import (
     METHODS,
     PATH,
@@ -31,10 +32,13 @@ from erocket.tracing.symbols import (
     elementwise,
     fail_if,
     is_symbolic,
+    kind_of,
     kind_of_array,
     objects,
     retyped,
 )
+
+_SHORTEST_TABLE = 4  # fewer entries are as quick to compare one by one
 
 
 def _check_integer(index: Symbol) -> None:
@@ -57,9 +61,27 @@ def _from_start(index: Symbol, count: int) -> Any:
     return where(index < 0, index + count, index) if low < 0 else index
 
 
+def is_whole_table(entries: Sequence[Any]) -> bool:
+    """Whether to record a search or a lookup among these entries as one operation."""
+    return len(entries) >= _SHORTEST_TABLE and (path := PATH.get(None)) and path.whole_tables
+
+
+def entry_at(position: Symbol, entries: Sequence[Any]) -> Symbol:
+    """`entries[position]` as one operation. The position must lie within the entries."""
+    entry = node("pick", position, *entries)
+    entry.kind = reduce(promoted, set(map(kind_of, entries)), NP_BOOL)
+    return entry
+
+
 def pick(rows: Sequence[Any], index: Symbol) -> Any:
     """`rows[index]` without forking the path. All the rows must have the same shape."""
     position, result = _from_start(index, len(rows)), rows[-1]
+    if is_whole_table(rows):
+        columns = np.moveaxis(np.array(list(map(objects, rows))), 0, -1)
+        picked = np.empty(columns.shape[:-1], dtype=object)
+        for place in np.ndindex(picked.shape):
+            picked[place] = entry_at(position, columns[place])
+        return as_traced(picked[()])
     for row in reversed(range(len(rows) - 1)):
         result = elementwise(where, position == row, rows[row], result)
     return result

@@ -9,8 +9,8 @@ import numpy as np
 from erocket.tracing.kinds import NP_FLOAT, NP_INT
 from erocket.tracing.refusals import unsupported
 from erocket.tracing.rules.arrays import array_of, choose, common_kind, scalar
-from erocket.tracing.rules.indexing import pick
-from erocket.tracing.rules.operations import may_be_nan, where
+from erocket.tracing.rules.indexing import entry_at, is_whole_table, pick
+from erocket.tracing.rules.operations import may_be_nan, node, where
 from erocket.tracing.rules.python_numbers import exchange_sort
 from erocket.tracing.symbols import (
     Symbol,
@@ -80,6 +80,10 @@ def _searchsorted(a: Any, v: Any, side: str = "left") -> Any:
         raise unsupported("a search in a table that is not constant and ascending")
 
     def position(value: Any) -> Any:
+        if type(value) is Symbol and is_whole_table(a):
+            found = node(f"search_{side}", value, *a)
+            found.may_be_nan = False
+            return _position(found, len(a))
         # Counting from the end puts a NaN last, as NumPy does, since it fails every comparison.
         later = sum(1.0 * (value <= edge if side == "left" else value < edge) for edge in a)
         return _position(len(a) - later, len(a))
@@ -117,6 +121,15 @@ def _piecewise(x: Any, condlist: Any, funclist: Any, *args: Any, **options: Any)
     return result
 
 
+def _between_points(query: Symbol, xp: list[Any], fp: list[Any]) -> Symbol:
+    """The straight line between the two points around `query`, which are found by one search."""
+    first = _searchsorted(xp[1:-1], query, "right")
+    (x0, x1), (f0, f1) = ([entry_at(i, table) for i in (first, first + 1)] for table in (xp, fp))
+    value = (f1 - f0) / (x1 - x0) * (query - x0) + f0
+    value.may_be_nan = query.may_be_nan  # an interval that holds the query has a width
+    return value
+
+
 def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
     xp, fp = list(converted(array_of(xp), NP_FLOAT)), list(converted(array_of(fp), NP_FLOAT))
     if is_symbolic(xp) or len(xp) != len(fp) or len(xp) < 2 or not (np.diff(xp) >= 0).all():
@@ -126,10 +139,13 @@ def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> An
 
     def value_at(query: Any) -> Any:
         value = fp[0] if left is None else left
-        for i in range(len(xp) - 1):
-            if xp[i + 1] > xp[i]:
-                slope = (fp[i + 1] - fp[i]) / (xp[i + 1] - xp[i])
-                value = where(query >= xp[i], slope * (query - xp[i]) + fp[i], value)
+        if type(query) is Symbol and is_whole_table(xp):
+            value = where(query >= xp[0], _between_points(query, xp, fp), value)
+        else:
+            for i in range(len(xp) - 1):
+                if xp[i + 1] > xp[i]:
+                    slope = (fp[i + 1] - fp[i]) / (xp[i + 1] - xp[i])
+                    value = where(query >= xp[i], slope * (query - xp[i]) + fp[i], value)
         value = where(query >= xp[-1], fp[-1], value)
         value = value if right is None else where(query > xp[-1], right, value)
         if may_be_nan(query):
