@@ -110,10 +110,11 @@ def export_with(
             build = ScratchBuild(Path(scratch), name, files, optimise=is_fmu)
             agrees, check, outputs = build.replay()
             binary = build.library() if fmu else None
+        notes += build.notes
         if not agrees:
             notes.append(f"The code does not repeat the flight. {check} {_MISMATCH_CAUSES[single]}")
         # Save the outputs that the float code gave, so that a board is tested against those.
-        if single:
+        if single and outputs is not None:
             files[f"{name}_vectors.csv"] = replace(vectors, outputs=outputs).text(code)
     if fmu:
         write_whole(out, fmu.archive(binary), partial(_check_free, out, folder, name, is_fmu))

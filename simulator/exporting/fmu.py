@@ -1,24 +1,22 @@
 """Packs exported code as an FMU for co-simulation, by the FMI 2.0 standard."""
 
 import io
-import sys
 import uuid
 import zipfile
-from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, ParseError, SubElement, fromstring, indent, tostring
 
-import numpy as np
-
-from erocket.exporting.c_code import Code, Struct
+from erocket.exporting.building import Library
+from erocket.exporting.c_code import Code
 from erocket.exporting.extent import Field
+from erocket.exporting.fmu_variables import variables_of
 from erocket.exporting.names import printable
 
 _TOOL = "erocket"
 _DESCRIPTION = "modelDescription.xml"
-_PLATFORMS = {"linux": ("linux", "so"), "darwin": ("darwin", "dylib"), "win32": ("win", "dll")}
+_STAMP = "The time of the reading on the master's clock, in seconds; negative if there is none"
 # Each unit as powers of the SI base units, which lets an importing tool check and convert it.
 _BASE_UNITS = {
     "s": {"s": 1},
@@ -43,25 +41,23 @@ class Fmu:
 
     def __init__(self, code: Code, end: float, first_inputs: list[float]) -> None:
         """`end` is the default stop time. The inputs are `first_inputs` until they are set."""
-        self._code, self._end, self._first_inputs = code, end, first_inputs
+        self._code, self._end = code, end
+        self._variables = variables_of(code, first_inputs)
         self.sources = code.files()
-        self._guid = f"{{{uuid.uuid5(uuid.NAMESPACE_OID, repr(self.sources))}}}"
+        table = "\n".join(variable.in_c() for variable in self._variables)
+        self._guid = f"{{{uuid.uuid5(uuid.NAMESPACE_OID, repr([self.sources, table]))}}}"
+        numerator, denominator = map(float, code.algorithm.grid.scale)
         self.sources["fmu.c"] = code.fill_template(
-            "fmu.c",
-            guid=self._guid,
-            period=repr(code.algorithm.period),
-            # The extra 0 is there because C allows no empty array.
-            first_inputs=", ".join(map(repr, [*first_inputs, 0])),
+            "fmu.c", guid=self._guid, variables=table, numerator=numerator, denominator=denominator
         )
+        self.sources["fmi-types.h"] = code.fill_template("fmi-types.h")
 
-    def archive(self, binary: bytes | None) -> bytes:
+    def archive(self, binary: Library | None) -> bytes:
         """The contents of the .fmu file. Without a `binary`, the FMU has only its sources."""
         files: dict[str, Any] = {_DESCRIPTION: self._description()}
         files |= {f"sources/{name}": text for name, text in self.sources.items()}
-        if binary is not None and sys.platform in _PLATFORMS:
-            system, suffix = _PLATFORMS[sys.platform]
-            bits = 64 if sys.maxsize > 2**32 else 32
-            files[f"binaries/{system}{bits}/{self._code.name}.{suffix}"] = binary
+        if binary is not None:
+            files[f"binaries/{binary.platform}/{self._code.name}{binary.suffix}"] = binary.content
         content = io.BytesIO()
         with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
             for name, data in files.items():
@@ -82,7 +78,7 @@ class Fmu:
         )
         for name in (f"{code.name}.c", "fmu.c"):
             SubElement(sources, "File", name=name)
-        fields = [f for s in (code.inputs, code.parameters, code.outputs) for _, f in s.members]
+        fields = [variable.field for variable in self._variables]
         if units := {_unit(field): field.unit for field in fields if field.unit}:
             definitions = SubElement(root, "UnitDefinitions")
             for written, unit in units.items():
@@ -90,43 +86,42 @@ class Fmu:
                 if unit in _BASE_UNITS:
                     powers = {base: str(power) for base, power in _BASE_UNITS[unit].items()}
                     SubElement(definition, "BaseUnit", powers)
-        SubElement(SubElement(root, "LogCategories"), "Category", name="logStatusError")
+        categories = SubElement(root, "LogCategories")
+        for name in ("logStatusWarning", "logStatusError"):
+            SubElement(categories, "Category", name=name)
         span = {"stopTime": repr(self._end), "stepSize": repr(code.algorithm.period)}
         SubElement(root, "DefaultExperiment", span, startTime="0")
-        count = self._add_variables(SubElement(root, "ModelVariables"))
-        structure = SubElement(root, "ModelStructure")
-        for part in (SubElement(structure, tag) for tag in ("Outputs", "InitialUnknowns")):
-            for index in range(count - len(code.outputs.elements), count):
-                SubElement(part, "Unknown", index=str(index + 1))
+        self._add_variables(SubElement(root, "ModelVariables"))
+        self._add_dependencies(SubElement(root, "ModelStructure"))
         indent(root)
         return bytes(tostring(root, "UTF-8", xml_declaration=True))
 
-    def _add_variables(self, parent: Element) -> int:
-        """List the inputs, parameters and outputs, and return how many there are in all.
+    def _add_variables(self, parent: Element) -> None:
+        for reference, variable in enumerate(self._variables):
+            field = variable.field
+            about = {"name": variable.name, "valueReference": str(reference)}
+            about |= {"causality": variable.causality, "variability": variable.variability}
+            meaning = _STAMP if variable.is_stamp else field.about
+            about |= {"description": meaning} if meaning else {}
+            real = SubElement(SubElement(parent, "ScalarVariable", about), "Real")
+            real.attrib |= {"unit": _unit(field)} if field.unit else {}
+            real.attrib |= {} if variable.start is None else {"start": repr(variable.start)}
 
-        Their order gives their value references, and must match templates/fmu.c.
+    def _add_dependencies(self, parent: Element) -> None:
+        """Say which inputs each output needs at the same instant. FMI counts variables from 1.
+
+        An output's first value is also said to depend on every parameter, which is on the safe
+        side and makes no loop.
         """
-        code, names = self._code, set[str]()
-        starts = iter([*self._first_inputs, *code.defaults])
-        for causality in ("input", "parameter", "output"):
-            for name, field in _scalars(getattr(code, f"{causality}s")):
-                while name in names:
-                    name += "_"
-                about = {"name": name, "valueReference": str(len(names)), "causality": causality}
-                about |= {"variability": "tunable"} if causality == "parameter" else {}
-                about |= {"description": field.about} if field.about else {}
-                names.add(name)
-                real = SubElement(SubElement(parent, "ScalarVariable", about), "Real")
-                real.attrib |= {"unit": _unit(field)} if field.unit else {}
-                real.attrib |= {} if causality == "output" else {"start": repr(float(next(starts)))}
-        return len(names)
-
-
-def _scalars(struct: Struct) -> Iterator[tuple[str, Field]]:
-    """Each single number of a struct, with its field. It is named as a run's column is: `v[0]`."""
-    for _, field in struct.members:
-        for index in np.ndindex(field.shape):
-            yield printable(field.name) + f"{list(index)}" * bool(index), field
+        numbered = list(enumerate(self._variables, 1))
+        parameters = [number for number, each in numbered if each.causality == "parameter"]
+        for tag, others in (("Outputs", []), ("InitialUnknowns", parameters)):
+            unknowns = SubElement(parent, tag)
+            for number, variable in numbered:
+                if variable.causality == "output":
+                    known = [*(index + 1 for index in variable.feedthrough), *others]
+                    listed = " ".join(map(str, known))
+                    SubElement(unknowns, "Unknown", index=str(number), dependencies=listed)
 
 
 def _unit(field: Field) -> str:

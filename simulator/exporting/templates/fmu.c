@@ -1,213 +1,386 @@
 $title
-/* The functions of FMI 2.0 for co-simulation, with plain C types so that no FMI header is needed. */
+/* The functions of FMI 2.0 for co-simulation, around ${name}_step. A "tick" is one call of it.
+ * The section numbers are those of the standard. */
+#include <float.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "$name.h"
 
-/* The standard wants a prefix for sources that are linked in, and none for a shared library.
+/* 2.1.1: sources that are linked in have a prefix, and a shared library has none.
  * CMake defines ${name}_EXPORTS when it builds a shared library. */
-#define JOINED(a, b) a##b
-#define PREFIXED(a, b) JOINED(a, b)
-#if defined(FMI2_OVERRIDE_FUNCTION_PREFIX) && defined(FMI2_FUNCTION_PREFIX)
-#define FMI(function) PREFIXED(FMI2_FUNCTION_PREFIX, fmi2##function)
-#elif defined(FMI2_OVERRIDE_FUNCTION_PREFIX) || defined(DISABLE_PREFIX) || defined(${name}_EXPORTS)
-#define FMI(function) fmi2##function
-#else
-#define FMI(function) ${name}_fmi2##function
-#endif
-#ifdef _WIN32
-#define PUBLIC __declspec(dllexport)
-#else
-#define PUBLIC __attribute__((visibility("default")))
+#if !defined(FMI2_FUNCTION_PREFIX) && !defined(FMI2_OVERRIDE_FUNCTION_PREFIX) \
+    && !defined(DISABLE_PREFIX) && !defined(${name}_EXPORTS)
+#define FMI2_FUNCTION_PREFIX ${name}_
 #endif
 
-enum { OK = 0, DISCARD = 2, FAULT = 3, CO_SIMULATION = 1, LAST_SUCCESSFUL_TIME = 2 };
-/* Value references count the inputs, then the parameters, then the outputs. */
+/* The importing tool supplies the standard's header, or a header of its own by that name. */
+#if defined(__has_include) && !defined(fmi2Functions_h) && !defined(NO_FMI_HEADER)
+#if !__has_include("fmi2Functions.h")
+#define NO_FMI_HEADER
+#endif
+#endif
+#ifdef NO_FMI_HEADER
+#include "fmi-types.h"
+#else
+#ifndef fmi2Functions_h
+#include "fmi2Functions.h"
+#endif
+#define FMI(function) fmi2##function /* the header adds the prefix, and exports the function */
+#define PUBLIC
+#endif
+
 enum { INPUTS = $inputs_count, PARAMETERS = $parameters_count, OUTPUTS = $outputs_count };
-enum { FIRST_OUTPUT = INPUTS + PARAMETERS };
+enum { VARIABLES = INPUTS + PARAMETERS + OUTPUTS };
 
+/* A sampled output needs the inputs of its own tick, so it is known only once that is taken. */
+typedef enum { AN_INPUT, A_PARAMETER, AN_OUTPUT, A_SAMPLED_OUTPUT } Role;
 typedef struct {
-    void (*logger)(void *, const char *, int, const char *, const char *, ...);
-    void *(*allocate)(size_t, size_t);
-    void (*release)(void *);
-    void (*step_finished)(void *, int);
-    void *environment;
-} Callbacks;
+    Role role;
+    int index; /* among the numbers of its struct in $name.h */
+    int is_stamp;
+    double start; /* of an input */
+} Variable;
 
-/* Everything that fmi2GetFMUstate saves. `periods` counts the periods since the time `start`. */
+/* The variables, by value reference. */
+static const Variable variables[VARIABLES] = {
+$variables
+};
+
+/* 4.2.4: the states of an instance. Each is a bit, so that a function can list those it allows. */
+enum { INSTANTIATED = 1, INITIALIZING = 2, STEPPING = 4, TERMINATED = 8, FAILED = 16 };
+enum { ANY_MODE = 31 };
+
+typedef union { ${name}_outputs named; ${name}_real each[OUTPUTS]; } Outputs;
+
+/* Everything that fmi2GetFMUstate saves. */
 typedef struct {
-    ${name}_state state;
-    union { ${name}_inputs named; ${name}_real each[INPUTS + 1]; } u;
-    union { ${name}_parameters named; ${name}_real each[PARAMETERS + 1]; } p;
-    union { ${name}_outputs named; ${name}_real each[OUTPUTS]; } y;
-    double start, periods;
-    int has_outputs;
+    int mode;
+    ${name}_state state; /* before the next tick */
+    union { ${name}_parameters named; ${name}_real each[PARAMETERS + 1]; } parameters;
+    double inputs[INPUTS + 1]; /* as they were set, with time stamps on the master's clock */
+    Outputs last, next; /* of the last tick, and of a trial of the next tick */
+    int has_next; /* whether `next` is up to date */
+    int was_set; /* whether a value was set since the last step */
+    int has_warned; /* of a time stamp before the start */
+    double start, stop; /* of the experiment */
+    double ticks, steps; /* how many ticks and communication steps were taken */
+    double wait; /* the time until the next tick: exactly 0 if the FMU stands at that tick */
 } Model;
 
 typedef struct {
     Model model;
-    ${name}_state trial; /* a copy of the state, stepped to get outputs without advancing */
-    Callbacks callbacks;
+    ${name}_state trial; /* a copy of the state, on which the next tick is tried */
+    fmi2CallbackFunctions callbacks;
     char name[];
 } Instance;
 
-static int refuse(const Instance *c, const char *why)
+static fmi2Status report(const Instance *c, fmi2Status status, const char *message)
 {
+    const char *category = status == fmi2Error ? "logStatusError" : "logStatusWarning";
     if (c->callbacks.logger)
-        c->callbacks.logger(c->callbacks.environment, c->name, FAULT, "logStatusError", why);
-    return FAULT;
+        c->callbacks.logger(c->callbacks.componentEnvironment, c->name, status, category, message);
+    return status;
 }
 
-static double now(const Model *m) { return m->start + m->periods * ${NAME}_PERIOD; }
+static fmi2Status fail(Instance *c, const char *why)
+{
+    c->model.mode = FAILED;
+    return report(c, fmi2Error, why);
+}
 
-static int step(Instance *c, ${name}_state *state)
+/* Begins a function: declares its instance `c`, and fails unless that is in one of the `modes`. */
+#define BEGIN(function, modes) \
+    Instance *const c = component; \
+    if (!c) \
+        return fmi2Error; \
+    if (!(c->model.mode & (modes))) \
+        return fail(c, c->model.mode == FAILED \
+            ? "fmi2" #function " cannot follow an error. Reset the FMU, or restore a saved state." \
+            : "fmi2" #function " is not allowed in this state: see FMI 2.0, section 4.2.4.")
+
+static double elapsed(const Model *m) { return m->ticks * ${NAME}_PERIOD - m->wait; }
+
+/* Two times near `t` that are closer than this count as the same instant. */
+static double rounding(double t) { return 1e-6 * ${NAME}_PERIOD + 4 * DBL_EPSILON * fabs(t); }
+
+/* How far the clock of a master that adds up its steps may have drifted from the FMU's clock. */
+static double drift(const Model *m)
+{
+    const double each_step = DBL_EPSILON * (fabs(m->start) + elapsed(m));
+    return 1e-4 * ${NAME}_PERIOD + 1e-6 * elapsed(m) + (m->steps + 4) * each_step;
+}
+
+/* A time stamp of the master's, on the code's clock, which reads 0 at the start. */
+static double since_start(const Model *m, double stamp)
+{
+    /* Rounding must not move a stamp off the solver's step that it is on, or into the future. */
+    const double since = stamp - m->start, now = m->ticks * ${NAME}_PERIOD;
+    const double on_step = round(since * $denominator / $numerator) * $numerator / $denominator;
+    if (fabs(since - on_step) <= 4 * DBL_EPSILON * stamp && on_step <= now + rounding(now))
+        return on_step;
+    return since > now && since <= now + drift(m) ? now : since;
+}
+
+/* Takes the next tick on `state`, with the inputs as they stand. */
+static fmi2Status tick(Instance *c, ${name}_state *state, Outputs *outputs)
 {
     Model *m = &c->model;
-    if (${name}_step(state, &m->p.named, &m->u.named, &m->y.named))
-        return refuse(c, "An input or an output is not finite, or a block has failed.");
-    return OK;
-}
-
-PUBLIC int FMI(Reset)(Instance *c)
-{
-    memset(&c->model, 0, sizeof c->model);
-    ${name}_init(&c->model.state, &c->model.p.named);
-    for (int i = 0; i != INPUTS; i++)
-        c->model.u.each[i] = (${name}_real)((const double[]){$first_inputs})[i];
-    return OK;
-}
-
-PUBLIC void *FMI(Instantiate)(const char *name, int type, const char *guid, const char *resources,
-    const Callbacks *callbacks, int visible, int logging)
-{
-    (void)resources, (void)visible, (void)logging;
-    Instance *c = name && guid && callbacks ? calloc(1, sizeof *c + strlen(name) + 1) : NULL;
-    if (!c)
-        return NULL;
-    c->callbacks = *callbacks;
-    memcpy(c->name, name, strlen(name));
-    if (type != CO_SIMULATION || strcmp(guid, "$guid")) {
-        refuse(c, "This binary is for co-simulation, with its own modelDescription.xml.");
-        free(c);
-        return NULL;
-    }
-    FMI(Reset)(c);
-    return c;
-}
-
-PUBLIC int FMI(SetupExperiment)(Instance *c, int has_tolerance, double tolerance, double start,
-    int has_stop, double stop)
-{
-    (void)has_tolerance, (void)tolerance, (void)has_stop, (void)stop;
-    c->model.start = start;
-    return OK;
-}
-
-PUBLIC int FMI(DoStep)(Instance *c, double t, double h, int is_final)
-{
-    (void)is_final;
-    Model *m = &c->model;
-    const double periods = round(h / ${NAME}_PERIOD), slack = 1e-6 * ${NAME}_PERIOD + 1e-9 * fabs(t);
-    if (!(periods >= 1 && fabs(h - periods * ${NAME}_PERIOD) <= slack))
-        return refuse(c, "The step must be a multiple of $period s.");
-    if (!(fabs(t - now(m)) <= 100 * slack))
-        return refuse(c, "A step must start where the last one ended.");
-    for (double k = 0; k < periods; k++, m->periods++)
-        if (step(c, &m->state))
-            return FAULT;
-    /* The inputs at the new time are not known yet, so the last outputs are held until a value is
-     * set. A model with no inputs computes its new outputs when they are asked for. */
-    m->has_outputs = INPUTS > 0;
-    return OK;
-}
-
-PUBLIC int FMI(GetReal)(Instance *c, const unsigned *references, size_t count, double *values)
-{
-    Model *m = &c->model;
-    for (size_t i = 0; i < count; i++) {
-        const long long r = references[i];
-        if (r >= FIRST_OUTPUT + OUTPUTS)
-            return refuse(c, "There is no such variable.");
-        if (r >= FIRST_OUTPUT && !m->has_outputs) {
-            c->trial = m->state;
-            if (step(c, &c->trial))
-                return FAULT;
-            m->has_outputs = 1;
+    union { ${name}_inputs named; ${name}_real each[INPUTS + 1]; } u;
+    fmi2Status status = fmi2OK;
+    memset(&u, 0, sizeof u);
+    for (int i = 0; i != INPUTS; i++) {
+        const int is_stamp = variables[i].is_stamp && m->inputs[i] >= 0;
+        u.each[i] = (${name}_real)(is_stamp ? since_start(m, m->inputs[i]) : m->inputs[i]);
+        if (is_stamp && u.each[i] < 0 && !m->has_warned) {
+            m->has_warned = 1;
+            status = report(c, fmi2Warning, "A reading is ignored, since its time stamp is before "
+                "the start time. Stamp readings on the master's clock.");
         }
-        values[i] = r < INPUTS ? m->u.each[r]
-            : r < FIRST_OUTPUT ? m->p.each[r - INPUTS] : m->y.each[r - FIRST_OUTPUT];
     }
-    return OK;
+    if (${name}_step(state, &m->parameters.named, &u.named, &outputs->named))
+        return fail(c, "A value is not finite, a time stamp is in the future, or a block has failed.");
+    return status;
 }
 
-PUBLIC int FMI(SetReal)(Instance *c, const unsigned *references, size_t count, const double *values)
+static void reset(Model *m)
 {
-    Model *m = &c->model;
-    for (size_t i = 0; i < count; i++) {
-        const long long r = references[i];
-        if (r >= FIRST_OUTPUT)
-            return refuse(c, "Only inputs and parameters can be set.");
-        *(r < INPUTS ? &m->u.each[r] : &m->p.each[r - INPUTS]) = (${name}_real)values[i];
-        m->has_outputs = 0;
-    }
-    return OK;
+    memset(m, 0, sizeof *m);
+    m->mode = INSTANTIATED;
+    m->stop = HUGE_VAL;
+    ${name}_init(&m->state, &m->parameters.named);
+    for (int i = 0; i != INPUTS; i++)
+        m->inputs[i] = variables[i].start;
 }
 
-PUBLIC int FMI(GetFMUstate)(Instance *c, Model **saved)
-{
-    if (!*saved && !(*saved = malloc(sizeof **saved)))
-        return refuse(c, "Out of memory.");
-    **saved = c->model;
-    return OK;
-}
-
-PUBLIC int FMI(GetRealStatus)(Instance *c, int kind, double *value)
-{
-    *value = now(&c->model);
-    return kind == LAST_SUCCESSFUL_TIME ? OK : DISCARD;
-}
-
-PUBLIC int FMI(SetFMUstate)(Instance *c, const Model *saved) { c->model = *saved; return OK; }
-PUBLIC int FMI(FreeFMUstate)(Instance *c, Model **saved) { (void)c; free(*saved); *saved = NULL; return OK; }
-PUBLIC void FMI(FreeInstance)(Instance *c) { free(c); }
-PUBLIC const char *FMI(GetTypesPlatform)(void) { return "default"; }
-PUBLIC const char *FMI(GetVersion)(void) { return "2.0"; }
-
-/* The standard requires the remaining functions. Each does nothing, or refuses the call. */
+/* Several of the standard's arguments mean nothing to this FMU. */
 #ifdef __GNUC__
 #pragma GCC diagnostic ignored "-Wunused-parameter"
 #endif
-#define NOTHING(function, ...) PUBLIC int FMI(function)(__VA_ARGS__) { return OK; }
-#define NO_STATUS(function) PUBLIC int FMI(function)(Instance *c, int kind, void *value) { return DISCARD; }
-#define NO_VARIABLES(function) \
-    PUBLIC int FMI(function)(Instance *c, const unsigned *references, size_t count, void *values) \
-    { return count ? refuse(c, "All variables are real numbers.") : OK; }
-#define NOT_OFFERED(function, ...) \
-    PUBLIC int FMI(function)(__VA_ARGS__) { return refuse(c, "fmi2" #function " is not offered."); }
 
-NOTHING(SetDebugLogging, Instance *c, int on, size_t count, const char *const *categories)
-NOTHING(EnterInitializationMode, Instance *c)
-NOTHING(ExitInitializationMode, Instance *c)
-NOTHING(Terminate, Instance *c)
-NO_STATUS(GetStatus)
-NO_STATUS(GetIntegerStatus)
-NO_STATUS(GetBooleanStatus)
-NO_STATUS(GetStringStatus)
-NO_VARIABLES(GetInteger)
-NO_VARIABLES(GetBoolean)
-NO_VARIABLES(GetString)
-NO_VARIABLES(SetInteger)
-NO_VARIABLES(SetBoolean)
-NO_VARIABLES(SetString)
-NOT_OFFERED(CancelStep, Instance *c)
-NOT_OFFERED(SerializedFMUstateSize, Instance *c, void *saved, size_t *size)
-NOT_OFFERED(SerializeFMUstate, Instance *c, void *saved, char *bytes, size_t size)
-NOT_OFFERED(DeSerializeFMUstate, Instance *c, const char *bytes, size_t size, void **saved)
-NOT_OFFERED(GetDirectionalDerivative, Instance *c, const unsigned *unknowns, size_t unknown_count,
-    const unsigned *knowns, size_t known_count, const double *seed, double *result)
-NOT_OFFERED(SetRealInputDerivatives, Instance *c, const unsigned *references, size_t count,
-    const int *orders, const double *values)
-NOT_OFFERED(GetRealOutputDerivatives, Instance *c, const unsigned *references, size_t count,
-    const int *orders, double *values)
+PUBLIC const char *FMI(GetTypesPlatform)(void) { return "default"; }
+PUBLIC const char *FMI(GetVersion)(void) { return "2.0"; }
+
+PUBLIC fmi2Component FMI(Instantiate)(fmi2String name, fmi2Type type, fmi2String guid,
+    fmi2String resources, const fmi2CallbackFunctions *callbacks, fmi2Boolean visible,
+    fmi2Boolean logging)
+{
+    Instance *c = name && guid && callbacks ? calloc(1, sizeof *c + strlen(name) + 1) : NULL;
+    if (!c)
+        return NULL;
+    memcpy(&c->callbacks, callbacks, sizeof *callbacks); /* some headers make its members const */
+    memcpy(c->name, name, strlen(name));
+    if (type != fmi2CoSimulation || strcmp(guid, "$guid")) {
+        fail(c, "This binary is for co-simulation, with its own modelDescription.xml.");
+        free(c);
+        return NULL;
+    }
+    reset(&c->model);
+    return c;
+}
+
+PUBLIC void FMI(FreeInstance)(fmi2Component component) { free(component); }
+
+PUBLIC fmi2Status FMI(SetupExperiment)(fmi2Component component, fmi2Boolean has_tolerance,
+    fmi2Real tolerance, fmi2Real start, fmi2Boolean has_stop, fmi2Real stop)
+{
+    BEGIN(SetupExperiment, INSTANTIATED);
+    if (!isfinite(start) || (has_stop && !(stop >= start)))
+        return fail(c, "The start time must be finite, and not after the stop time.");
+    for (int i = 0; i != VARIABLES; i++)
+        if (variables[i].is_stamp && start < 0)
+            return fail(c, "Start at 0 or later, since a negative time stamp means no reading.");
+    c->model.start = start;
+    c->model.stop = has_stop ? stop : HUGE_VAL;
+    return fmi2OK;
+}
+
+#define TRANSITION(function, from, to) \
+    PUBLIC fmi2Status FMI(function)(fmi2Component component) \
+    { BEGIN(function, from); c->model.mode = to; return fmi2OK; }
+
+TRANSITION(EnterInitializationMode, INSTANTIATED, INITIALIZING)
+TRANSITION(ExitInitializationMode, INITIALIZING, STEPPING)
+TRANSITION(Terminate, STEPPING, TERMINATED)
+
+PUBLIC fmi2Status FMI(Reset)(fmi2Component component)
+{
+    BEGIN(Reset, ANY_MODE);
+    reset(&c->model);
+    return fmi2OK;
+}
+
+/* Takes each tick from `t` up to `t + h`. A tick at `t + h` itself is left for the next step, since
+ * the master has yet to set the inputs of that instant. */
+PUBLIC fmi2Status FMI(DoStep)(fmi2Component component, fmi2Real t, fmi2Real h, fmi2Boolean is_final)
+{
+    BEGIN(DoStep, STEPPING);
+    Model *m = &c->model;
+    fmi2Status status = fmi2OK;
+    if (!(h >= 0 && isfinite(h)))
+        return fail(c, "A step must be finite, and not negative.");
+    if (!(fabs(t - m->start - elapsed(m)) <= drift(m)))
+        return fail(c, "A step must start where the last one ended, or at the start time.");
+    if (t + h > m->stop + drift(m) + rounding(t + h))
+        return fail(c, "The step ends after the stop time that fmi2SetupExperiment gave.");
+    if (h > 0) {
+        const double slack = rounding(fabs(t) + h);
+        const double due = fmax(ceil((h - m->wait - slack) / ${NAME}_PERIOD), m->wait == 0);
+        for (double k = 0; k < due; k++, m->ticks++) {
+            const fmi2Status result = tick(c, &m->state, &m->last);
+            if (result == fmi2Error)
+                return result;
+            status = result == fmi2OK ? status : result;
+        }
+        m->wait += due * ${NAME}_PERIOD - h;
+        m->wait = m->wait <= slack ? 0 : m->wait;
+        m->has_next = m->was_set = 0;
+        m->steps++;
+    }
+    if (c->callbacks.stepFinished)
+        c->callbacks.stepFinished(c->callbacks.componentEnvironment, status);
+    return status;
+}
+
+/* Whether an output is to come from a trial of the next tick, and not from the last tick.
+ *
+ * A sampled output is not tried on the inputs of the step before: a controller would see one sample
+ * twice, and its derivative term would vanish. It is tried if the master has set values since. */
+static int is_from_next_tick(const Model *m, Role role)
+{
+    const int has_inputs = role == AN_OUTPUT || m->was_set || m->ticks == 0;
+    return m->wait == 0 && m->mode != FAILED && has_inputs;
+}
+
+PUBLIC fmi2Status FMI(GetReal)(fmi2Component component, const fmi2ValueReference references[],
+    size_t count, fmi2Real values[])
+{
+    BEGIN(GetReal, ANY_MODE);
+    Model *m = &c->model;
+    fmi2Status status = fmi2OK;
+    for (size_t i = 0; i < count; i++) {
+        if (references[i] >= VARIABLES)
+            return fail(c, "There is no such variable.");
+        const Variable *v = &variables[references[i]];
+        if (v->role == AN_INPUT || v->role == A_PARAMETER) {
+            values[i] = v->role == AN_INPUT ? m->inputs[v->index] : m->parameters.each[v->index];
+            continue;
+        }
+        if (m->mode == INSTANTIATED)
+            return fail(c, "The outputs have no values before fmi2EnterInitializationMode.");
+        const int is_next = is_from_next_tick(m, v->role);
+        if (is_next && !m->has_next) {
+            c->trial = m->state;
+            if ((status = tick(c, &c->trial, &m->next)) == fmi2Error)
+                return status;
+            m->has_next = 1;
+        }
+        values[i] = (is_next ? &m->next : &m->last)->each[v->index];
+        if (v->is_stamp && values[i] >= 0)
+            values[i] += m->start;
+    }
+    return status;
+}
+
+PUBLIC fmi2Status FMI(SetReal)(fmi2Component component, const fmi2ValueReference references[],
+    size_t count, const fmi2Real values[])
+{
+    BEGIN(SetReal, INSTANTIATED | INITIALIZING | STEPPING);
+    Model *m = &c->model;
+    for (size_t i = 0; i < count; i++) {
+        const Variable *v = references[i] < VARIABLES ? &variables[references[i]] : NULL;
+        if (v && v->role == AN_INPUT)
+            m->inputs[v->index] = values[i];
+        else if (v && v->role == A_PARAMETER)
+            m->parameters.each[v->index] = (${name}_real)values[i];
+        else
+            return fail(c, "Only inputs and parameters can be set.");
+        m->has_next = 0;
+        m->was_set = 1;
+    }
+    return fmi2OK;
+}
+
+PUBLIC fmi2Status FMI(GetFMUstate)(fmi2Component component, fmi2FMUstate *saved)
+{
+    BEGIN(GetFMUstate, ANY_MODE);
+    if (!*saved && !(*saved = malloc(sizeof(Model))))
+        return fail(c, "Out of memory.");
+    memcpy(*saved, &c->model, sizeof(Model));
+    return fmi2OK;
+}
+
+PUBLIC fmi2Status FMI(SetFMUstate)(fmi2Component component, fmi2FMUstate saved)
+{
+    BEGIN(SetFMUstate, ANY_MODE);
+    if (!saved)
+        return fail(c, "There is no saved state to restore.");
+    memcpy(&c->model, saved, sizeof(Model));
+    return fmi2OK;
+}
+
+PUBLIC fmi2Status FMI(FreeFMUstate)(fmi2Component component, fmi2FMUstate *saved)
+{
+    BEGIN(FreeFMUstate, ANY_MODE);
+    if (saved) {
+        free(*saved);
+        *saved = NULL;
+    }
+    return fmi2OK;
+}
+
+/* 4.2.3: a status that is not available gives fmi2Discard. */
+#define STATUS(function, type, available, result) \
+    PUBLIC fmi2Status FMI(function)(fmi2Component component, const fmi2StatusKind kind, type *value) \
+    { \
+        BEGIN(function, STEPPING | TERMINATED | FAILED); \
+        if (!(available)) \
+            return fmi2Discard; \
+        *value = result; \
+        return fmi2OK; \
+    }
+
+STATUS(GetRealStatus, fmi2Real, kind == fmi2LastSuccessfulTime, c->model.start + elapsed(&c->model))
+STATUS(GetBooleanStatus, fmi2Boolean, kind == fmi2Terminated, 0)
+STATUS(GetStatus, fmi2Status, 0, fmi2OK)
+STATUS(GetIntegerStatus, fmi2Integer, 0, 0)
+STATUS(GetStringStatus, fmi2String, 0, "")
+
+/* Only errors and warnings are logged, and always, so there is nothing to switch. */
+PUBLIC fmi2Status FMI(SetDebugLogging)(fmi2Component component, fmi2Boolean on, size_t count,
+    const fmi2String categories[])
+{
+    BEGIN(SetDebugLogging, ANY_MODE);
+    return fmi2OK;
+}
+
+/* The standard requires the remaining functions to exist, though this FMU has no use for them. */
+#define NO_VARIABLES(function, type) \
+    PUBLIC fmi2Status FMI(function)(fmi2Component component, \
+        const fmi2ValueReference references[], size_t count, type values[]) \
+    { BEGIN(function, ANY_MODE); return count ? fail(c, "All variables are real numbers.") : fmi2OK; }
+#define NOT_OFFERED(function, ...) \
+    PUBLIC fmi2Status FMI(function)(__VA_ARGS__) \
+    { BEGIN(function, ANY_MODE); return fail(c, "fmi2" #function " is not offered."); }
+
+NO_VARIABLES(GetInteger, fmi2Integer)
+NO_VARIABLES(GetBoolean, fmi2Boolean)
+NO_VARIABLES(GetString, fmi2String)
+NO_VARIABLES(SetInteger, const fmi2Integer)
+NO_VARIABLES(SetBoolean, const fmi2Boolean)
+NO_VARIABLES(SetString, const fmi2String)
+NOT_OFFERED(CancelStep, fmi2Component component)
+NOT_OFFERED(SerializedFMUstateSize, fmi2Component component, fmi2FMUstate saved, size_t *size)
+NOT_OFFERED(SerializeFMUstate, fmi2Component component, fmi2FMUstate saved, fmi2Byte bytes[],
+    size_t size)
+NOT_OFFERED(DeSerializeFMUstate, fmi2Component component, const fmi2Byte bytes[], size_t size,
+    fmi2FMUstate *saved)
+NOT_OFFERED(GetDirectionalDerivative, fmi2Component component, const fmi2ValueReference unknowns[],
+    size_t unknown_count, const fmi2ValueReference knowns[], size_t known_count,
+    const fmi2Real seed[], fmi2Real result[])
+NOT_OFFERED(SetRealInputDerivatives, fmi2Component component, const fmi2ValueReference references[],
+    size_t count, const fmi2Integer orders[], const fmi2Real values[])
+NOT_OFFERED(GetRealOutputDerivatives, fmi2Component component,
+    const fmi2ValueReference references[], size_t count, const fmi2Integer orders[],
+    fmi2Real values[])

@@ -64,12 +64,12 @@ def test_instances_steps_reset_and_saved_states(here):
     saved = first.getFMUState()
     first.doStep(0.5, 0.1)
     second.doStep(0, 0.3)
-    assert first.getReal(at["total"]) + second.getReal(at["total"]) == pytest.approx([3, 1])
+    assert first.getReal(at["total"]) + second.getReal(at["total"]) == pytest.approx([3.6, 1.5])
     first.setFMUState(saved)
     first.setReal(at["<u> &  "], [0])
     assert first.getReal(at["total"] + at["gain"]) == pytest.approx([3, 0])
     with pytest.raises(Exception, match="fmi2DoStep"):
-        first.doStep(0.5, 0.15)
+        first.doStep(0.6, 0.1)
     second.reset()
     begin(second, 1)
     assert second.getReal(at["total"] + at["gain:K"]) == [0, 2]
