@@ -105,7 +105,7 @@ class LinearSystem(DigitalPart):
     def output(self, t: float, inputs: Signals, state: Array) -> Signals:
         _, _, C, D = self._matrices
         u = self._input_vector(inputs) if self._is_vector and self.feedthrough else inputs
-        outputs = [_dot(c, state) + _dot(d, u) for c, d in zip(C, D, strict=True)]
+        outputs = [(c @ state if c.any() else 0.0) + _dot(d, u) for c, d in zip(C, D, strict=True)]
         return [np.array(outputs)] if self._is_vector else outputs
 
     def _input_vector(self, inputs: Signals) -> Array:

@@ -117,3 +117,27 @@ class TimeTable(BlockBase, Tabulated, SourceBlock, EventSource):
 
     def output(self, t: float, inputs: Signals, state: Array) -> Signals:
         return [self.table(np.array([t]))[0][0]]
+
+    def traceable_output(self, t: float, inputs: Signals, state: Array) -> Signals:
+        """`output` in a form that compiles. Exported code uses it, since it cannot call `table`."""
+        known, rows = self.times, self.values.reshape(len(self.times), -1)
+        first, last, shift = known[0], known[-1], t * (_JUST_AFTER - 1)
+        if self.after == "periodic":
+            t = t - np.maximum(np.floor((t + shift - first) / (last - first)), 0) * (last - first)
+        row = np.searchsorted(known[1:], t + shift, side="right") if len(known) > 1 else 0
+
+        def by_manner(manner: str) -> Any:
+            """Whether the table has this manner at the time t."""
+            later = np.where(t - shift > last, self.after == manner, self.between == manner)
+            return np.where(t + shift < first, self.before == manner, later)
+
+        out = np.take(rows, row, axis=0)
+        if len(known) > 1 and "linear" in (self.before, self.between, self.after):
+            left = np.minimum(row, len(known) - 2)
+            width = np.take(known, left + 1) - np.take(known, left)
+            rise = np.take(rows, left + 1, axis=0) - np.take(rows, left, axis=0)
+            since = np.where(by_manner("linear"), t - np.take(known, row), 0.0)
+            out = out + rise / np.where(width > 0, width, np.inf) * since
+        if "zero" in (self.before, self.after):
+            out = np.where(by_manner("zero"), 0.0, out)
+        return [out[0] if rows.shape[1] == 1 else out.reshape(self.values.shape[1:])]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from erocket.errors import UsageError
+from erocket.exporting.delay_lines import DelayBuffer
 from erocket.exporting.extent import Extent, Field, field_of
 from erocket.exporting.parameters import Parameter
 from erocket.model.equation import Equation
@@ -19,7 +19,6 @@ from erocket.model.point import Point
 from erocket.model.structure.nodes import Node
 from erocket.signals import PORT_UNITS
 from erocket.solvers.fixed.feed import ticks_of
-from erocket.solvers.fixed.fractional import SAMPLES, Fractional
 from erocket.solvers.fixed.step import integrated
 from erocket.solvers.fixed.tableaux import Tableau
 from erocket.solvers.timing import Grid
@@ -39,22 +38,6 @@ class Phase:
     outputs: Values
     lines: list[Values]
     """For each delay line, the values to write into its buffer."""
-
-
-@dataclass(frozen=True)
-class DelayBuffer:
-    """The ring buffer of a delay line.
-
-    It has a slot for each of the `steps` in the delay. A slot holds the block's input at every
-    stage of the solver. `initial` fills each slot at the start, and `symbols` stand for the slot
-    being read. A `fractional` delay has one slot more, and reads two neighbouring slots.
-    """
-
-    field: Field
-    steps: int
-    initial: list[float]
-    symbols: Values
-    fractional: Fractional | None = None
 
 
 class Algorithm:
@@ -87,7 +70,8 @@ class Algorithm:
         self.state, self.initial = unknowns(model.size), network.initial_state()
         self.fields = [entry for node in extent.nodes for entry in self._fields_of(node)]
         """The members of the C state struct, each with its indices in the model's state vector."""
-        self.lines = {node: self._line(node) for node in model.delays if node in inside}
+        delays = [node for node in model.delays if node in inside]
+        self.lines = {node: self._line(node, number) for number, node in enumerate(delays)}
         # The times at the start of a step, just before its end, and at its end.
         self.t, self.before_end, self.end = unknowns(3)
         times = {node.sample_time for node in network.digital if node in inside}
@@ -108,6 +92,8 @@ class Algorithm:
         """How many steps to advance at once. If all blocks are digital, nothing happens between
         their ticks, so those steps are skipped."""
         self.start, self.sample, self.advance = self._start(), self._sample(), self._advance()
+        if self.lines:
+            self._shrink_lines()
 
     @property
     def period(self) -> float:
@@ -158,24 +144,34 @@ class Algorithm:
             held = held[field.size :]
         return [] if node in self._model.delays else [entry for entry in fields if entry[1]]
 
-    def _line(self, node: Node) -> DelayBuffer:
+    def _line(self, node: Node, number: int) -> DelayBuffer:
         field = Field(node.name, field_of(self._model.network, node.outputs[0]).unit)
-        first = np.ravel(node.block.delay_line()[1]).tolist()
-        if node.delay_varies:
-            raise UsageError(
-                f"'{node.name}' is a variable delay, which cannot be exported. Use a "
-                "TransportDelay, or leave the block out of the exported group."
-            )
-        if self.grid.divides(node.delay):
-            initial = first * len(self._tableau.c)
-            return DelayBuffer(field, self.grid.count(node.delay), initial, unknowns(len(initial)))
-        delay, initial = Fractional.of(node.delay, self.grid.dt), first * len(SAMPLES)
-        if not delay.steps:
-            raise UsageError(
-                f"The delay of '{node.name}', {node.delay:g} s, is below one step, and exported "
-                "code takes whole steps. Use a step that is no longer than the delay."
-            )
-        return DelayBuffer(field, delay.steps + 1, initial, unknowns(2 * len(initial)), delay)
+        return DelayBuffer(node, field, self.grid, len(self._tableau.c), number)
+
+    def _shrink_lines(self) -> None:
+        """Let each delay keep only the samples that differ, or else only those that are read."""
+        advance, stored = self.advance, [index for _, span in self.fields for index in span]
+        at_ticks = {self.state[i].serial for i in stored if advance.state[i] is self.state[i]}
+        given = [self.parameter_symbols, *self.inputs.values()]
+        at_calls = {symbol.serial for symbols in given for symbol in symbols}
+
+        def results(phase: Phase) -> Values:
+            lines = (value for values in phase.lines for value in values)
+            return [*(phase.state[index] for index in stored), phase.fails, *lines]
+
+        by_steps, by_calls = _sources(results(advance)), _sources(advance.outputs)
+        by_ticks = _sources([*results(self.start), *results(self.sample)])
+        for ring, samples in zip(self.lines.values(), advance.lines, strict=True):
+            if (sources := _sources(samples)) <= at_ticks | at_calls:
+                periods = [*self.sampling] if sources & at_ticks else []
+                periods += [self.steps] if sources & at_calls else []
+                ring.keep_held(math.gcd(*periods) or self.steps)
+            elif not ring.varies:
+                periods = [1] if ring.is_read_by(by_steps) else []
+                periods += [self.steps] if ring.is_read_by(by_calls) else []
+                periods += [*self.sampling] if ring.is_read_by(by_ticks) else []
+                ring.keep_read(by_steps | by_calls | by_ticks, math.gcd(*periods) or self.steps)
+            samples[:] = [samples[index] for index in ring.kept]
 
     def _graph(self) -> Graph:
         return Graph(self._traces, self._model.objects, parameters=self.parameter_symbols)
@@ -188,7 +184,9 @@ class Algorithm:
         is_inside = port is not None and node in self._inside
         return self.inputs.get(wire, values) if is_inside else values
 
-    def _given(self, graph: Graph, t: Any, moment: int = 0, at: float = 0.0) -> Values:
+    def _given(
+        self, graph: Graph, t: Any, state: Values, moment: int = 0, at: float = 0.0
+    ) -> Values:
         """The outputs of all tables and delay lines, which the model takes as given values.
 
         `moment` is the index of the solver's stage, and `at` the fraction of the step. Blocks that
@@ -196,20 +194,31 @@ class Algorithm:
         """
         model, given = self._model, []
         for node, span in model.given.items():
-            if node in self.lines and (delay := self.lines[node].fractional):
-                given += delay.output(self.lines[node].symbols, at)
-            elif node in self.lines:
-                given += self.lines[node].symbols[moment * len(span) :][: len(span)]
+            if node in self.lines:
+                ring = self.lines[node]
+                given += [0.0] * len(span) if ring.varies else ring.output(moment, at)
             elif node in self._inside:
                 given += graph.apply(model.network.outputs[node], t, [], [])
             else:
                 given += unknowns(len(span))
+        if varying := [node for node, ring in self.lines.items() if ring.varies]:
+            # No variable delay sets the length of one, so the zeros above do not reach a length.
+            wires = model.network.upstream(node.inputs[1] for node in varying)
+            nudge = self._substitute_inputs
+            point = model.outputs(graph, t, state, given, wires, nudge=nudge, switching=at == 0)
+            given = list(given)
+            for node in varying:
+                (length,), span = (
+                    nudge(node, 1, node.inputs[1], point.values(node.inputs[1:])),
+                    model.given[node],
+                )
+                given[span.start : span.stop] = self.lines[node].output_after(length, at)
         return given
 
     def _start(self) -> Phase:
         """The first call only: each sensor that holds its reading takes a first one."""
         graph, no_noise = self._graph(), [0.0] * self._model.draws_size
-        given = self._given(graph, 0.0)
+        given = self._given(graph, 0.0, self.state)
         state = self._model.first_samples(
             graph, self.state, given, no_noise, self._substitute_inputs
         )
@@ -224,7 +233,7 @@ class Algorithm:
                 # This phase runs only when some period is due, and then the fastest is due too.
                 flags[fastest] = 1.0
             due = [flags.get(self.grid.count(time), 0.0) for time in model.sample_times]
-            given = self._given(graph, self.t)
+            given = self._given(graph, self.t, state)
             state[model.digital_states] = model.sample(
                 graph, self.t, state, given, due, self._substitute_inputs
             )
@@ -237,21 +246,21 @@ class Algorithm:
         def at(moment: int, state: Values, c: float | None = None) -> Point:
             c = tableau.c[moment] if c is None else c
             t = self.before_end if c == 1 else apply("add", self.t, c * dt) if c else self.t
-            given, nudge = self._given(graph, t, moment, c), self._substitute_inputs
+            given, nudge = self._given(graph, t, state, moment, c), self._substitute_inputs
             return model.outputs(graph, t, state, given, nudge=nudge, switching=c == 0)
 
         start = model.modes.chosen(at(0, self.state))
         stages, halfway, state = integrated(model, tableau, dt, start, at)
         samples, last = [start], len(tableau.c) - 1
-        if any(line.fractional for line in self.lines.values()):
+        if any(line.interpolates for line in self.lines.values()):
             samples += [at(min(1, last), halfway, 0.5), at(last, state, 1.0)]
         end = replace(start, state=replace(start, state=state).updated(model.resets))
         if model.modes.switches:
-            given = self._given(graph, self.before_end, last, 1.0)
+            given = self._given(graph, self.before_end, end.state, last, 1.0)
             end = model.outputs(graph, self.before_end, end.state, given, nudge=start.nudge)
         state = end.updated(model.constraints)
         lines = [
-            [v for p in (samples if line.fractional else stages) for v in p.inputs(node)[0] or ()]
+            [v for p in (samples if line.interpolates else stages) for v in p.inputs(node)[0] or ()]
             for node, line in self.lines.items()
         ]
         # An input that leaves the range of a lookup table is a failure, as it is in a flight.
@@ -263,7 +272,7 @@ class Algorithm:
         for clock, (_, due) in self.ticking.items():
             graph, span = self._graph(), model.clock_states(clock)
             given, no_noise = (
-                self._given(graph, self.end, last, 1.0),
+                self._given(graph, self.end, state, last, 1.0),
                 [0.0] * model.draws_size,
             )
             ticked = model.tick(
@@ -277,3 +286,8 @@ class Algorithm:
         for fault in faults:
             fails = apply("select", fault, 1.0, fails)
         return Phase(after, fails, start.values(wire for _, wire in self.extent.outputs), lines)
+
+
+def _sources(values: Values) -> set[int]:
+    """The serial numbers of the unknowns and delayed samples from which the values are computed."""
+    return {s.serial for s in ancestors(values) if s.operation in ("unknown", "earlier")}

@@ -3,6 +3,7 @@
 import json
 import textwrap
 from collections.abc import Iterable, Iterator
+from functools import partial
 from pathlib import Path
 from string import Template
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 
 from erocket.exporting.algorithm import Algorithm, Phase
 from erocket.exporting.c_expressions import literal, statements, unknowns_in
+from erocket.exporting.c_tables import Tables
 from erocket.exporting.extent import Field
 from erocket.exporting.names import Identifiers, comment
 from erocket.model.stock.equations import JUST_BEFORE
@@ -121,13 +123,6 @@ class Code:
             "header.h", **structs, fixed=fixed, real=real, period=repr(self.algorithm.period)
         )
 
-    def _slots(self, step: str = "s->steps") -> list[str]:
-        """For each delay line, the C expression of the slot that a step reads and writes."""
-        lines = self.algorithm.lines.values()
-        return [
-            f"s->{n}[{step} % {ring.steps}]" for n, ring in zip(self._rings, lines, strict=True)
-        ]
-
     def _stores_of(self, phase: Phase) -> dict[str, Any]:
         """The assignments that end a phase's C function: each target, and its symbolic value."""
         before = self.algorithm.state
@@ -137,8 +132,9 @@ class Code:
             if phase.state[index] is not before[index]
         }
         stores |= {f"y->{e}": v for e, v in zip(self.outputs.elements, phase.outputs, strict=False)}
-        for slot, values in zip(self._slots(), phase.lines, strict=False):
-            stores |= {f"{slot}[{index}]": value for index, value in enumerate(values)}
+        rings = zip(self._rings, self.algorithm.lines.values(), phase.lines, strict=False)
+        for name, ring, values in rings:
+            stores |= dict(zip(ring.writes(f"s->{name}"), values, strict=True))
         return stores | {"const real fails": phase.fails}
 
     def _c_expressions(self) -> dict[int, str]:
@@ -149,10 +145,8 @@ class Code:
         pairs += zip(inputs, (f"u->{e}" for e in self.inputs.elements), strict=True)
         opened = (symbol for each in self._adjustable for symbol in objects(each.symbols).flat)
         pairs += zip(opened, (f"p->{e}" for e in self.parameters.elements), strict=True)
-        now, following = self._slots(), self._slots("(s->steps + 1)")
-        for ring, *slots in zip(algorithm.lines.values(), now, following, strict=True):
-            places = (f"{slot}[{index}]" for slot in slots for index in range(len(ring.initial)))
-            pairs += zip(ring.symbols, places, strict=False)
+        for name, ring in zip(self._rings, algorithm.lines.values(), strict=True):
+            pairs += ring.reads(f"s->{name}")
         end = f"time_at(s->steps + {algorithm.stride})"
         before = literal(_JUST_BEFORE_IN_SINGLE if self.single else JUST_BEFORE, self.single)
         pairs += [(algorithm.t, "time_at(s->steps)"), (algorithm.end, end)]
@@ -166,14 +160,16 @@ class Code:
 
     def _source(self) -> str:
         algorithm, places = self.algorithm, self._c_expressions()
+        rings = zip((f"s->{name}" for name in self._rings), algorithm.lines.values(), strict=True)
+        tables = Tables(partial(literal, single=self.single), list(rings))
         bodies = {
-            part: _indented(statements(stores, places, self.single))
+            part: _indented(statements(stores, places, self.single, tables))
             for part, stores in self._stores.items()
         }
         numerator, denominator = (literal(number, self.single) for number in algorithm.grid.scale)
         # Whether any tick is due can be told from the periods that are not multiples of another.
         periods = [p for p in algorithm.sampling if all(p % q for q in algorithm.sampling if q < p)]
-        return self.fill_template(
+        source = self.fill_template(
             "source.c",
             **bodies,
             initial=_indented(self._initial()),
@@ -182,6 +178,7 @@ class Code:
             stride=algorithm.stride,
             passes=algorithm.steps // algorithm.stride,
         )
+        return tables.finish(source)
 
     def _initial(self) -> Iterator[str]:
         """The statements that set the parameters, the state and the delay lines at the start."""

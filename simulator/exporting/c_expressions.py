@@ -2,12 +2,11 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from itertools import chain
-from textwrap import wrap
 from typing import Any
 
 import numpy as np
 
+from erocket.exporting.c_tables import OPERATIONS, Tables
 from erocket.tracing.symbols import Symbol
 from erocket.tracing.tape import Tape, ancestors
 
@@ -45,7 +44,9 @@ def unknowns_in(values: list[Any]) -> list[Symbol]:
     return [symbol for symbol in ancestors(values) if symbol.operation == "unknown"]
 
 
-def statements(stores: Mapping[str, Any], places: Mapping[int, str], single: bool) -> Iterator[str]:
+def statements(
+    stores: Mapping[str, Any], places: Mapping[int, str], single: bool, tables: Tables
+) -> Iterator[str]:
     """The C statements that compute some symbolic values and assign them.
 
     `stores` maps each target of an assignment to its value. `places` maps the serial number of each
@@ -55,7 +56,8 @@ def statements(stores: Mapping[str, Any], places: Mapping[int, str], single: boo
     unknowns = unknowns_in(list(stores.values()))
     tape = Tape(unknowns, stores.values())
     names: dict[int, str] = {}
-    vectors: dict[tuple[int, ...], str] = {}
+    constants: dict[int, Any] = {}
+    scope: dict[Any, Any] = {}
 
     def named(slot: int) -> Iterator[str]:
         """Declare a C variable for an unknown, the first time that it is used."""
@@ -63,34 +65,21 @@ def statements(stores: Mapping[str, Any], places: Mapping[int, str], single: boo
             names[slot] = f"w{slot}"
             yield f"const real w{slot} = {places[unknowns[slot].serial]};"
 
-    def vector(slots: tuple[int, ...]) -> Iterator[str]:
-        """Declare an array of these values, unless there is one."""
-        if slots not in vectors:
-            vectors[slots] = name = f"v{len(vectors)}"
-            fixed = all(
-                s >= tape.size and tape.steps[s - tape.size][0] == "constant" for s in slots
-            )
-            values = ", ".join(names[slot] for slot in slots)
-            yield from wrap(
-                f"{'static ' * fixed}const real {name}[] = {{{values}}};",
-                96,
-                break_on_hyphens=False,
-            )
-
     for slot, (operation, operands) in enumerate(tape.steps, tape.size):
         if operation == "constant":
-            names[slot] = literal(operands, single)
+            names[slot], constants[slot] = literal(operands, single), operands
+            continue
+        if operation in OPERATIONS:
+            given = [
+                constants.get(s, names.get(s)) if s >= tape.size else places[unknowns[s].serial]
+                for s in operands
+            ]
+            lines, value = tables.write(operation, given, scope)
+            names[slot] = f"w{slot}"
+            yield from (*lines, f"const real w{slot} = {value};")
             continue
         for operand in operands:
             yield from named(operand)
-        if operation == "dot":
-            a, b = operands[: len(operands) // 2], operands[len(operands) // 2 :]
-            yield from chain(vector(a), vector(b))
-            names[slot] = f"w{slot}"
-            yield f"real w{slot} = 0;"
-            term = f"{vectors[a]}[i] * {vectors[b]}[i]"
-            yield f"for (int i = 0; i < {len(a)}; i++) w{slot} += {term};"
-            continue
         terms = [names[operand] for operand in operands]
         call = f"{operation}{'f' * single}({', '.join(terms)})"
         names[slot] = f"w{slot}"

@@ -6,11 +6,13 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from erocket.exporting.delay_lines import DelayBuffer
 from erocket.exporting.names import comment
 from erocket.tracing.tape import ON_TABLES
 
-OPERATIONS = frozenset({"dot", *ON_TABLES})
-"""The operations of a tape that `Tables.write` turns into C."""
+OPERATIONS = frozenset({"dot", "earlier", *ON_TABLES})
+"""The operations of a tape that `Tables.write` turns into C. "earlier" reads the ring of a variable
+delay: its operands are how many steps ago, the ring's number, and which of that step's samples."""
 MARK = "/* tables */\n"
 """The line of a source file that `Tables.finish` replaces with the arrays and their functions."""
 
@@ -78,8 +80,11 @@ class _Array:
 class Tables:
     """The constant arrays of one C file. Call `write` for each operation, and `finish` once."""
 
-    def __init__(self, literal: Callable[[float], str]) -> None:
-        self._literal = literal
+    def __init__(
+        self, literal: Callable[[float], str], rings: Sequence[tuple[str, DelayBuffer]] = ()
+    ) -> None:
+        """`literal` writes a number in C. `rings` has the ring of each delay, after its C text."""
+        self._literal, self._rings = literal, rings
         self._arrays: list[_Array] = []
         self._functions: set[str] = set()
         self._variables = 0
@@ -93,6 +98,11 @@ class Tables:
         one of its own. `about` is a comment for any constant array that the operation brings.
         """
         lines: list[str] = []
+        if operation == "earlier":
+            lag, number, index = operands
+            name, ring = self._rings[int(number)]
+            steps = f"(uint64_t)(long)({lag})" if isinstance(lag, str) else int(lag)
+            return lines, ring.earlier(name, steps, int(index))
         self._functions.add(operation)
         if operation != "dot":
             value, *entries = operands

@@ -13,7 +13,7 @@ from typing import Any
 
 from bdsim import blocks
 
-from erocket.blocks import Waypoints
+from erocket.blocks import TimeTable, Waypoints
 from erocket.errors import UsageError
 from erocket.exporting.extent import Extent
 from erocket.exporting.parameters import Parameter
@@ -78,7 +78,7 @@ class Equations:
         ]
         opened = {(id(each.block), each.attribute): each.symbols for each in parameters}
         size = None if states is None else len(states)
-        return trace(text, inputs, size, equation.outputs is not None, opened)
+        return trace(text, inputs, size, equation.outputs is not None, opened, whole_tables=True)
 
     def _trace_adjustable(self, equation: Equation, parameters: list[Parameter]) -> Trace | None:
         """The equation's trace with these parameters adjustable, or None if that is not possible.
@@ -147,8 +147,9 @@ def refuse(reasons: Mapping[Node, str], places: Mapping[Any, str]) -> None:
 def _without_table(node: Node) -> Any:
     """A traceable equation for a source that a flight reads from a table; None if there is none."""
     block = node.block
-    if is_stock(block, Waypoints) and is_stock(block, Waypoints, "table"):
-        return block.traceable_output
+    for kind in (TimeTable, Waypoints):
+        if is_stock(block, kind) and is_stock(block, kind, "table"):
+            return block.traceable_output
     if is_stock(block, blocks.Interpolate) and block.time:
         return partial(
             _in_time, traceable_interpolation(block), JUST_AFTER if jumps(block) else 1.0

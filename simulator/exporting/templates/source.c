@@ -8,6 +8,7 @@ $title
 #endif
 
 typedef ${name}_real real;
+/* tables */
 
 /* The time is computed from the count of steps, so that rounding errors do not add up. */
 static real time_at(uint64_t step) { return $time; }

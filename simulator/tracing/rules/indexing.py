@@ -77,7 +77,7 @@ def pick(rows: Sequence[Any], index: Symbol) -> Any:
     """`rows[index]` without forking the path. All the rows must have the same shape."""
     position, result = _from_start(index, len(rows)), rows[-1]
     if is_whole_table(rows):
-        columns = np.moveaxis(np.array(list(map(objects, rows))), 0, -1)
+        columns = np.stack(list(map(objects, rows)), axis=-1)
         picked = np.empty(columns.shape[:-1], dtype=object)
         for place in np.ndindex(picked.shape):
             picked[place] = entry_at(position, columns[place])
