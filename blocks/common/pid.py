@@ -9,7 +9,7 @@ from erocket.blocks._checks import finite, one_of, optional, positive
 from erocket.blocks._parameters import parameter
 from erocket.blocks.common._edges import UNSEEN, is_reset, leaving, side_of
 from erocket.blocks.common.digital import DigitalPart
-from erocket.contracts import Array, Signals, Switched
+from erocket.contracts import STATES, Array, Signals, Switched
 from erocket.errors import UsageError
 
 _ANTI_WINDUP = ("back-calculation", "clamping", "none")
@@ -55,6 +55,8 @@ class PID(DigitalPart, Switched):
     role = "control"
     inlabels: Any = ("error",)
     _computer_period = 0.0
+    # Exported code keeps the states that it was made with, and is right when these become zero.
+    _drops_state_at_zero = ("I", "D")
 
     P: float = parameter("Proportional gain", finite)
     I: float = parameter("Integral gain, in the unit of P per second", finite)  # noqa: E741
@@ -126,8 +128,9 @@ class PID(DigitalPart, Switched):
         return bool(self._edge)
 
     @property
-    def _filters(self) -> Any:
-        return self._has_gain_inputs or self.D != 0
+    def layouts(self) -> dict[str, list[str]]:  # type: ignore[override]
+        names = ["integral"] * self._integrates + ["filter"] * self._filters
+        return {STATES: names + ["reset side"] * bool(self._edge and self.sample_time)}
 
     def design(self) -> None:
         if self.min is not None and self.max is not None and self.min >= self.max:
@@ -136,12 +139,13 @@ class PID(DigitalPart, Switched):
             )
         # An unused term gets no state, since that state would show in the analysis as a false pole.
         self._integrates = bool(self.I or self.initial or self._has_gain_inputs or self._tracks)
+        self._filters = bool(self.D or self._has_gain_inputs)
         self._start = np.array(
             [*self._first_states(), *[UNSEEN] * bool(self._edge and self.sample_time)]
         )
 
     def _first_states(self) -> list[float]:
-        return [self.initial] * self._integrates + [0.0] * bool(self._filters)
+        return [self.initial] * self._integrates + [0.0] * self._filters
 
     # These two are worked out each time, since a stored value would freeze exported code's gains.
     @property
@@ -203,7 +207,9 @@ class PID(DigitalPart, Switched):
                 D * self._error(inputs, "D") - state[int(self._integrates)]
             )
         if self.feedthrough:
-            unclipped = unclipped + P * self._error(inputs, "P") + derivative
+            # If exported code sets D to zero, the term ends at once, while its filter empties.
+            is_on = self._has_gain_inputs or D != 0
+            unclipped = unclipped + P * self._error(inputs, "P") + (derivative if is_on else 0.0)
         limited = unclipped if self.min is None else np.maximum(unclipped, self.min)
         return limited if self.max is None else np.minimum(limited, self.max), unclipped, derivative
 
@@ -221,7 +227,7 @@ class PID(DigitalPart, Switched):
             slope = slope + self._back_calculation_gain(P, I) * (limited - unclipped)
         elif self.anti_windup == "clamping":
             slope = np.where(slope * (unclipped - limited) > 0, 0.0, slope)
-        slopes = np.array([slope] * self._integrates + [derivative] * bool(self._filters))
+        slopes = np.array([slope] * self._integrates + [derivative] * self._filters)
         return np.where(np.abs(state[-1]) == 1, 0.0, slopes) if self._edge == "level" else slopes
 
     def next(self, t: float, inputs: Signals, state: Array) -> Array:
