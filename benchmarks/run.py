@@ -4,7 +4,7 @@
 
 The parts are speed, engine, solvers, scale, study, landing, live, editor, export and logs. It needs
 `pip install -e ".[bench]"`, a C compiler for the peers, for `live` a display, for `editor`
-Chromium, and for `export` arm-none-eabi-gcc.
+Chromium, and for `export` arm-none-eabi-gcc and qemu-system-arm.
 """
 
 import os

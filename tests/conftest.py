@@ -35,7 +35,8 @@ PACKAGES = {
     "octave": "octave",
     "Xvfb": "xvfb",
     "xdotool": "xdotool",
-    "arm-none-eabi-gcc": "gcc-arm-none-eabi libnewlib-dev",
+    "arm-none-eabi-gcc": "gcc-arm-none-eabi libnewlib-arm-none-eabi",
+    "qemu-system-arm": "qemu-system-arm",
 }
 NEEDS_OF_FIXTURES = {"display": ("Xvfb", "xdotool"), "browser": ("chromium",)}
 
