@@ -1,4 +1,4 @@
-"""Measures exported flight computers on an emulated Cortex-M4 and on the host, and export itself."""
+"""Measures exported computers on an emulated Cortex-M4 and on the host, and export itself."""
 
 import runpy
 import statistics
@@ -20,7 +20,7 @@ replay = runpy.run_path(str(Path(__file__).parent.parent / "tests/cortex_m4.py")
 CALLS = 2500  # the landing's first 12.5 s: alignment, lift-off and the climb
 CLOCK = 168e6  # Hz
 # The landing computer of release 46f11c5 in single precision, measured in the same way.
-RELEASED = {"mean instructions": 18_559, "most instructions": 24_033, "flash": 98_932}
+RELEASED = {"mean instructions": 19_645, "most instructions": 28_057, "flash": 115_108}
 # A C program that prints the seconds for one call, and the period. It replays the recorded inputs,
 # so that every mode of the flight is timed.
 TIMER = r"""

@@ -158,6 +158,11 @@ def parameter_value(block: Block, name: str) -> Any:
     return block._param_value(name)
 
 
+def parameter_check(block: Block, name: str) -> Any:
+    """The function that checks a new value of a block's parameter, or None if it has none."""
+    return getattr(block._parameters.get(name), "validate", None)
+
+
 def noise_mean(block: Any) -> float:
     """The mean of a stock noise block's draws: 0 for ANOISE_S and 1 for MNOISE_S."""
     return float(block._mean)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from erocket.exporting.algorithm import Algorithm, Phase
+from erocket.exporting.bounds import conditions
 from erocket.exporting.c_expressions import literal, statements, unknowns_in
 from erocket.exporting.c_tables import Tables
 from erocket.exporting.extent import Field
@@ -169,8 +170,12 @@ class Code:
         numerator, denominator = (literal(number, self.single) for number in algorithm.grid.scale)
         # Whether any tick is due can be told from the periods that are not multiples of another.
         periods = [p for p in algorithm.sampling if all(p % q for q in algorithm.sampling if q < p)]
+        bounds = conditions(
+            self._adjustable, self.parameters.elements, lambda x: literal(x, self.single)
+        )
         source = self.fill_template(
             "source.c",
+            bounds=_indented(f"failed |= !({condition});" for condition in bounds),
             **bodies,
             initial=_indented(self._initial()),
             time=f"(real)step * {numerator} / {denominator}",

@@ -4,7 +4,7 @@ A flight's trace has each parameter frozen in as a constant. Here the equations 
 with Symbols in place of the parameters.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial, reduce
 from itertools import compress
@@ -12,11 +12,13 @@ from operator import or_
 from typing import Any
 
 from bdsim import blocks
+from bdsim.block import Block
 
 from erocket.blocks import TimeTable, Waypoints
 from erocket.errors import UsageError
 from erocket.exporting.extent import Extent
 from erocket.exporting.parameters import Parameter
+from erocket.exporting.trials import Trials
 from erocket.model.compilation import needs_of
 from erocket.model.equation import Equation
 from erocket.model.guards import Action
@@ -104,16 +106,16 @@ class Equations:
         return None if equation.outputs is not None and any(grown) else traced
 
     def with_parameters(
-        self, wanted: list[Parameter], independent: Callable[[list[Parameter]], list[Parameter]]
+        self, wanted: list[Parameter], trials: Trials
     ) -> tuple[list[Parameter], dict[Equation, Trace]]:
         """The `wanted` parameters that can stay adjustable, and the traces that use them.
 
-        `independent` filters out the parameters from which a block derives other numbers. Any
+        `trials` filters out the parameters from which a block derives other numbers. Any
         parameter that keeps an equation from being traced is dropped too, and the tracing is
         repeated.
         """
-        read = [traced.reads for traced in self._frozen.values()]
-        kept = independent([p for p in wanted if any(r.has(p.block, p.attribute) for r in read)])
+        read = _attributes_read(self._frozen.values())
+        kept = trials.independent([p for p in wanted if (id(p.block), p.attribute) in read])
         while True:
             traces, before = {}, kept
             for equation, frozen in self._frozen.items():
@@ -131,7 +133,20 @@ class Equations:
                 alone = [p for p in own if self._trace_adjustable(equation, [p]) is None]
                 kept = [p for p in kept if p not in (alone or own or kept)]
             if kept is before:
+                trials.find_bounds(kept, read | _attributes_read(traces.values()))
                 return kept, traces
+
+
+def _attributes_read(traces: Iterable[Trace]) -> set[tuple[int, str]]:
+    """The attributes of blocks that these traces froze, each as its block's id and its name."""
+    return {
+        (id(owner), name)
+        for traced in traces
+        for owner in traced.reads.owners.values()
+        if isinstance(owner, Block)
+        for name in vars(owner)
+        if traced.reads.has(owner, name)
+    }
 
 
 def refuse(reasons: Mapping[Node, str], places: Mapping[Any, str]) -> None:

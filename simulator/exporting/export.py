@@ -17,7 +17,8 @@ from erocket.exporting.equations import Equations, refuse
 from erocket.exporting.extent import Extent, one_group, whole_diagram
 from erocket.exporting.fmu import Fmu, is_erocket_fmu
 from erocket.exporting.names import prefix_for
-from erocket.exporting.parameters import independent, parameters_of
+from erocket.exporting.parameters import parameters_of
+from erocket.exporting.trials import Trials
 from erocket.exporting.vectors import record
 from erocket.model.guards import Action
 from erocket.model.model import Model
@@ -35,7 +36,8 @@ _MISMATCH_CAUSES = {
     False: "It takes whole steps with its inputs held, where a flight stops at each edge, and "
     "at each switch. Try a smaller --dt, or make its continuous blocks digital, with a rate.",
     True: "In single precision, a mode may switch a call apart, and rounding may pile up while the "
-    "loop is open. Try it in a closed loop before you fly it.",
+    "loop is open. Before you fly it, try it in a closed loop: put blocks.CCode(FOLDER) in the "
+    "diagram in place of the group.",
 }
 
 
@@ -149,8 +151,7 @@ def _algorithm(flight: Flight, group: str | None, notes: list[str]) -> Algorithm
         why = "it has Python called at a set time. Write that as an `if` on t"
         refuse({node: why for node in extent.nodes if node.block in callers}, places)
         parameters, traces = Equations(model, extent, places).with_parameters(
-            list(parameters_of(extent.nodes)),
-            partial(independent, network, run_state, extent.nodes),
+            list(parameters_of(extent.nodes)), Trials(network, run_state, extent.nodes)
         )
         notes += _caveats(model, extent, group is not None)
         return Algorithm(model, extent, grid, SOLVERS[flight.settings.solver], parameters, traces)

@@ -1,30 +1,20 @@
 """Chooses the numbers of the blocks that stay adjustable in exported code."""
 
-import warnings
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
-from itertools import groupby
 from typing import Any
 
 import numpy as np
-from bdsim.block import Block
-from bdsim.components import Clock
 
-from erocket.bdsim_internals import LIVE_TYPES
 from erocket.blocks._parameters import declarations_of
 from erocket.contracts import Array
+from erocket.exporting.bounds import Bound
 from erocket.exporting.extent import Field
-from erocket.model.structure.network import Network
 from erocket.model.structure.nodes import Node
-from erocket.solvers.run_state import RunState
-from erocket.solvers.simulation import start_blocks
 from erocket.tracing.kinds import FLOAT
 from erocket.tracing.symbols import Symbol, as_symbols, unknowns
-from erocket.tracing.walker import contents, walk
 
 _MOST_ELEMENTS = 64  # a larger array counts as a table, and is fixed in the code
-_NUMBERS = (np.ndarray, np.number, float, int)
 # Timing, initial states and noise are fixed in the code.
 _ALWAYS_FIXED = {"T", "rate", "sample_time", "delay", "x0", "initial", "sigma", "seed"}
 
@@ -39,6 +29,8 @@ class Parameter:
     values: Array
     symbols: Any
     """The Symbol, or array of Symbols, that stands for the attribute when equations are traced."""
+    bounds: tuple[Bound, ...] = ()
+    """The conditions on its values, outside which the code would not be right."""
 
 
 def parameters_of(nodes: list[Node]) -> Iterator[Parameter]:
@@ -70,63 +62,3 @@ def _symbols_for(value: Any) -> Any:
     symbols = as_symbols(unknowns(value.size)).reshape(value.shape)
     symbols.flags.writeable = False
     return symbols
-
-
-def independent(
-    network: Network, run_state: RunState, nodes: list[Node], parameters: list[Parameter]
-) -> list[Parameter]:
-    """The parameters from which no block derives other numbers, as an LQR does from the mass.
-
-    Changing the mass alone in exported code would give a controller that was never designed. To
-    find such parameters, each is nudged and the blocks are started again.
-    """
-
-    def numbers() -> dict[Any, Any]:
-        """Start the blocks, and list the numbers in each attribute and in the initial state."""
-        start_blocks(network, run_state)
-        found = {
-            (node.block, name): _numbers_in(value)
-            for node in nodes
-            for name, value in vars(node.block).items()
-        }
-        return found | {None: network.initial_state().tobytes()}
-
-    def change_nothing_else(some: list[Parameter]) -> bool:
-        old = {(each.block, each.attribute): vars(each.block)[each.attribute] for each in some}
-        try:
-            for key, value in old.items():
-                _set(*key, value * 0.999 + 1e-5 * (np.ndim(value) < 2))
-            return all(key in old or found == usual.get(key) for key, found in numbers().items())
-        except Exception:  # a block rejects the nudged value
-            return False
-        finally:
-            for key, value in old.items():
-                _set(*key, value)
-
-    kept = [each for each in parameters if each.attribute not in each.block.parameters()]
-    declared = [each for each in parameters if each not in kept]
-    with warnings.catch_warnings(action="ignore"):
-        usual = numbers()
-        for _, group in groupby(declared, lambda each: id(each.block)):
-            together = len(own := list(group)) > 1 and change_nothing_else(own)
-            kept += [each for each in own if together or change_nothing_else([each])]
-        start_blocks(network, run_state)
-    return [each for each in parameters if each in kept]
-
-
-def _set(block: Any, name: str, value: Any) -> None:
-    with suppress(ValueError):  # bdsim locks some parameters once a block has started
-        block.set_param(name, value)
-    vars(block)[name] = value
-
-
-def _numbers_in(value: Any) -> list[bytes]:
-    """The bytes of each number and array that `value` holds, leaving out the diagram's objects."""
-
-    def inside(holder: Any) -> list[Any]:
-        is_end = isinstance(holder, (np.ndarray, type, Block, Clock, *LIVE_TYPES))
-        return [] if is_end else contents(holder)
-
-    held = [item for holder in walk([[value]], inside).values() for item in inside(holder)]
-    arrays = [np.asarray(item) for item in held if isinstance(item, _NUMBERS)]
-    return [array.tobytes() for array in arrays if array.dtype != object]

@@ -61,6 +61,7 @@ int ${name}_step(${name}_state *s, const ${name}_parameters *p, const ${name}_in
         if (!isfinite(given.each[i]))
             return 1;
     int failed = s->steps == 0 && start(s, p, u);
+$bounds
     for (long pass = 0; pass < $passes; pass++) {
         if ($due)
             failed |= sample(s, p, u);
