@@ -66,7 +66,7 @@ static void multiply(real *product, const real *matrix, const real *vector, long
 _ELEMENT = re.compile(r"([\w.>\[\]-]+)\[(\d+)\]")
 # An array's name and a matrix's number of rows are known only at the end. Until then a token
 # stands in the text, between characters that no user's text can bring into it.
-_TOKEN = re.compile("\0(name|rows)(\\d+)\0")
+_TOKEN = re.compile("\0(name|array|rows)(\\d+)\0")
 
 
 @dataclass
@@ -125,6 +125,11 @@ class Tables:
         self._arrays[number].rows.append(tuple(map(float, row)))
         return lines, f"{product}[{len(self._arrays[number].rows) - 1}]"
 
+    def array(self, numbers: Sequence[float]) -> str:
+        """The C text of a constant array of these numbers, which an index may follow."""
+        self._arrays.append(_Array("A coefficient for each turn of a loop.", [tuple(numbers)]))
+        return f"\0array{len(self._arrays) - 1}\0"
+
     def _text(self, operand: Operand) -> str:
         return operand if isinstance(operand, str) else self._literal(operand)
 
@@ -169,9 +174,11 @@ class Tables:
             pointers[values] = _offset(name, stored[name].partition(text)[0].count(","))
 
         def resolved(token: re.Match[str]) -> str:
-            number = int(token[2])
-            is_name = token[1] == "name"
-            return pointers[numbers[number]] if is_name else str(len(self._arrays[number].rows))
+            kind, number = token[1], int(token[2])
+            if kind == "rows":
+                return str(len(self._arrays[number].rows))
+            pointer = pointers[numbers[number]]
+            return f"({pointer})" if kind == "array" and "+" in pointer else pointer
 
         functions = "".join(text for name, text in _FUNCTIONS.items() if name in self._functions)
         head = "".join(f"{line}\n" for line in definitions) + functions
