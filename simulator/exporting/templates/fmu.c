@@ -264,7 +264,8 @@ PUBLIC fmi2Status FMI(GetReal)(fmi2Component component, const fmi2ValueReference
             return fail(c, "There is no such variable.");
         const Variable *v = &variables[references[i]];
         if (v->role == AN_INPUT || v->role == A_PARAMETER) {
-            values[i] = v->role == AN_INPUT ? m->inputs[v->index] : m->parameters.each[v->index];
+            values[i] = v->role == AN_INPUT ? m->inputs[v->index]
+                : (double)m->parameters.each[v->index];
             continue;
         }
         if (m->mode == INSTANTIATED)
