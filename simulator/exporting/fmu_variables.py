@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from erocket.blocks import PID
 from erocket.exporting.c_code import Code, Struct
 from erocket.exporting.extent import Field
 from erocket.exporting.names import comment, printable
+from erocket.exporting.parameters import Parameter
 
 
 @dataclass(frozen=True)
@@ -54,13 +56,27 @@ def variables_of(code: Code, first_inputs: list[float]) -> list[Variable]:
         Variable(name, field, i, "parameter", "tunable", float(code.defaults[i]))
         for i, (name, field) in enumerate(_scalars(code.parameters))
     ]
+    late = {each.field.name for each in code.algorithm.parameters if _is_numbered_last(each)}
+    early = [each for each in parameters if each.field.name not in late]
+    last = [each for each in parameters if each.field.name in late]
     named: dict[str, Variable] = {}
-    for variable in (*inputs, *parameters, *_outputs(code)):
+    for variable in (*inputs, *early, *_outputs(code), *last):
         name = variable.name
         while name in named:
             name += "_"
         named[name] = replace(variable, name=name)
     return list(named.values())
+
+
+def _is_numbered_last(parameter: Parameter) -> bool:
+    """Whether released FMUs lack the parameter, so that it must not shift their value references.
+
+    They have the D of a PID only if the PID has its own rate and an integral.
+    """
+    block = parameter.block
+    if not isinstance(block, PID) or parameter.attribute != "D":
+        return False
+    return not (block.sample_time and (block.I or block.initial or block.tracking))
 
 
 def _outputs(code: Code) -> Iterator[Variable]:
