@@ -46,7 +46,7 @@ class Bound:
 
 def _named(limit: float | Element) -> str:
     if isinstance(limit, float):
-        return f"{limit:g}"
+        return repr(limit).removesuffix(".0")
     parameter, index = limit
     return parameter.attribute + f"[{index}]" * (parameter.values.size > 1)
 
@@ -127,7 +127,7 @@ def _comparison(
                 if is_edge(*((beside, limit) if is_strict else (limit, beside)), {other: limit}):
                     return (side + "=" * (not is_strict), other), True
     # Of the two neighbours, the one with fewer digits is the limit that the block's author wrote.
-    is_strict = (len(repr(bad)), bad != 0) < (len(repr(good)), good != 0)
+    is_strict = (len(repr(bad)), bad != 0) <= (len(repr(good)), good != 0)
     # In single precision, a strict limit this close would refuse the diagram's own value.
     is_strict &= bool(np.float32(bad) != np.float32(_value_of(element)))
     # A move that the block refuses on its own says nothing about this edge.

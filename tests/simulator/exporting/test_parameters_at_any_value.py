@@ -26,6 +26,7 @@ from erocket.errors import UsageError
 from erocket.exporting.export import export_with
 from erocket.exporting.vectors import Vectors
 from erocket.runs.options import Options
+from erocket.wiring.files.loading import load_diagram
 
 pytestmark = [pytest.mark.needs("cc"), pytest.mark.filterwarnings("ignore")]
 EXPORT = sys.modules[export_with.__module__]
@@ -154,6 +155,8 @@ VARIANTS = [
 ]
 # The code of these may give status 1 for a value that a flight accepts.
 CAUTIOUS = ["Flagged(bd=bd)", "Shrinking(bd=bd)", "Doubling(bd=bd)"]
+# In a whole diagram, one block's parameters reach the others through their signals.
+WHOLE = ["tracking_2d", "tracking_flat"]
 # These blocks of the library cannot be exported, or have no ports.
 LEFT_OUT = {"Gap", "Recording", "Log", "TimeScope", "PathScope", "Vehicle"}
 LEFT_OUT |= {"CCode", "FMU"}
@@ -198,10 +201,13 @@ class Compiled:
                 patch.setattr(EXPORT, "parameters_of", lambda nodes: [])
             for each, value in (values or {}).items():
                 if not is_declared(each):
-                    give_attribute(patch, type(each.block), each.attribute, value)
+                    give_attribute(patch, each, value)
             changes = {p.field.name: v for p, v in (values or {}).items() if is_declared(p)}
             options = Options(changes=changes)
-            self.code = export_with(diagram_of(case), options, "computer", False, folder).code
+            diagram, group = (
+                (load_diagram(case), None) if case in WHOLE else (diagram_of(case), "computer")
+            )
+            self.code = export_with(diagram, options, group, False, folder).code
         subprocess.run(["cc", "-shared", "-fPIC", "computer.c", "-lm"], cwd=folder, check=True)
         self.library = ctypes.CDLL(folder / "a.out")
         self.header = (folder / "computer.h").read_text("utf-8")
@@ -230,12 +236,13 @@ def is_declared(parameter):
     return parameter.attribute in parameter.block.parameters()
 
 
-def give_attribute(patch, kind, attribute, value):
+def give_attribute(patch, parameter, value):
     """Gives a value to an attribute that `--set` does not reach, such as a designed gain."""
-    start = kind.start
+    start = (kind := type(parameter.block)).start
 
     def start_with_value(block, simstate):
-        vars(block)[attribute] = np.array(value) if np.ndim(value) else value
+        if block.name == parameter.block.name:
+            vars(block)[parameter.attribute] = np.array(value) if np.ndim(value) else value
         start(block, simstate)
 
     patch.setattr(kind, "start", start_with_value)
@@ -284,7 +291,9 @@ def assert_same(ours, frozen, is_cautious, about):
     return end
 
 
-@pytest.mark.parametrize("case", [*sorted({*blocks.__all__} - LEFT_OUT), *VARIANTS, *CAUTIOUS])
+@pytest.mark.parametrize(
+    "case", [*sorted({*blocks.__all__} - LEFT_OUT), *VARIANTS, *CAUTIOUS, *WHOLE]
+)
 def test_values_set_in_c_give_what_a_new_export_gives(here, case):
     ours, random = Compiled(case), np.random.default_rng(list(case.encode()))
     if not ours.offered:
