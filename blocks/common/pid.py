@@ -148,13 +148,15 @@ class PID(DigitalPart, Switched):
         return [self.initial] * self._integrates + [0.0] * self._filters
 
     # These two are worked out each time, since a stored value would freeze exported code's gains.
+    # They use np.where, since each `if` on a gain would double that code.
     @property
-    def _filter_pole(self) -> float:
+    def _filter_pole(self) -> Any:
         T = self.sample_time
-        return self.N / (1 + self.N * T) if self.N * T >= 2 else self.N
+        return self.N / (1 + np.where(self.N * T >= 2, self.N * T, 0.0))
 
     def _back_calculation_gain(self, P: Any, I: Any) -> Any:  # noqa: E741
-        gain, T = self.Kb or (abs(I / P) if P else 1.0), self.sample_time
+        gain = self.Kb or np.where(P == 0, 1.0, abs(I / np.where(P == 0, 1.0, P)))
+        T = self.sample_time
         # A gain above 1/T would pull the integral term back too far within one tick.
         return np.minimum(gain, 1 / T) if T and self.Kb is None else gain
 
@@ -206,10 +208,10 @@ class PID(DigitalPart, Switched):
             derivative = self._filter_pole * (
                 D * self._error(inputs, "D") - state[int(self._integrates)]
             )
-        if self.feedthrough:
+        if self._filters or self.feedthrough:
             # If exported code sets D to zero, the term ends at once, while its filter empties.
-            is_on = self._has_gain_inputs or D != 0
-            unclipped = unclipped + P * self._error(inputs, "P") + (derivative if is_on else 0.0)
+            term = np.where(self._has_gain_inputs or D != 0, derivative, 0.0)
+            unclipped = unclipped + P * self._error(inputs, "P") + term
         limited = unclipped if self.min is None else np.maximum(unclipped, self.min)
         return limited if self.max is None else np.minimum(limited, self.max), unclipped, derivative
 

@@ -208,9 +208,11 @@ class Compiled:
                 (load_diagram(case), None) if case in WHOLE else (diagram_of(case), "computer")
             )
             self.code = export_with(diagram, options, group, False, folder).code
-        subprocess.run(["cc", "-shared", "-fPIC", "computer.c", "-lm"], cwd=folder, check=True)
-        self.library = ctypes.CDLL(folder / "a.out")
-        self.header = (folder / "computer.h").read_text("utf-8")
+        name = self.code.name
+        subprocess.run(["cc", "-shared", "-fPIC", f"{name}.c", "-lm"], cwd=folder, check=True)
+        library = ctypes.CDLL(folder / "a.out")
+        self.init, self.step = library[f"{name}_init"], library[f"{name}_step"]
+        self.header = (folder / f"{name}.h").read_text("utf-8")
         offered = {field.name for _, field in self.code.parameters.members}
         self.offered = [p for p in self.code.algorithm.parameters if p.field.name in offered]
         self.start()
@@ -218,7 +220,7 @@ class Compiled:
     def start(self):
         self.state = np.zeros(len(self.code.state.elements) + 100)
         self.numbers = np.zeros(len(self.code.parameters.elements) + 1)
-        self.library.computer_init(self.state.ctypes, self.numbers.ctypes)
+        self.init(self.state.ctypes, self.numbers.ctypes)
 
     def set(self, values):
         self.numbers[:-1] = np.concatenate([values.get(p, p.values) for p in self.offered], None)
@@ -228,7 +230,7 @@ class Compiled:
         rows = np.zeros((len(inputs), 1 + len(self.code.outputs.elements)))
         for row, u in zip(rows, inputs, strict=True):
             arrays = self.state, self.numbers, np.append(u, 0.0), row[1:]
-            row[0] = self.library.computer_step(*(array.ctypes for array in arrays))
+            row[0] = self.step(*(array.ctypes for array in arrays))
         return rows
 
 
