@@ -76,7 +76,7 @@ def _is_numbered_last(parameter: Parameter) -> bool:
     block = parameter.block
     if not isinstance(block, PID) or parameter.attribute != "D":
         return False
-    return not (block.sample_time and (block.I or block.initial or "tracking" in block.inlabels))
+    return not (block.sample_time and block._integrates)
 
 
 def _outputs(code: Code) -> Iterator[Variable]:
