@@ -24,7 +24,7 @@ Signals = list[Any]
 STATES = "states"
 """The key in `Described.layouts` of a block's own state vector."""
 TIME_STAMP = "stamp [s]"
-"""In `Described.layouts`, the time at which a reading was taken. It is negative if there is none."""
+"""In `Described.layouts`, the time of a reading. It is negative if there is no reading."""
 
 
 @dataclass(frozen=True)

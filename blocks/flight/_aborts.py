@@ -82,9 +82,14 @@ class Watch:
     space: Space
 
     @property
+    def names(self) -> list[str]:
+        """The elements of the memory."""
+        timers = ["mean force [m/s²]", "closed for [s]", "stopped for [s]"]
+        return [*timers, "way down climb [m/s]", *self.space.names("way down ", "m")]
+
+    @property
     def size(self) -> int:
-        """The length of the memory."""
-        return 4 + len(self.space.axes)
+        return len(self.names)
 
     def see(self, inputs: Signals, memory: Array) -> Seen:
         contact, state, force, has_position = inputs

@@ -46,6 +46,21 @@ class Space:
     def axes(self) -> str:
         return "xy" if self.planar else "xyz"
 
+    def names(self, stem: str, unit: str) -> list[str]:
+        """The elements of a vector along the axes, for a block's `layouts`."""
+        return [f"{stem}{axis} [{unit}]" for axis in self.axes]
+
+    def turn_names(self, stem: str, unit: str) -> list[str]:
+        """The elements of an angular rate, or of another vector about the axes."""
+        return [f"{stem}pitch [{unit}]"] if self.planar else self.names(stem, unit)
+
+    @property
+    def state_names(self) -> list[str]:
+        """The elements of a rigid body's state."""
+        attitude = ["theta [rad]"] if self.planar else ["qw", "qx", "qy", "qz"]
+        motion = [*self.names("", "m"), *self.names("v", "m/s")]
+        return [*motion, *attitude, *self.turn_names("omega ", "rad/s")]
+
     @property
     def turns(self) -> int:
         """The number of axes that a body can rotate about."""

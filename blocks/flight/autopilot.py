@@ -14,7 +14,7 @@ from erocket.blocks.flight._space import PLANAR, UP, Space, capped, cross, lengt
 from erocket.blocks.flight.bodies import angular_acceleration, thrust_direction
 from erocket.blocks.paper._riccati import regulator_gain
 from erocket.blocks.paper.vehicle import VEHICLE, Vehicle, from_vehicle
-from erocket.contracts import Array, Signals
+from erocket.contracts import STATES, Array, Signals
 
 _HEADING_GAINS = 9.0, 5.0  # on the heading error [1/s²], and on the roll rate [1/s]
 
@@ -110,6 +110,10 @@ class FlatAutopilot(_WithVehicleModel, FunctionBlock):
     def design(self) -> None:
         self.K = regulator_gain(self.name, np.eye(4, k=1), np.eye(4)[:, 3:], self.Q, self.R)[0]
 
+    @property
+    def layouts(self) -> dict[str, Any]:
+        return {"state": self.space.state_names}
+
     def output(self, t: float, inputs: Signals, state: Array) -> Signals:
         space, m, g, K = self.space, self.mass, self.gravity, self.K
         goal, goal_velocity, goal_acceleration, jerk, snap = map(space.vector, inputs[0])
@@ -196,7 +200,6 @@ class DisturbanceObserver(_WithVehicleModel, DigitalPart):
     outlabels = ("disturbance",)
     vector_inputs = ("state", "force", "gamma")
     feedthrough = False
-    # d_F, d_α, the last angular rate, the modelled thrust and gimbal angles, and a started flag.
     _start = np.zeros(13)
 
     time: float = parameter("Time constant of the estimates [s]", positive)
@@ -221,6 +224,20 @@ class DisturbanceObserver(_WithVehicleModel, DigitalPart):
         self.declare(time=time, motor_lag=motor_lag, gimbal_lag=gimbal_lag)
         self.know(vehicle)
         self.declare(max_gimbal_rate=None, vehicle=vehicle)
+
+    @property
+    def layouts(self) -> dict[str, Any]:
+        def disturbance(space: Space) -> list[str]:
+            return [*space.names("linear ", "m/s²"), *space.turn_names("angular ", "rad/s²")]
+
+        whole, actuators = Space(planar=False), ["thrust [N]", "gamma 1 [rad]", "gamma 2 [rad]"]
+        last_rate = whole.names("last omega ", "rad/s")
+        return {
+            "state": self.space.state_names,
+            "force": self.space.names("", "m/s²"),
+            "disturbance": disturbance(self.space),
+            STATES: [*disturbance(whole), *last_rate, *actuators, "has started"],
+        }
 
     def output(self, t: float, inputs: Signals, state: Array) -> Signals:
         return [self.space.of_load(state[:3], state[3:6])]

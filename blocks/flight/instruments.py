@@ -17,7 +17,7 @@ from erocket.blocks._parameters import parameter
 from erocket.blocks.flight._instrument import NO_READING, FallibleInstrument
 from erocket.blocks.flight._space import PLANAR, Space, rotation
 from erocket.blocks.flight.bodies import Rocket2D, Rocket3D, thrust_direction
-from erocket.contracts import Array, Signals
+from erocket.contracts import TIME_STAMP, Array, Signals
 from erocket.errors import UsageError
 
 _QUEUE_LENGTH = 4  # how many fixes a receiver keeps, so that it can give them out late
@@ -97,6 +97,12 @@ class IMU(FallibleInstrument):
         bias = self.random_walk(t, state[half:], draws[half:], *sizes)
         noise = per_channel(self.accel_noise, self.gyro_noise) * draws[:half]
         return np.concatenate([space.of_load(force / self.rocket.mass, rate) + bias + noise, bias])
+
+    @property
+    def layouts(self) -> dict[str, Any]:
+        force, rate = self.space.names("", "m/s²"), self.space.turn_names("", "rad/s")
+        bias = [*(f"accel {name}" for name in force), *(f"gyro {name}" for name in rate)]
+        return {"force_m": force, "omega_m": rate, "bias": bias}
 
     def output(self, t: float, inputs: Signals, state: Array) -> Signals:
         axes, half = len(self.space.axes), len(state) // 2
@@ -179,6 +185,10 @@ class GPSReceiver(FallibleInstrument):
         earlier = np.where(t > 0, state[len(drift) : -len(fix)], np.tile(no_fix, _QUEUE_LENGTH - 1))
         return np.concatenate([drift, fix, earlier])
 
+    @property
+    def layouts(self) -> dict[str, Any]:
+        return {"fix": [*self.space.names("", "m"), *self.space.names("v", "m/s"), TIME_STAMP]}
+
     def output(self, t: float, inputs: Signals, state: Array) -> Signals:
         fixes = state[len(self.space.axes) :].reshape(_QUEUE_LENGTH, -1)
         periods, rest = divmod(self.latency + 1e-9, self.T)
@@ -232,6 +242,10 @@ class Barometer(FallibleInstrument):
         height = self.space.state(inputs[0]).position[2]
         return np.array([height + bias + self.noise * draws[0], t, bias])
 
+    @property
+    def layouts(self) -> dict[str, Any]:
+        return {"height_m": ["height [m]", TIME_STAMP]}
+
     def output(self, t: float, inputs: Signals, state: Array) -> Signals:
         return [state[:2], state[2]]
 
@@ -279,6 +293,10 @@ class RangeFinder(FallibleInstrument):
         if upright < 0.5 or position[2] > self.reach * upright:
             return np.array([0.0, NO_READING])
         return np.array([position[2] / upright + self.noise * draws[0], t])
+
+    @property
+    def layouts(self) -> dict[str, Any]:
+        return {"range_m": ["distance [m]", TIME_STAMP]}
 
     def output(self, t: float, inputs: Signals, state: Array) -> Signals:
         return [state]
@@ -356,6 +374,10 @@ class Magnetometer(FallibleInstrument):
     def act(self, t: float, inputs: Signals, draws: Array, state: Array) -> Array:
         field = self.in_world @ rotation(self.space.state(inputs[0]).attitude)
         return np.array([*(self.space.of_vector(field) + self.noise * draws), t])
+
+    @property
+    def layouts(self) -> dict[str, Any]:
+        return {"field_m": [*self.space.names("", "gauss"), TIME_STAMP]}
 
     def output(self, t: float, inputs: Signals, state: Array) -> Signals:
         return [state]

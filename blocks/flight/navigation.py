@@ -27,6 +27,7 @@ from erocket.blocks.flight._error_state import (
 )
 from erocket.blocks.flight._space import (
     UP,
+    Space,
     State,
     capped,
     crossing,
@@ -38,7 +39,7 @@ from erocket.blocks.flight._space import (
 from erocket.blocks.flight.filter_check import FilterCheck
 from erocket.blocks.flight.instruments import IMU, Barometer, GPSReceiver, Magnetometer, RangeFinder
 from erocket.blocks.paper.vehicle import Vehicle, from_vehicle
-from erocket.contracts import Alarmed, Array, Signals
+from erocket.contracts import STATES, Alarmed, Array, Signals, described
 from erocket.errors import UsageError
 
 __all__ = ["ErrorStateEKF", "FilterCheck"]
@@ -170,6 +171,32 @@ class ErrorStateEKF(DigitalPart, Alarmed):
         times = np.full(len(self.sensors), -1.0)
         self._start = np.concatenate([np.zeros(self.cuts[2]), times, list(memory.values())])
         self._start[6] = 1.0  # the quaternion starts upright
+
+    @property
+    def layouts(self) -> dict[str, Any]:
+        space, whole = self.space, Space(planar=False)
+        biases = [*whole.names("accel bias ", "m/s²"), *whole.names("gyro bias ", "rad/s")]
+        slow = [*whole.names("drift ", "m"), *whole.names("field bias ", "gauss")]
+        estimate = [*whole.state_names[:10], *biases, "baro bias [m]", *slow][: self.cuts[0]]
+        shown = [*space.names("accel ", "m/s²"), *space.turn_names("gyro ", "rad/s")]
+        shown += ["barometer [m]"] * ("height_m" in self.sensors)
+        layouts: dict[str, Any] = {
+            port: described(sensor, "layouts").get(port) for port, sensor in self.sensors.items()
+        }
+        return layouts | {
+            "state_hat": space.state_names,
+            "force_hat": space.names("", "m/s²"),
+            "bias_hat": shown,
+            "covariance": "of the errors in position, velocity, attitude and bias_hat",
+            STATES: [
+                *estimate,
+                *(f"P {row} {column}" for row, column in zip(*self.upper, strict=True)),
+                *whole.names("force sum ", "m/s²"),
+                *whole.names("field sum ", "gauss"),
+                *(f"{port} last stamp [s]" for port in self.sensors),
+                *self._keys,
+            ],
+        }
 
     def runs_in(self, period: float) -> None:
         super().runs_in(period)

@@ -16,7 +16,7 @@ from erocket.blocks.flight._aborts import ABORTS, EASING, Mode, Seen, Watch
 from erocket.blocks.flight._mission import Path, checked_points
 from erocket.blocks.flight._space import PLANAR, Space
 from erocket.blocks.paper.vehicle import VEHICLE, Vehicle, from_vehicle
-from erocket.contracts import Alarmed, Array, Signals
+from erocket.contracts import STATES, Alarmed, Array, Signals
 from erocket.errors import UsageError
 from erocket.tables.reading import read_table
 
@@ -133,6 +133,15 @@ class Sequencer(Alarmed, DigitalPart):
     def pad(self) -> Array:
         """The position where the flight starts: on the ground, below the first waypoint."""
         return np.array([*self.points[0, 1:-1], 0.0])
+
+    @property
+    def layouts(self) -> dict[str, Any]:
+        memory = self._watch.names if self._watch else []
+        return {
+            "mode": [Mode],
+            "reference": "rows of the position and its four derivatives, a column for each axis",
+            STATES: [Mode, "elapsed [s]", *memory],
+        }
 
     def design(self) -> None:
         if len(self.points) > _MOST_WAYPOINTS:

@@ -174,7 +174,9 @@ class Algorithm:
             samples[:] = [samples[index] for index in ring.kept]
 
     def _graph(self) -> Graph:
-        return Graph(self._traces, self._model.objects, parameters=self.parameter_symbols)
+        return Graph(
+            self._traces, self._model.objects, parameters=self.parameter_symbols, uses=self.uses
+        )
 
     def _substitute_inputs(self, node: Node, port: int | None, wire: int, values: Values) -> Values:
         """The values that a block reads from a wire. The model calls this as its `nudge`.

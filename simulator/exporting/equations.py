@@ -17,6 +17,7 @@ from bdsim.block import Block
 from erocket.blocks import TimeTable, Waypoints
 from erocket.errors import UsageError
 from erocket.exporting.extent import Extent
+from erocket.exporting.local_names import named_trace
 from erocket.exporting.parameters import Parameter
 from erocket.exporting.trials import Trials
 from erocket.model.compilation import needs_of
@@ -26,7 +27,7 @@ from erocket.model.model import Model
 from erocket.model.stock.equations import JUST_AFTER, is_stock, jumps, traceable_interpolation
 from erocket.model.structure.nodes import Node
 from erocket.tracing.refusals import Untraceable
-from erocket.tracing.tracer import Trace, trace
+from erocket.tracing.tracer import Trace
 
 
 class Equations:
@@ -80,7 +81,7 @@ class Equations:
         ]
         opened = {(id(each.block), each.attribute): each.symbols for each in parameters}
         size = None if states is None else len(states)
-        return trace(text, inputs, size, equation.outputs is not None, opened, whole_tables=True)
+        return named_trace(text, inputs, size, equation.outputs is not None, opened)
 
     def _trace_adjustable(self, equation: Equation, parameters: list[Parameter]) -> Trace | None:
         """The equation's trace with these parameters adjustable, or None if that is not possible.

@@ -25,14 +25,16 @@ _HEADERS = """
 class Identifiers:
     """Call an instance with any text to get a legal C name that it has not given before."""
 
-    def __init__(self, *taken: str) -> None:
-        self._taken = set(taken)
+    def __init__(self, *taken: str, outer: "Identifiers | None" = None) -> None:
+        """The names that `outer` has given are taken too, so that none of them is hidden."""
+        self._taken, self._outer = set(taken), outer._taken if outer else set[str]()
+        self._counts: dict[str, int] = {}
 
-    def __call__(self, text: str) -> str:
-        name = stem = _legal(text)
-        count = 1
-        while name in self._taken:
-            name = _legal(f"{stem[: _LONGEST - 8]}_{(count := count + 1)}")
+    def __call__(self, text: str, lower: bool = False) -> str:
+        name = stem = _legal(_legal(text).lower() if lower else text)
+        while name in self._taken or name in self._outer:
+            self._counts[stem] = count = self._counts.get(stem, 1) + 1
+            name = _legal(f"{stem[: _LONGEST - 8]}_{count}")
         self._taken.add(name)
         return name
 
@@ -69,5 +71,19 @@ def printable(text: str) -> str:
 
 
 def comment(text: str) -> str:
-    """The text as a C comment. Spaces break up any `*/`, `/*` or trigraph in it."""
-    return "/* " + re.sub(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)", " ", printable(text)) + " */"
+    """The text as a C comment."""
+    return f"/* {_harmless(text)} */"
+
+
+def long_comment(lines: list[str]) -> list[str]:
+    """Lines of text as the lines of one C comment."""
+    if len(lines) == 1:
+        return [comment(lines[0])]
+    # A backslash at the end of a line would join it to the next one.
+    first, *rest = (_harmless(line).rstrip(" \\") for line in lines)
+    return [f"/* {first}", *(f" * {line}".rstrip() for line in rest), " */"]
+
+
+def _harmless(text: str) -> str:
+    """The text on one line, with spaces that break up any `*/`, `/*` or trigraph in it."""
+    return re.sub(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)", " ", printable(text))

@@ -14,7 +14,7 @@ extern "C" {
 
 typedef $real ${name}_real;
 
-typedef struct {
+${enums}typedef struct {
 $inputs
 } ${name}_inputs;
 
@@ -39,9 +39,14 @@ void ${name}_init(${name}_state *state, ${name}_parameters *parameters);
 /* Call this at t = 0, and then once each period. It reads the inputs of this instant, writes the
  * outputs of this instant, and advances the state by one period.
  *
- * Returns 0 on success. Returns 1 if the outputs must not be used: either one of them is not
- * finite, or a block would have raised an error in Python. If an input is not finite, it returns 1
- * at once and changes nothing. */
+ * Its clock reads k * ${NAME}_PERIOD seconds in call number k, counted from 0 after ${name}_init.
+ * Every time stamp is on that clock, and a negative stamp means that there is no reading.
+ *
+ * Returns 0 on success, and 1 if the outputs must not be used:
+ * - An input is not finite, a parameter is NaN, or a time stamp is over half a period in the
+ *   future. It then returns at once, and changes nothing.
+ * - An output or a state is not finite, a parameter is outside its bounds, or a block would have
+ *   raised an error in Python. */
 int ${name}_step(${name}_state *state, const ${name}_parameters *parameters,
     const ${name}_inputs *inputs, ${name}_outputs *outputs);
 

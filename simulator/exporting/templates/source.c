@@ -1,43 +1,46 @@
 $title
+/* Read this file from ${name}_step, at its end. The functions that it calls have one section for
+ * each block, in the order in which the blocks run. Search for "Block NAME" to find one.
+ *
+ * s is the state, p the parameters, u the inputs and y the outputs. The variables outside a
+ * section's braces are its results: a wire has the name of the port that it comes from. */
 #include "$name.h"
 
 #include <math.h>
+#include <stdbool.h>
+#include <string.h>
 
 #ifdef __FAST_MATH__
 #error "-ffast-math changes the results, and hides a NaN. Leave it out."
 #endif
 
 typedef ${name}_real real;
-/* tables */
-
-/* The time is computed from the count of steps, so that rounding errors do not add up. */
-static real time_at(uint64_t step) { return $time; }
-
-/* In the first call only: each sensor that holds its reading takes a first one. */
-static int start(${name}_state *s, const ${name}_parameters *p, const ${name}_inputs *u)
+$tables
+$time$extremes/* One of the reals that stand side by side in a struct. */
+static real member(const void *reals, int index)
 {
-    (void)s, (void)p, (void)u, (void)time_at;
-$start
-    return fails != 0;
+    real value;
+    memcpy(&value, (const char *)reals + (size_t)index * sizeof value, sizeof value);
+    return value;
 }
 
-/* A tick of the digital blocks. */
-static int sample(${name}_state *s, const ${name}_parameters *p, const ${name}_inputs *u)
+/* Zero times a finite number is zero, and zero times any other number is NaN. */
+static bool are_finite(const void *reals, int count)
 {
-    (void)s, (void)p, (void)u;
-$sample
-    return fails != 0;
+    real sum = 0;
+    for (int i = 0; i < count; i++)
+        sum += 0 * member(reals, i);
+    return sum == 0;
 }
 
-/* Writes the outputs, and then takes one step of the solver. */
-static int advance(${name}_state *s, const ${name}_parameters *p, const ${name}_inputs *u,
-    ${name}_outputs *y)
+static bool has_nan(const void *reals, int count)
 {
-    (void)s, (void)p, (void)u;
-$advance
-    return fails != 0;
+    for (int i = 0; i < count; i++)
+        if (isnan(member(reals, i)))
+            return true;
+    return false;
 }
-
+$functions
 void ${name}_init(${name}_state *s, ${name}_parameters *p)
 {
     *s = (${name}_state){0};
@@ -46,33 +49,17 @@ $initial
 }
 
 int ${name}_step(${name}_state *s, const ${name}_parameters *p, const ${name}_inputs *u,
-    ${name}_outputs *outputs)
+    ${name}_outputs *y)
 {
-    union {
-        ${name}_outputs named;
-        real each[$outputs_count];
-    } y;
-    /* Refuse an input that is not finite: a saturation would turn a NaN into a full command. */
-    const union {
-        ${name}_inputs named;
-        real each[$inputs_count + 1];
-    } given = {*u};
-    for (int i = 0; i != $inputs_count; i++)
-        if (!isfinite(given.each[i]))
-            return 1;
-    int failed = s->steps == 0 && start(s, p, u);
-$bounds
-    for (long pass = 0; pass < $passes; pass++) {
-        if ($due)
-            failed |= sample(s, p, u);
-        failed |= advance(s, p, u, &y.named);
-        s->steps += $stride;
-        /* The caller gets the outputs from the start of the period. */
-        if (pass > 0)
-            continue;
-        *outputs = y.named;
-        for (int i = 0; i < $outputs_count; i++)
-            failed |= !isfinite(y.each[i]);
-    }
+    /* A limit would turn a NaN input into a full command, and a NaN limit would be no limit. */
+    if (!are_finite(u, $inputs_count) || has_nan(p, $parameters_count))
+        return 1;
+$stamps
+    bool failed = false;
+$calls
+
+    /* The reals of the state follow its count of steps. */
+    failed |= !are_finite((const char *)s + sizeof s->steps, $state_count);
+    $output_check
     return failed;
 }

@@ -88,7 +88,7 @@ def test_a_large_system_is_a_matrix_and_a_loop():
     system = control.ss(A, B, C, 0, dt=0.01)
     exported(lambda bd, u: wired(bd, blocks.LinearSystem(system, bd=bd), u))
     source = Path("code/c.c").read_text()
-    assert len(re.findall(r"multiply\(product", source)) == 1  # A and C both multiply x
+    assert len(re.findall(r"multiply\(product", source)) == 2  # one for A, and one for C
     assert flash_bytes() < 8 * A.size + 8000
 
 
