@@ -56,7 +56,7 @@ class Struct:
             about = field.name + f" [{field.unit}]" * bool(field.unit)
             about += f": {field.about}" * bool(field.about)
             if first := layouts.get(name + "[0]" * len(field.shape)):
-                about += f": {first.vector}"
+                lines.append(comment(f"{name}: {first.vector}"))
             lines.append(f"{real} {name}{''.join(f'[{n}]' for n in field.shape)}; {comment(about)}")
         return _indented(lines or [f"{real} unused; /* C has no empty struct */"])
 
