@@ -27,6 +27,8 @@ from erocket.blocks.common.signal_path import Quantizer, RateLimiter
 from erocket.blocks.common.slew import SlewLimiter
 from erocket.blocks.common.switching import Backlash, Memory, Relay, Switch
 from erocket.blocks.common.time_table import TimeTable
+from erocket.blocks.external.c_code import CCode
+from erocket.blocks.external.fmu import FMU
 from erocket.blocks.flight.actuators import Battery, Gimbal, Motor
 from erocket.blocks.flight.air import BodyDrag, Drag, GustyWind, Wind
 from erocket.blocks.flight.autopilot import DisturbanceObserver, FlatAutopilot
@@ -62,6 +64,7 @@ from erocket.blocks.paper.thrust import BacksteppingThrust
 from erocket.blocks.paper.vehicle import Vehicle
 
 __all__ = [
+    "FMU",
     "GPS",
     "IMU",
     "PID",
@@ -80,6 +83,7 @@ __all__ = [
     "Body3DOF",
     "Body6DOF",
     "BodyDrag",
+    "CCode",
     "ClimbReference",
     "Compare",
     "Derivative",

@@ -11,7 +11,7 @@ In the methods below, t is the time, u the list of inputs, and x the block's sta
 """
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any
@@ -92,6 +92,17 @@ class Digital:
 
         It is called before `sample_time` is read.
         """
+
+
+class External(Digital):
+    """A digital block whose state is outside the model: in a library, a process or a device.
+
+    Open that in `start`, and close it in `done`. In between, `output` and then `next` are called
+    once at each tick, in the order of time. Whatever would need other calls says that it cannot.
+    """
+
+    output_shapes: Sequence[tuple[int, ...]] | None = None
+    """The shape of each output, such as [(3,), ()]. None means that each is one number."""
 
 
 class Grouping:

@@ -31,6 +31,7 @@ from erocket.model.routine import Routine
 from erocket.model.structure.network import Network
 from erocket.model.structure.nodes import Node
 from erocket.model.verification import Sample
+from erocket.solvers.outside_state import refuse_outside_state
 from erocket.solvers.settings import prepare
 from erocket.tracing.symbols import Symbol, unknowns
 from erocket.tracing.tape import apply
@@ -78,6 +79,7 @@ class ContinuousModel:
 
         With a `snapshot`, the model starts from the states and modes of that moment of a flight.
         """
+        refuse_outside_state(bd)
         conditions = Conditions(step=dt)
         prepare(bd, conditions)
         bd.reset()

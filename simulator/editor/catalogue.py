@@ -106,7 +106,7 @@ def argument(parameter: inspect.Parameter, meaning: str = "") -> Json:
         "value": repr(parameter.default) if has_default else _EXAMPLES.get(parameter.name, ""),
         "takes_text": isinstance(parameter.default, str)
         or bool(re.search(r"\bstr\b", annotation))
-        or parameter.name in ("points", "file"),
+        or parameter.name in ("points", "file", "folder", "path"),
         "is_vehicle": "Vehicle" in annotation,
     }
 

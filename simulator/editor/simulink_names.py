@@ -19,6 +19,8 @@ ALIASES = {
     "WAVEFORM": "Signal Generator",
     "INTERPOLATE": "From Workspace",
     "Recording": "From File, From Spreadsheet",
+    "FMU": "FMU Import",
+    "CCode": "SIL Block",
     "Lookup": "Lookup Table, 1-D Lookup Table, 2-D Lookup Table, n-D Lookup Table",
     "WhiteNoise": "Band-Limited White Noise",
     "RandomNumber": "Random Number, Uniform Random Number",

@@ -3,13 +3,16 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import takewhile
+from operator import is_not
 from typing import Any
 
 import numpy as np
 from bdsim.exceptions import BlockRuntimeError
 
 from erocket import bdsim_internals as internals
-from erocket.contracts import Array, Conditions, NoiseSource
+from erocket.contracts import Array, Conditions, External, NoiseSource
 from erocket.engine import machine
 from erocket.errors import Diverged, UsageError, block_failure
 from erocket.model.model import Model, inputs_of
@@ -26,6 +29,12 @@ from erocket.solvers.checks.inspection import Inspection
 from erocket.solvers.checks.sampler import Sampler
 from erocket.solvers.fixed.feed import durations
 from erocket.solvers.fixed.solver import FixedStep
+from erocket.solvers.outside_state import (
+    SHAPES_CURE,
+    UnstartedNetwork,
+    WrongShape,
+    call_once_a_tick,
+)
 from erocket.solvers.recording import graphics
 from erocket.solvers.recording.recorder import Recorder, check_log_size
 from erocket.solvers.recording.taps import Taps
@@ -36,9 +45,13 @@ from erocket.solvers.timing import Grid, check_span, fitting_step, usual_step
 from erocket.solvers.variable.solver import VariableStep
 from erocket.tracing.symbols import unknowns
 
+_IS_EXTERNAL = "its state is outside the model. Leave it outside a group, and export that group"
+# As a block's reason in `in_python`, this asks the next try to call it for its outputs' shapes.
+_NEEDS_PROBING = "its outputs are not single numbers"
+
 
 class StartOver(Exception):
-    """Compiled blocks were found to differ from their Python text, and have spoilt the run."""
+    """Blocks proved to differ from what was compiled or assumed of them, which spoilt the run."""
 
     def __init__(self, in_python: dict[str, str]) -> None:
         self.in_python = in_python
@@ -71,6 +84,10 @@ class Simulation:
         self, network: Network, settings: Settings, run_state: RunState, watched: Sequence[int] = ()
     ) -> None:
         """`watched` are wires to log, besides the signals that the settings name."""
+        in_python = {n: why for n, why in settings.in_python.items() if why != _NEEDS_PROBING}
+        if len(in_python) < len(settings.in_python) and isinstance(network, UnstartedNetwork):
+            network.lay_out(network.bd, settings.in_python.keys() - in_python.keys())
+        in_python |= {n.name: _IS_EXTERNAL for n in network.nodes if isinstance(n.block, External)}
         network.check()
         self._plan(network, settings, run_state)
         self._start(network, settings, run_state)
@@ -80,9 +97,10 @@ class Simulation:
             self._conditions,
             run_state.crossing_detectors,
             compiling=settings.engine != "python" and not machine.why_unavailable(),
-            in_python=settings.in_python,
+            in_python=in_python,
             fold_sources=settings.fold_sources,
         )
+        call_once_a_tick(self.model, run_state)
         self.named = {name: network.wire_of(plug) for name, plug in settings.signals.items()}
         self._displays = graphics.displays_of(network) if run_state.options.graphics else []
         heard = inputs_of([*self._displays, *self.model.sinks])
@@ -91,7 +109,11 @@ class Simulation:
         width = 1 + settings.log_states * self.model.size + self.taps.signal_width
         check_log_size(self.grid.steps, width, settings.log_every)
         self._verifier: Verifier | None = None
-        self.notes = pitfalls(network)
+        self.notes = pitfalls(network) + [
+            f"'{name}' may have effects, but was called before `start`, to learn the shapes of "
+            f"its outputs. {SHAPES_CURE}"
+            for name in sorted(getattr(network, "probed", ()))
+        ]
         self._seed_reaches_checks = _seed_reaches_checks(network)
         self._insist_on_compiling()
 
@@ -140,8 +162,14 @@ class Simulation:
         self._verifier = None
         return model.compilation.retrace()
 
-    def _insist_on_compiling(self) -> None:
+    @property
+    def _reasons(self) -> dict[Node, str]:
+        """Why each block runs in Python, except those that are meant to."""
         reasons = self.model.compilation.reasons
+        return {node: why for node, why in reasons.items() if not isinstance(node.block, External)}
+
+    def _insist_on_compiling(self) -> None:
+        reasons = self._reasons
         if machine.why_unavailable() and self._settings.engine == "compiled":
             raise UsageError(_no_machine_code("use the engine 'auto'"))
         if reasons and self._settings.engine == "compiled":
@@ -151,21 +179,25 @@ class Simulation:
     @property
     def uncompiled(self) -> list[str]:
         """A note for each block that runs in Python, unless the user asked for that."""
-        compilation = self.model.compilation
         if machine.why_unavailable() and self._settings.engine != "python":
             return [_no_machine_code("the diagram runs in Python, which is far slower")]
         return [
             f"Block '{node.name}' is not compiled and runs in Python: {reason}."
-            for node, reason in compilation.reasons.items()
+            for node, reason in self._reasons.items()
             if self._settings.engine != "python"
         ]
 
     def run(self, checked_until: Callable[[History], float | None] = lambda _: None) -> History:
         """`checked_until` may give a time after which the flight's accuracy is of no interest."""
-        self.begin()
-        with np.errstate(all="ignore"):
-            for _ in self.chunk_by_chunk():
-                pass
+        try:
+            self.begin()
+            with np.errstate(all="ignore"):
+                for _ in self.chunk_by_chunk():
+                    pass
+        except UsageError as error:
+            if not isinstance(cause := error.__cause__, WrongShape):
+                raise
+            raise StartOver({**self._settings.in_python, cause.name: _NEEDS_PROBING}) from None
         return self.history(checked_until)
 
     def begin(self) -> None:
@@ -354,5 +386,8 @@ def _call_start_hooks(network: Network, run_state: RunState) -> None:
             try:
                 getattr(node.block, f"{hook}_safe")(*([run_state] if hook == "start" else []))
             except BlockRuntimeError as error:
+                for earlier in takewhile(partial(is_not, node), network.nodes):
+                    if hook == "start" and isinstance(earlier.block, External):
+                        earlier.block.done_safe(block=False)  # type: ignore[attr-defined]
                 raise block_failure(node.name, 0.0, error.cause) from error.cause
     run_state.has_started = True

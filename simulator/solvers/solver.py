@@ -5,8 +5,9 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from erocket.blocks.external._base import CodeFailed
 from erocket.contracts import Array
-from erocket.errors import Diverged
+from erocket.errors import Diverged, UsageError
 from erocket.model.model import Model
 from erocket.model.stock.equations import JUST_BEFORE
 from erocket.model.structure.nodes import Node
@@ -70,6 +71,12 @@ class Solver(ABC):
                 yield True
         except Diverged as error:
             self.divergence = error
+            if isinstance(cause := error.__cause__, CodeFailed):
+                error.reason = f"block '{error.signal}' failed at t = {error.time:.10g} s: {cause}"
+        except UsageError as error:
+            if not isinstance(cause := error.__cause__, CodeFailed):
+                raise
+            self.divergence = Diverged(cause.block, cause.time, reason=str(error))
         yield False
 
     @abstractmethod

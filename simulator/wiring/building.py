@@ -15,6 +15,7 @@ from bdsim.exceptions import BlockRuntimeError
 from erocket.bdsim_internals import forget_clocks, parameter_value, port_names, state_names
 from erocket.errors import UsageError, block_failure, describe, location_of, suggest
 from erocket.model.structure.network import Network
+from erocket.solvers.outside_state import UnstartedNetwork
 from erocket.wiring.arithmetic import take_operators
 from erocket.wiring.checked_diagram import CheckedDiagram, Fault
 from erocket.wiring.definition import Diagram
@@ -22,6 +23,7 @@ from erocket.wiring.elements import element_of, split_element, with_elements
 from erocket.wiring.faults import connection_faults, signal_faults
 from erocket.wiring.files.loading import import_failure
 from erocket.wiring.nesting.subsystems import blocks_by_path
+from erocket.wiring.replacing import replace_groups
 from erocket.wiring.settable import offer_initial_state, warn_if_derived, warn_if_unused
 from erocket.wiring.subsystem_faults import subsystem_faults
 from erocket.wiring.values import as_text, convert, number
@@ -54,6 +56,7 @@ class Build:
         self._set_early: dict[str, Any] = {}
         self.bd = self._wire(diagram)
         forget_clocks(self.bd)
+        replace_groups(self.bd, [n for n in self._changes if ":" not in n or n in self._set_early])
         self.set_late = {name for name in self._changes if ":" in name} - self._set_early.keys()
         """The addresses that are set after the wiring, so that the wiring cannot depend on them."""
         self.set_again(changes, self.set_late)
@@ -173,7 +176,7 @@ class Build:
     def survey(self) -> tuple[Network, list[Fault]]:
         """The diagram's network, with its subsystems not flattened, and the `faults`."""
         with redirect_stdout(io.StringIO()):
-            network = Network(self.bd)
+            network = UnstartedNetwork(self.bd)
             return network, [*self._faults, *signal_faults(self.bd, network)]
 
     def compile(self) -> CheckedDiagram:
@@ -195,7 +198,7 @@ class Build:
                 return faults
             raise
         with redirect_stdout(io.StringIO()):
-            self.network = Network(self.bd)
+            self.network = UnstartedNetwork(self.bd)
         return [*connection_faults(self.bd), *signal_faults(self.bd, self.network)]
 
 

@@ -25,6 +25,9 @@ VECTORS = {
     "omega_m": np.zeros(3),
 }
 
+# A Gap does not fly. The other two need a compiler, and their own tests fly their examples.
+FLOWN_ELSEWHERE = ("Gap", "CCode", "FMU")
+
 
 def example_of(kind):
     found = re.search(r"^Example:\n(.+)", kind.__doc__ or "", re.MULTILINE | re.DOTALL)
@@ -38,7 +41,7 @@ def open_inputs(bd):
 
 
 @pytest.mark.filterwarnings("ignore:The run (may end|ends) before")
-@pytest.mark.parametrize("name", [name for name in blocks.__all__ if name != "Gap"])
+@pytest.mark.parametrize("name", [name for name in blocks.__all__ if name not in FLOWN_ELSEWHERE])
 def test_the_example_wires_its_block_and_flies(name, tmp_path, monkeypatch):
     kind = getattr(blocks, name)
     monkeypatch.chdir(tmp_path)

@@ -8,6 +8,7 @@ import re
 import control
 import numpy as np
 import pytest
+from outside_code import fmu_file, handwritten_export
 
 import erocket
 from erocket import UsageError, blocks
@@ -33,6 +34,8 @@ def made(name, bd, folder):
         "FilterCheck": lambda: made("ErrorStateEKF", bd, folder),
         "LinearSystem": lambda: control.tf(1, [1, 1]),
         "Recording": lambda: log,
+        "CCode": lambda: handwritten_export(folder, parameters=""),
+        "FMU": lambda: fmu_file(folder, causalities=("output",), binary=None),
         "Log": lambda: "x",
         "TimeScope": lambda: "x",
     }

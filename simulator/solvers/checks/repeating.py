@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from erocket.contracts import External
 from erocket.model.guards import Action
 from erocket.model.model import Model
 from erocket.solvers.checks.track import Columns, Trial
@@ -28,6 +29,9 @@ _LAST_STEPS = 3  # several, since a state that swings does not grow in every ste
 
 def why_not_repeatable(model: Model, handler_calls: int) -> str:
     """Why a flight must not be flown again, or "" if it may be."""
+    for node in model.network.digital:
+        if isinstance(node.block, External):
+            return f"the state of '{node.name}' is outside the model, so it cannot be flown again"
     compilation = model.compilation
     detectors = [guard.node for guard in model.guards if guard.detector is not None]
     # A block that has a trace, and yet runs in Python, reads a value that something may change.

@@ -14,8 +14,8 @@ from bdsim.components import BDStruct
 
 from erocket import bdsim_internals as internals
 from erocket.errors import Diverged, UsageError
-from erocket.model.structure.network import Network
 from erocket.solvers.fixed.tableaux import SOLVERS
+from erocket.solvers.outside_state import UnstartedNetwork
 from erocket.solvers.run_state import RunState
 from erocket.solvers.settings import Settings, named_signals
 from erocket.solvers.simulation import Simulation, StartOver
@@ -127,7 +127,7 @@ class Simulator(bdsim.BDSim):
             try:
                 with running(self, bd, chosen) as run_state:
                     self.update_parameters(bd, options.get("setparam"))
-                    network = Network(bd, watched=watched)
+                    network = UnstartedNetwork(bd, watched)
                     wires = list(map(network.wire_of, watched))
                     simulation = Simulation(network, settings, run_state, wires)
                     history = simulation.run()

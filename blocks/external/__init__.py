@@ -1,0 +1,1 @@
+"""Blocks that run machine code from elsewhere: exported C, and FMUs."""

@@ -1,0 +1,217 @@
+"""Reads an FMU's description, and drives one instance of FMI 2.0 or 3.0 through FMPy."""
+
+import math
+import re
+import tempfile
+import zipfile
+from collections.abc import Iterator
+from contextlib import ExitStack, chdir, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from erocket.blocks.external._base import CodeFailed, Variable
+from erocket.errors import UsageError
+
+_ELEMENT = re.compile(r"(.+)\[(\d+(?:, ?\d+)*)\]")
+_REALS = ("Real", "Float32", "Float64")
+_WARNING, _DISCARD, _FATAL = 1, 2, 4  # values of FMI's status
+
+
+@dataclass(frozen=True)
+class FmiVariable(Variable):
+    references: tuple[int, ...] = ()
+    """The value reference of each element, or the single one of an array of FMI 3.0."""
+    kind: str = "Real"
+    """The type, as it is spelt in the names of FMI's functions."""
+
+
+def read_description(path: Path) -> Any:
+    """FMPy's description of a co-simulation FMU. No code is unpacked or loaded for it."""
+    try:
+        from fmpy import read_model_description
+    except ImportError:
+        raise UsageError('An FMU needs FMPy. Install it with pip install ".[fmu]".') from None
+    if not path.is_file():
+        raise UsageError(f"There is no file {path}. Give the path of an .fmu file.")
+    try:
+        description = read_model_description(str(path), validate=False)
+    except Exception as error:  # FMPy raises plain Exceptions
+        raise UsageError(f"{path} cannot be read as an FMU: {error}") from None
+    if description.fmiVersion.startswith("1"):
+        raise UsageError(f"{path} is of FMI 1.0. Export it again for FMI 2.0 or 3.0.")
+    if description.coSimulation is None:
+        kind = "model exchange" if description.modelExchange else "scheduled execution"
+        raise UsageError(f"{path} is for {kind} only. Export it again for co-simulation.")
+    return description
+
+
+def variables_of(description: Any, causality: str) -> list[FmiVariable]:
+    """The inputs, the outputs or the parameters. The scalars v[1], v[2], ... make one vector."""
+    left_out = ("Binary", "Clock", *["String"] * (causality != "parameter"))
+    groups: dict[tuple[str, str], dict[tuple[int, ...], Any]] = {}
+    for each in description.modelVariables:
+        if each.causality == causality and each.type not in left_out:
+            match = None if each.shape or each.type == "String" else _ELEMENT.fullmatch(each.name)
+            index = tuple(map(int, match[2].split(","))) if match else ()
+            groups.setdefault((match[1] if match else each.name, each.type), {})[index] = each
+    found = []
+    for (name, _), elements in groups.items():
+        # Modelica counts from 1, and C from 0.
+        ranks = {len(index) for index in elements}
+        shape = tuple(max(axis) - min(axis) + 1 for axis in zip(*elements, strict=False))
+        if shape and len(ranks) == 1 and math.prod(shape) == len(elements):
+            found.append(
+                _variable(description, name, shape, [elements[i] for i in sorted(elements)])
+            )
+        else:
+            found += [_variable(description, e.name, e.shape or (), [e]) for e in elements.values()]
+    return found
+
+
+def _variable(description: Any, name: str, shape: Any, elements: list[Any]) -> FmiVariable:
+    kind = elements[0].type
+    if kind == "Enumeration":
+        kind = "Integer" if description.fmiVersion.startswith("2") else "Int64"
+    units = {e.unit or getattr(e.declaredType, "unit", None) or "" for e in elements}
+    default: Any = None
+    if kind == "String":
+        default = elements[0].start or ""
+    elif all(each.start is not None for each in elements):
+        read: Any = float if kind in _REALS else ("true", "1").__contains__
+        read = read if kind in (*_REALS, "Boolean") else int
+        with suppress(ValueError):
+            values = np.resize([read(word) for e in elements for word in e.start.split()], shape)
+            if np.isfinite(values).all():
+                default = values if shape else values.item()
+    references = tuple(each.valueReference for each in elements)
+    unit = units.pop() if len(units) == 1 else ""
+    return FmiVariable(name, tuple(shape), unit, default, "", references, kind)
+
+
+def direct_outputs(description: Any) -> list[str]:
+    """The outputs that may depend on an input of the same instant, as far as the FMU declares."""
+    return [
+        output.variable.name
+        for output in description.outputs
+        if output.dependencies is None or any(v.causality == "input" for v in output.dependencies)
+    ]
+
+
+class Instance:
+    """An FMU, unpacked and instantiated. `cleanup` frees it, and removes its folder."""
+
+    def __init__(self, path: Path, description: Any, cleanup: ExitStack) -> None:
+        import fmpy
+        from fmpy.simulation import instantiate_fmu
+
+        self._file, self._is_fmi2 = path.name, description.fmiVersion.startswith("2")
+        self.warnings: list[str] = []
+        """What the FMU has logged as a warning or worse, and the user has not seen yet."""
+        self._is_running = self._is_lost = False
+        binary = self._binary_in(path, description.coSimulation.modelIdentifier)
+        folder = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="erocket-"))
+        # FMPy changes the working folder, and does not change it back if the loading fails.
+        with self._calling("could not be loaded"), chdir(Path.cwd()):
+            fmpy.extract(str(path), folder)
+            self._fmu = instantiate_fmu(
+                folder,
+                description,
+                "CoSimulation",
+                logger=self._log,
+                library_path=str(Path(folder, binary)),
+            )
+        cleanup.callback(self._free)
+
+    def _binary_in(self, path: Path, identifier: str) -> str:
+        """The name in the archive of the binary for this machine."""
+        import fmpy
+
+        # FMI 2.0 names no folder for ARM, so FMUs use that of 3.0. A Mac's binary may be for both.
+        has_old_name = fmpy.architecture != "aarch64" or fmpy.system == "darwin"
+        folders = [fmpy.platform_tuple, *[fmpy.platform] * (self._is_fmi2 and has_old_name)]
+        here = folders[-1]
+        with zipfile.ZipFile(path) as archive:
+            names = [name.removeprefix("./") for name in archive.namelist()]
+        for folder in folders:
+            if (name := f"binaries/{folder}/{identifier}{fmpy.sharedLibraryExtension}") in names:
+                return name
+        binaries = (re.fullmatch(r"binaries/([^/]+)/.+", name) for name in names)
+        others = sorted({found[1] for found in binaries if found} - {here})
+        has = f"binaries for {', '.join(others)}, but none" if others else "no binary"
+        cure = "Ask its maker for one."
+        if any(name.startswith("sources/") for name in names):
+            has = has if others else "only sources, and no binary"
+            cure = f"Build one with `fmpy compile {path.name}`."
+        raise UsageError(f"{path.name} has {has} for this machine ({here}). {cure}")
+
+    def _log(self, *arguments: Any) -> None:
+        status, _, message = arguments[-3:]  # FMI 2.0 and 3.0 differ in what comes before these
+        if status >= _WARNING and message:
+            self.warnings.append(message.decode(errors="replace").strip())
+
+    @contextmanager
+    def _calling(self, failure: str) -> Iterator[None]:
+        """Turn FMPy's exception into a message with the FMU's own last words."""
+        try:
+            yield
+        except Exception as error:
+            status = getattr(error, "status", None)
+            self._is_running &= status in (None, _DISCARD)
+            self._is_lost = status == _FATAL
+            said = f" It said: {' '.join(self.warnings[-2:])}" * bool(self.warnings)
+            raise CodeFailed(f"{self._file} {failure}: {str(error).rstrip('.')}.{said}") from None
+
+    def initialise(self, parameters: list[tuple[Any, Any]], inputs: list[tuple[Any, Any]]) -> None:
+        """Set these variables to their values, and take the FMU to t = 0."""
+        self.set(parameters)
+        with self._calling("could not start"):
+            if self._is_fmi2:
+                self._fmu.setupExperiment(startTime=0.0)
+            self._fmu.enterInitializationMode()
+        self.set(inputs)
+        with self._calling("could not start"):
+            self._fmu.exitInitializationMode()
+        self._is_running = True
+
+    def set(self, pairs: list[tuple[Any, Any]]) -> None:
+        for variable, value in pairs:
+            values = np.ravel(value).tolist()
+            if variable.kind == "Boolean":
+                values = [each != 0 for each in values]
+            elif variable.kind not in (*_REALS, "String"):
+                values = [_integer(variable, each) for each in values]
+            with self._calling(f"refused {value} for {variable.name}"):
+                getattr(self._fmu, f"set{variable.kind}")(variable.references, values)
+
+    def get(self, variable: Any) -> Any:
+        count = () if self._is_fmi2 else (variable.size,)
+        with self._calling(f"could not give {variable.name}"):
+            values = getattr(self._fmu, f"get{variable.kind}")(variable.references, *count)
+        array = np.array(values, bool if variable.kind == "Boolean" else float)
+        return array.astype(float).reshape(variable.shape)[()]
+
+    def step(self, start: float, end: float, length: float) -> None:
+        with self._calling(f"could not step from {start:.10g} s to {end:.10g} s"):
+            result = self._fmu.doStep(start, length)
+        if result and result[1]:
+            raise CodeFailed(f"{self._file} asked to end the simulation at {result[3]:.10g} s.")
+
+    def _free(self) -> None:
+        """The standard allows no `terminate` after an error, and no call after a fatal one."""
+        if self._is_running:
+            with suppress(Exception):
+                self._fmu.terminate()
+        self._fmu.freeLibrary() if self._is_lost else self._fmu.freeInstance()
+
+
+def _integer(variable: FmiVariable, value: float) -> int:
+    """The value as an integer of the variable's type. ctypes would silently wrap a large one."""
+    limits = np.iinfo("int32" if variable.kind == "Integer" else variable.kind.lower())
+    if not (float(value).is_integer() and limits.min <= value <= limits.max):
+        raise UsageError(
+            f"{variable.name} takes a whole number from {limits.min} to {limits.max}, not {value}."
+        )
+    return int(value)
