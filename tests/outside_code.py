@@ -96,10 +96,14 @@ _VARIABLES = [
 ]
 
 
-def _description(version, interface, causalities):
+def _description(version, interface, causalities, left_out):
     variables, outputs = [], []
     for name, reference, causality, kind, start in _VARIABLES:
-        if causality not in causalities or (version == 3 and name == "state[2]"):
+        if (
+            causality not in causalities
+            or name in left_out
+            or (version == 3 and name == "state[2]")
+        ):
             continue
         named = f'name="{name}" valueReference="{reference}" causality="{causality}"'
         if causality == "parameter" or kind != "Real":
@@ -130,10 +134,13 @@ def fmu_file(
     interface="CoSimulation",
     causalities=("input", "output", "parameter"),
     binary="built",
+    left_out=(),
 ):
     """The motor as plant.fmu. `binary` may instead name a file of text to put in, or be None."""
     with zipfile.ZipFile(path := folder / "plant.fmu", "w") as archive:
-        archive.writestr("modelDescription.xml", _description(version, interface, causalities))
+        archive.writestr(
+            "modelDescription.xml", _description(version, interface, causalities, left_out)
+        )
         if binary == "built":
             import fmpy.fmi2
             import fmpy.fmi3

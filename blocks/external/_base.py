@@ -31,6 +31,10 @@ class CodeFailed(UsageError):
     time: float
     """The block's name and the time of the tick, which the solver fills in."""
 
+    @property
+    def reason(self) -> str:
+        return f"block '{self.block}' failed at t = {self.time:.10g} s: {self}"
+
 
 @dataclass(frozen=True)
 class Variable:

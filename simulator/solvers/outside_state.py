@@ -106,7 +106,7 @@ class _Screen:
         self.block, self._output, self._placeholder = block, block.output, placeholder
         self.has_stood_in = False
         # In a script, bdsim's `compile` has called the block already, and so knows its shapes.
-        self._may_spare = isinstance(block, Digital) and not (is_probed or outputs_of(block))
+        self._may_spare = not (is_probed or outputs_of(block)) and isinstance(block, Digital)
         if isinstance(block, External) or not outputs_of(block):
             vars(block)["output"] = self
 
@@ -166,9 +166,9 @@ def has_own(block: Any, method: str) -> bool:
 
 def refuse_outside_state(bd: BlockDiagram) -> None:
     """Raise if a linear analysis, which starts no block, would have to call one that needs it."""
-    blocks = list[Any](bd.blocklist)
-    found = [block.name for block in blocks if isinstance(block, External)]
-    starting = {b.name for b in blocks if isinstance(b, Digital) and has_own(b, "start")}
+    digital: list[Any] = [block for block in bd.blocklist if isinstance(block, Digital)]
+    found = [str(block.name) for block in digital if issubclass(type(block), External)]
+    starting = {block.name for block in digital if has_own(block, "start")}
     if starting and not found:
         network = UnstartedNetwork(bd)
         found = sorted(starting & (network.assumed | network.probed))

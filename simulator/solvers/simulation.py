@@ -12,6 +12,7 @@ import numpy as np
 from bdsim.exceptions import BlockRuntimeError
 
 from erocket import bdsim_internals as internals
+from erocket.blocks.external._base import CodeFailed
 from erocket.contracts import Array, Conditions, External, NoiseSource
 from erocket.engine import machine
 from erocket.errors import Diverged, UsageError, block_failure
@@ -195,7 +196,9 @@ class Simulation:
                 for _ in self.chunk_by_chunk():
                     pass
         except UsageError as error:
-            if not isinstance(cause := error.__cause__, WrongShape):
+            if isinstance(cause := error.__cause__, CodeFailed):  # at t = 0, with no log to keep
+                raise UsageError(cause.reason) from None
+            if not isinstance(cause, WrongShape):
                 raise
             raise StartOver({**self._settings.in_python, cause.name: _NEEDS_PROBING}) from None
         return self.history(checked_until)

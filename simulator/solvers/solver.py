@@ -69,14 +69,13 @@ class Solver(ABC):
         try:
             for _ in self._fly():
                 yield True
-        except Diverged as error:
-            self.divergence = error
+        except (Diverged, UsageError) as error:
             if isinstance(cause := error.__cause__, CodeFailed):
-                error.reason = f"block '{error.signal}' failed at t = {error.time:.10g} s: {cause}"
-        except UsageError as error:
-            if not isinstance(cause := error.__cause__, CodeFailed):
+                self.divergence = Diverged(cause.block, cause.time, reason=cause.reason)
+            elif isinstance(error, Diverged):
+                self.divergence = error
+            else:
                 raise
-            self.divergence = Diverged(cause.block, cause.time, reason=str(error))
         yield False
 
     @abstractmethod

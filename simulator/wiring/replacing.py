@@ -36,7 +36,8 @@ def replace_groups(bd: Any, changed: Sequence[str]) -> None:
 
 
 def _replace(bd: Any, code: Any) -> None:
-    groups: dict[str, Any] = {b.name: b for b in list[Any](bd.blocklist) if isinstance(b, Grouping)}
+    listed: list[Any] = [block for block in bd.blocklist if isinstance(block, Grouping)]
+    groups = {group.name: group for group in listed}
     if code.replaces not in groups:
         cure = suggest(str(code.replaces), groups, "groups")
         raise UsageError(f"There is no group '{code.replaces}' to replace. {cure}")

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from outside_code import fmu_file, handwritten_export
 
 import erocket
 from erocket import blocks
@@ -25,8 +26,18 @@ VECTORS = {
     "omega_m": np.zeros(3),
 }
 
-# A Gap does not fly. The other two need a compiler, and their own tests fly their examples.
-FLOWN_ELSEWHERE = ("Gap", "CCode", "FMU")
+# The blocks whose examples need code to be built, and what makes that code.
+BUILT = {
+    "CCode": handwritten_export,
+    "FMU": lambda folder: fmu_file(
+        folder, causalities=("input", "output"), left_out=("on", "direct.term")
+    ),
+}
+FLYING = [
+    pytest.param(name, marks=[pytest.mark.needs("cc")] * (name in BUILT))
+    for name in blocks.__all__
+    if name != "Gap"
+]
 
 
 def example_of(kind):
@@ -41,10 +52,12 @@ def open_inputs(bd):
 
 
 @pytest.mark.filterwarnings("ignore:The run (may end|ends) before")
-@pytest.mark.parametrize("name", [name for name in blocks.__all__ if name not in FLOWN_ELSEWHERE])
+@pytest.mark.parametrize("name", FLYING)
 def test_the_example_wires_its_block_and_flies(name, tmp_path, monkeypatch):
     kind = getattr(blocks, name)
     monkeypatch.chdir(tmp_path)
+    if name in BUILT:
+        BUILT[name](tmp_path)
     Path("flight.csv").write_text("t,gamma [deg]\n0,0\n1,2\n")
 
     @erocket.diagram(time=0.02, dt=1e-3)

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
+from erocket.contracts import External
 from erocket.errors import Diverged
 from erocket.model.model import Model
 from erocket.model.verification import Sample
@@ -64,6 +65,8 @@ class Inspection:
         if not self._settings.check_accuracy:
             return Accuracy(None, "the check was turned off")
         if self._track is None:  # without a continuous state there is nothing to integrate
+            if any(isinstance(node.block, External) for node in self._model.network.digital):
+                return Accuracy(None, why_not_repeatable(self._model, 0))  # it may integrate
             return Accuracy(0.0)
         model, grid, settings, track = self._model, self._grid, self._settings, self._track
         track.end = solver.last_row[0] if solver.last_row else track.end

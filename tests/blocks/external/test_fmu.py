@@ -40,6 +40,7 @@ def test_a_plant_is_its_zero_order_hold_equivalent(version, solver, tmp_path):
     expected = control.step_response(control.feedback(3 * motor(2, 7)), TIMES).outputs
     assert run["x"] == pytest.approx(expected, abs=1e-12)
     assert run["steps"].tolist() == list(range(21))
+    assert run.accuracy is None
     assert run["moving"].tolist() == [0] + [1] * 20
 
 
@@ -75,7 +76,7 @@ def test_a_direct_term_gets_a_note_until_the_timing_is_chosen(tmp_path):
 @pytest.mark.parametrize("version", [2, 3])
 def test_a_failed_step_ends_the_flight_in_the_fmus_words(version, tmp_path):
     fmu_file(tmp_path, version)
-    with pytest.raises(Diverged, match=r"step from 0\.3 s to 0\.35 s.*It said: too hot") as caught:
+    with pytest.raises(Diverged, match=r"step from 0\.3 s to 0\.35 s.*It said: too hot$") as caught:
         erocket.run(loop(), set={"plant:fails_at": 0.32})
     assert caught.value.result["t"][-1] == pytest.approx(0.3)
 

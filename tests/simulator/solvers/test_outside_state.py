@@ -95,6 +95,20 @@ def test_a_sensors_first_sample_adds_no_tick():
     assert calls == ["start", 0.0, 0.1, 0.2]
 
 
+def test_it_starts_afresh_if_a_first_sample_changes_its_input():
+    @erocket.diagram(time=0.2, dt=0.05)
+    def between(bd):
+        device = Declared(calls, lambda _: blocks.Rocket3D.at_rest(), bd)
+        device.output_shapes, barometer = [(13,)], blocks.Barometer(bd=bd)
+        bd.connect(barometer.height_m, device)
+        bd.connect(device, barometer.state)
+        blocks.Log(y=device)
+
+    calls = []
+    erocket.run(between, dt=0.01)
+    assert calls == ["start", 0.0, "start", 0.0, 0.1, 0.2]
+
+
 def test_a_value_may_be_set_only_in_reset():
     class Doubler(Digital, SampledBlock):
         nin = nout = 1
