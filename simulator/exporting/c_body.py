@@ -7,6 +7,7 @@ from typing import Any
 
 from erocket.exporting.c_expressions import EXTREMES, Expressions
 from erocket.exporting.c_flow import Assign, Flow, If, Statements
+from erocket.exporting.c_loops import Loops
 from erocket.exporting.c_tables import OPERATIONS, Operand, Tables
 from erocket.exporting.c_values import FLAGS, Value
 from erocket.exporting.c_variables import Path, Variable, Variables
@@ -71,6 +72,7 @@ class Body:
                 self._heading = heading(number)
                 self.lines += ["", *(f"    {line}" for line in long_comment(self._heading))]
                 self.lines += self._section(statements, [*variables[number]], outer)
+        self.lines = Loops(self.lines, tables, _folded).lines
 
     def _section(
         self, statements: Statements, variables: list[Variable], outer: Identifiers

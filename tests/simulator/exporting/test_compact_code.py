@@ -1,6 +1,5 @@
 """Tables, large products and delays in exported C: right, and little larger than their numbers."""
 
-import re
 import subprocess
 from pathlib import Path
 
@@ -82,14 +81,14 @@ def test_a_search_at_an_edge_or_at_a_repeated_edge_takes_numpys_side(side):
     assert f"search_{side}(" in Path("code/c.c").read_text()
 
 
-def test_a_large_system_is_a_matrix_and_a_loop():
+@pytest.mark.parametrize(("dt", "single"), [(0.01, False), (0, False), (0, True)])
+def test_a_large_system_is_its_matrices_and_a_few_loops(dt, single):
     random = np.random.default_rng(1)
     A, B, C = (random.normal(size=shape) / 20 for shape in [(60, 60), (60, 1), (1, 60)])
-    system = control.ss(A, B, C, 0, dt=0.01)
-    exported(lambda bd, u: wired(bd, blocks.LinearSystem(system, bd=bd), u))
-    source = Path("code/c.c").read_text()
-    assert len(re.findall(r"multiply\(product", source)) == 2  # one for A, and one for C
-    assert flash_bytes() < 8 * A.size + 8000
+    system = control.ss(A, B, C, 0, dt=dt)
+    exported(lambda bd, u: wired(bd, blocks.LinearSystem(system, bd=bd), u), single=single)
+    assert Path("code/c.c").read_text().count(";") < 100  # a statement a state would make more
+    assert flash_bytes() < (4 if single else 8) * A.size + 3500
 
 
 def delayed(delay, lag_before=False, lag_after=False):
