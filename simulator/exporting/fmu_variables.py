@@ -48,7 +48,7 @@ def variables_of(code: Code, first_inputs: list[float]) -> list[Variable]:
             i,
             "input",
             start=first_inputs[i],
-            is_stamp=i in getattr(code, "stamps", ()),
+            is_stamp=i in code.stamps,
         )
         for i, (name, field) in enumerate(_scalars(code.inputs))
     ]
@@ -92,7 +92,7 @@ def _outputs(code: Code) -> Iterator[Variable]:
             i,
             "output",
             "discrete" if extent.period or wire in digital else "continuous",
-            is_stamp=i in getattr(code, "output_stamps", ()),
+            is_stamp=i in code.output_stamps,
             feedthrough=tuple(sorted(inputs)),
             is_sampled=has_ticks and bool(inputs),
         )

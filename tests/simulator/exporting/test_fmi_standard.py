@@ -15,7 +15,7 @@ from fmpy.fmi1 import FMICallException
 from fmpy.validation import validate_fmu
 
 import erocket
-from erocket.blocks import Log
+from erocket.blocks import PID, Barometer, Log, UnitDelay
 from erocket.errors import FlightWarning
 from erocket.exporting.building import ScratchBuild
 
@@ -30,7 +30,7 @@ def sampled(bd):
     u = bd.CONSTANT(3.0, name=U)
     with erocket.group(bd, "c", rate=1 / PERIOD):
         total, doubled = bd.INTEGRATOR(name=SUM), bd.GAIN(2.0, name=DOUBLED)
-        before, change = erocket.blocks.UnitDelay(bd=bd), bd.SUM("+-", name=CHANGE)
+        before, change = UnitDelay(bd=bd), bd.SUM("+-", name=CHANGE)
         bd.connect(before, change[1])
     bd.connect(u, total, doubled, before, change[0])
     Log(sum=total, doubled=doubled, change=change)
@@ -285,6 +285,47 @@ def test_the_sources_build_with_or_without_the_standard_header(packed, tmp_path,
     master = Master(packed, built("plain.so", "-DDISABLE_PREFIX")).begin()
     master.doStep(0, 0.25)
     assert master.get(SUM) == pytest.approx([0.6])
+
+
+@pytest.mark.parametrize(
+    ("settings", "released", "added"),
+    [
+        ({"I": 2, "rate": 100}, "u pid:P pid:I pid:D pid:N pid", ""),
+        ({"I": 0, "rate": 100}, "u pid:P pid:N pid", "pid:D"),
+        ({"I": 0, "rate": 100, "reset": "rising"}, "u pid:P pid:N pid", "pid:D"),
+        ({"I": 2}, "u pid:P pid:I pid:N pid", "pid:D"),
+    ],
+)
+def test_released_value_references_stay(tmp_path, settings, released, added):
+    @erocket.diagram(time=0.1, dt=0.01)
+    def controlled(bd):
+        u = bd.CONSTANT(1.0, name=U)
+        with erocket.group(bd, "c", rate=100):
+            pid = PID(P=1, D=0.1, N=10, **settings, bd=bd, name="pid")
+        bd.connect(u, *(pid[port] for port in range(pid.nin)))
+        Log(y=pid)
+
+    with warnings.catch_warnings(action="ignore"):
+        packed = Packed(tmp_path, controlled, group="c")
+    references = {v.valueReference: v.name.split(".")[0] for v in packed.variables.values()}
+    assert references == dict(enumerate(f"{released} {added}".split()))
+    assert validate_fmu(str(packed.path)) == []
+    # The first command is P + D N for a unit step.
+    master = Master(packed).begin(**{"pid:D": 0.5})
+    assert master.getReal([len(released.split()) - 1]) == pytest.approx([6])
+
+
+@pytest.mark.parametrize("single", [False, True])
+def test_a_sensor_stamps_its_readings_on_the_masters_clock(tmp_path, single):
+    @erocket.diagram(time=0.3, dt=0.01)
+    def sensed(bd):
+        barometer = Barometer(rate=10, bd=bd, name="barometer")
+        bd.connect(bd.CONSTANT(np.eye(13)[6]), barometer.state)
+        Log(reading=barometer.height_m)
+
+    [path] = erocket.export(sensed, tmp_path / "sensed.fmu", single=single)
+    flown = fmpy.simulate_fmu(path, start_time=1e6, stop_time=1e6 + 2000, output_interval=500)
+    np.testing.assert_allclose(flown["reading[1]"], flown["time"], rtol=0, atol=1e-3)
 
 
 def cross_compiler(folder, monkeypatch, macros):
