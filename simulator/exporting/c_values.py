@@ -85,6 +85,7 @@ class Sections:
             self._add("fail", [flag], max(flag.section, 0))
         self._add_stores(stores)
         self._spread_modes()
+        self.values = [_with_early_checks(values) for values in self.values]
 
     def _value(self, given: Any) -> Value:
         if type(given) is Symbol:
@@ -168,6 +169,29 @@ class Sections:
                     for operand in value.operands[value.operation == "select" :]:
                         if operand.section >= 0:
                             operand.modes = operand.modes or value.modes
+
+
+def _with_early_checks(values: list[Value]) -> list[Value]:
+    """Move each sum that only a failure's test needs up to where its operands are computed.
+
+    A trace checks some values for NaN at its very end, by adding them up. Left there, the sum
+    would keep each of them in memory until then.
+    """
+    only_tested: dict[Value, bool] = {}
+    for value in reversed(values):
+        is_test = value.operation == "fail" or only_tested.get(value, False)
+        for operand in value.operands:
+            only_tested[operand] = is_test and only_tested.get(operand, True)
+    places: dict[Value, int] = {}
+    for place, value in reversed(list(enumerate(values))):
+        # A run of selects counts as one place, so that nothing comes between them and splits an if.
+        following = values[place + 1] if place + 1 < len(values) else value
+        is_run = following is not value and value.operation == following.operation == "select"
+        places[value] = places[following] if is_run else place
+    for value in values:
+        if value.operation == "add" and only_tested.get(value):
+            places[value] = max(places.get(operand, -1) for operand in value.operands)
+    return sorted(values, key=places.__getitem__)
 
 
 def _extreme_that_keeps_nan(test: Value, a: Value, b: Value) -> tuple[str, list[Value]] | None:
