@@ -194,7 +194,8 @@ class Algorithm:
         `moment` is the index of the solver's stage, and `at` the fraction of the step. Blocks that
         are not exported get placeholders.
         """
-        model, given = self._model, []
+        model = self._model
+        given: Values = []
         for node, span in model.given.items():
             if node in self.lines:
                 ring = self.lines[node]
