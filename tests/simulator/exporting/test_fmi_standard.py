@@ -380,23 +380,26 @@ def test_the_landing_computer_takes_stamps_on_the_masters_clock(tmp_path):
     outputs = [v.name for v in variables if v.causality == "output"]
     is_stamp = np.array(["master's clock" in (v.description or "") for v in variables])
     rows, is_stamp = np.loadtxt(vectors, delimiter=",", skiprows=1)[:, 1:], is_stamp[: len(inputs)]
-    estimate = [name for name in outputs if "state_hat" in name]
-    columns = [len(inputs) + outputs.index(name) for name in estimate]
+    has_feedthrough = [bool(output.dependencies) for output in packed.about.outputs]
 
-    def estimates(start, offset, calls=None):
-        master, found = Master(packed).begin(start), []
-        for k, row in enumerate(rows[:calls, : len(inputs)]):
-            master.set(**dict(zip(inputs, row + offset * (is_stamp & (row >= 0)), strict=True)))
+    def replayed(start, offset, calls=None):
+        given = rows[:calls, : len(inputs)]
+        given = given + offset * (is_stamp & (given >= 0))
+        given = [dict(zip(inputs, row, strict=True)) for row in given]
+        master, found = Master(packed).begin(start, **given[0]), []
+        for k, values in enumerate(given):
+            before = master.get(*outputs)
+            master.set(**values)
             master.doStep(start + k * 0.005, 0.005)
-            found.append(master.get(*estimate))
+            found.append(np.where(has_feedthrough, master.get(*outputs), before))
         return found, master.log
 
-    found, log = estimates(100, 100)
-    np.testing.assert_allclose(found, rows[:, columns], 1e-9, 1e-9)
+    found, log = replayed(100, 100)
+    np.testing.assert_allclose(found, rows[:, len(inputs) :], 1e-9, 1e-9)
     assert log == []
-    [warning] = estimates(100, 0, 50)[1]
+    [warning] = replayed(100, 0, 50)[1]
     assert "before the start time" in warning
     with pytest.raises(FMICallException):
-        estimates(0, 100, 50)
+        replayed(0, 100, 50)
     with pytest.raises(FMICallException):
         Master(packed).begin(-1)
