@@ -111,7 +111,7 @@ class FlatAutopilot(_WithVehicleModel, FunctionBlock):
         self.K = regulator_gain(self.name, np.eye(4, k=1), np.eye(4)[:, 3:], self.Q, self.R)[0]
 
     @property
-    def layouts(self) -> dict[str, Any]:
+    def layouts(self) -> dict[str, Any]:  # type: ignore[override]
         return {"state": self.space.state_names}
 
     def output(self, t: float, inputs: Signals, state: Array) -> Signals:
@@ -226,7 +226,7 @@ class DisturbanceObserver(_WithVehicleModel, DigitalPart):
         self.declare(max_gimbal_rate=None, vehicle=vehicle)
 
     @property
-    def layouts(self) -> dict[str, Any]:
+    def layouts(self) -> dict[str, Any]:  # type: ignore[override]
         def disturbance(space: Space) -> list[str]:
             return [*space.names("linear ", "m/s²"), *space.turn_names("angular ", "rad/s²")]
 

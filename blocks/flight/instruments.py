@@ -99,7 +99,7 @@ class IMU(FallibleInstrument):
         return np.concatenate([space.of_load(force / self.rocket.mass, rate) + bias + noise, bias])
 
     @property
-    def layouts(self) -> dict[str, Any]:
+    def layouts(self) -> dict[str, Any]:  # type: ignore[override]
         force, rate = self.space.names("", "m/s²"), self.space.turn_names("", "rad/s")
         bias = [*(f"accel {name}" for name in force), *(f"gyro {name}" for name in rate)]
         return {"force_m": force, "omega_m": rate, "bias": bias}
@@ -186,7 +186,7 @@ class GPSReceiver(FallibleInstrument):
         return np.concatenate([drift, fix, earlier])
 
     @property
-    def layouts(self) -> dict[str, Any]:
+    def layouts(self) -> dict[str, Any]:  # type: ignore[override]
         return {"fix": [*self.space.names("", "m"), *self.space.names("v", "m/s"), TIME_STAMP]}
 
     def output(self, t: float, inputs: Signals, state: Array) -> Signals:
@@ -243,7 +243,7 @@ class Barometer(FallibleInstrument):
         return np.array([height + bias + self.noise * draws[0], t, bias])
 
     @property
-    def layouts(self) -> dict[str, Any]:
+    def layouts(self) -> dict[str, Any]:  # type: ignore[override]
         return {"height_m": ["height [m]", TIME_STAMP]}
 
     def output(self, t: float, inputs: Signals, state: Array) -> Signals:
@@ -295,7 +295,7 @@ class RangeFinder(FallibleInstrument):
         return np.array([position[2] / upright + self.noise * draws[0], t])
 
     @property
-    def layouts(self) -> dict[str, Any]:
+    def layouts(self) -> dict[str, Any]:  # type: ignore[override]
         return {"range_m": ["distance [m]", TIME_STAMP]}
 
     def output(self, t: float, inputs: Signals, state: Array) -> Signals:
@@ -376,7 +376,7 @@ class Magnetometer(FallibleInstrument):
         return np.array([*(self.space.of_vector(field) + self.noise * draws), t])
 
     @property
-    def layouts(self) -> dict[str, Any]:
+    def layouts(self) -> dict[str, Any]:  # type: ignore[override]
         return {"field_m": [*self.space.names("", "gauss"), TIME_STAMP]}
 
     def output(self, t: float, inputs: Signals, state: Array) -> Signals:

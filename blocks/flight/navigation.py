@@ -173,7 +173,7 @@ class ErrorStateEKF(DigitalPart, Alarmed):
         self._start[6] = 1.0  # the quaternion starts upright
 
     @property
-    def layouts(self) -> dict[str, Any]:
+    def layouts(self) -> dict[str, Any]:  # type: ignore[override]
         space, whole = self.space, Space(planar=False)
         biases = [*whole.names("accel bias ", "m/s²"), *whole.names("gyro bias ", "rad/s")]
         slow = [*whole.names("drift ", "m"), *whole.names("field bias ", "gauss")]

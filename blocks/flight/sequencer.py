@@ -135,7 +135,7 @@ class Sequencer(Alarmed, DigitalPart):
         return np.array([*self.points[0, 1:-1], 0.0])
 
     @property
-    def layouts(self) -> dict[str, Any]:
+    def layouts(self) -> dict[str, Any]:  # type: ignore[override]
         memory = self._watch.names if self._watch else []
         return {
             "mode": [Mode],

@@ -111,14 +111,14 @@ class Code:
         """The indices of the time stamps among the elements of the inputs, and of the outputs."""
 
     def _meanings_of(self, struct: Struct, wires: list[tuple[Field, int]]) -> dict[str, Element]:
-        meanings, at = {}, 0
+        meanings, at = dict[str, Element](), 0
         for field, wire in wires:
             elements = struct.elements[at : (at := at + field.size)]
             meanings |= dict(zip(elements, self._layouts.of_wire(wire), strict=False))
         return meanings
 
     def _meanings_of_state(self) -> dict[str, Element]:
-        layouts, wires, meanings = self._layouts, self.algorithm.network.wires, {}
+        layouts, wires, meanings = self._layouts, self.algorithm.network.wires, dict[int, Element]()
         for node in self.algorithm.extent.nodes:
             meanings |= dict(zip(node.states, layouts.of_states(node), strict=False))
             held = node.held

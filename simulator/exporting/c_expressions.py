@@ -148,8 +148,8 @@ class Expressions:
                 x = real(operands[0], Rank.SIGNED)
                 return f"{x} < 0 ? -1 : {x} > 0 ? 1 : {x}", Rank.CHOICE
             case "select":
-                a, b = (real(v, Rank.SUM) for v in operands[1:])
-                return f"{self.flag(operands[0], Rank.COMPARISON)} ? {a} : {b}", Rank.CHOICE
+                true, false = (real(v, Rank.SUM) for v in operands[1:])
+                return f"{self.flag(operands[0], Rank.COMPARISON)} ? {true} : {false}", Rank.CHOICE
         if operation in OPERATIONS:
             entries = [v.number if v.operation == "constant" else real(v) for v in operands]
             return self._table(operation, entries), Rank.ATOM

@@ -136,7 +136,7 @@ class Sections:
 
     def _add_stores(self, stores: Sequence[Store]) -> None:
         """Put each store in its block's section, or later if the old value is read later."""
-        homes = {
+        homes: dict[tuple[Node | None, bool], int] = {
             (use.equation.node, use.equation.outputs is not None): 2 * number + 1
             for number, use in enumerate(self._uses)
             if self.values[2 * number + 1]

@@ -38,7 +38,8 @@ def named_trace(*arguments: Any) -> Trace:
     debugger = sys.gettrace()
     sys.settrace(on_call)
     try:
-        return trace(*arguments, names=names, whole_tables=True)
+        options: dict[str, Any] = {"names": names, "whole_tables": True}
+        return trace(*arguments, **options)
     finally:
         sys.settrace(debugger)
 
