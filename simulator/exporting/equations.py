@@ -134,8 +134,26 @@ class Equations:
                 alone = [p for p in own if self._trace_adjustable(equation, [p]) is None]
                 kept = [p for p in kept if p not in (alone or own or kept)]
             if kept is before:
-                trials.find_bounds(kept, read | _attributes_read(traces.values()))
+                read |= _attributes_read(traces.values())
+                trials.find_bounds(kept, read, _plain_at_zero(kept, traces.values()))
                 return kept, traces
+
+
+def _plain_at_zero(parameters: list[Parameter], traces: Iterable[Trace]) -> set[Parameter]:
+    """The parameters that reach no divisor, logarithm or power, so that a zero does no harm."""
+    count, singular = sum(each.values.size for each in parameters), 0
+    for tape in (traced.tape for traced in traces):
+        masks = tape.dependence()
+        for name, operands in tape.steps:
+            if name in ("div", "fmod", "remainder", "log", "pow"):
+                # The parameters are the last inputs of a tape.
+                singular |= masks[operands[0 if name == "pow" else -1]] >> (tape.size - count)
+    plain = set()
+    for each in parameters:
+        singular, own = divmod(singular, 1 << each.values.size)
+        if not own:
+            plain.add(each)
+    return plain
 
 
 def _attributes_read(traces: Iterable[Trace]) -> set[tuple[int, str]]:

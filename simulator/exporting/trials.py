@@ -1,5 +1,6 @@
 """Tries other values of the parameters on the blocks, to learn which the code can follow."""
 
+import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -21,6 +22,7 @@ from erocket.solvers.run_state import RunState
 from erocket.solvers.simulation import start_blocks
 from erocket.tracing.walker import contents, walk
 
+_TINY = math.ulp(0.0)
 _NUMBERS = (np.ndarray, np.number, float, int)
 
 
@@ -47,13 +49,21 @@ class Trials:
             dropped = {*declared} - {*_harmless(kept, self._numbers_of_all)}
         return [each for each in parameters if each not in dropped]
 
-    def find_bounds(self, parameters: list[Parameter], read: set[tuple[int, str]]) -> None:
-        """Give each parameter its bounds. `read` has the attributes that the equations use."""
+    def find_bounds(
+        self, parameters: list[Parameter], read: set[tuple[int, str]], plain: set[Parameter]
+    ) -> None:
+        """Give each parameter its bounds. `read` has the attributes that the equations use.
+
+        The `plain` parameters may be zero even if their checks ask for more, since programs turn a
+        term off in flight by setting its gain to zero.
+        """
         with self._restarted():
             for node, own in self._by_node(parameters):
-                self._bound(node, own, read)
+                self._bound(node, own, read, plain)
 
-    def _bound(self, node: Node, own: list[Parameter], read: set[tuple[int, str]]) -> None:
+    def _bound(
+        self, node: Node, own: list[Parameter], read: set[tuple[int, str]], plain: set[Parameter]
+    ) -> None:
         """Find the bounds of one block's parameters: first by their checks, then by its start."""
         block = node.block
         own = [each for each in own if not self._is_derived(node, each)]
@@ -73,7 +83,9 @@ class Trials:
             try:
                 for each, value in _whole_values(changes).items():
                     if check := parameter_check(block, each.attribute):
-                        check(value)
+                        check(
+                            _TINY if each in plain and np.ndim(value) == 0 and value == 0 else value
+                        )
             except Exception:  # a user's check may raise anything
                 return False
             return True

@@ -307,7 +307,10 @@ def test_values_set_in_c_give_what_a_new_export_gives(here, case):
     assert ours.run(inputs[:1])[0, 0] == 0
 
     for parameter, value in itertools.product(ours.offered, (0.0, -1.0, 2.0)):
-        if is_refused(parameter, value := np.full(parameter.values.shape, value).tolist()):
+        # A gain that must be positive may be turned off, as a test below shows.
+        may_be_zero = value == 0 and ">= 0" in parameter.field.about
+        value = np.full(parameter.values.shape, value).tolist()
+        if is_refused(parameter, value) and not may_be_zero:
             ours.start(), ours.set({parameter: value})
             assert ours.run(inputs[:1])[0, 0] == 1, f"{parameter.field.name} = {value}"
 
@@ -353,6 +356,16 @@ def test_a_pid_follows_its_difference_equation_as_its_gains_change_in_flight(her
             expected = P * error + integral + derivative * (D != 0)
             assert code.run([[error]] * 2)[0] == pytest.approx([0, expected])
             integral, filtered = integral + 0.01 * Ki * error, filtered + 0.01 * derivative
+
+
+def test_a_gain_that_must_be_positive_may_be_turned_off_but_a_divisor_may_not(here):
+    code = Compiled("blocks.BacksteppingGuidance(k_v=0.5, bd=bd)")
+    inputs = [[0.0, 1.0, 0.4, 0.0, 0.0]]  # x_d, x, u, vy, theta
+    code.set(named(code, k_x=0.0, k_c=0.0))
+    assert code.run(inputs)[0] == pytest.approx([0, -np.arctan(-0.5 * 0.4 / 9.81)])
+    for values in ({"k_x": -0.1}, {"reach": 0.0}, {"gravity": 0.0}):
+        code.start(), code.set(named(code, **values))
+        assert code.run(inputs)[0, 0] == 1
 
 
 def test_a_derivative_term_that_was_off_comes_back_empty(here):
