@@ -62,7 +62,8 @@ class Loops:
         return name
 
     def _renamed(self, text: str) -> str:
-        return _NAME.sub(lambda name: self._elements.get(name[0], name)[0], text)
+        known = self._elements
+        return _NAME.sub(lambda name: known[name[0]][0] if name[0] in known else name[0], text)
 
     def _rolled(self, statements: list[_Statement]) -> Iterator[str]:
         at = 0

@@ -162,7 +162,7 @@ class Tables:
         used = sorted({int(number) for _, number in _TOKEN.findall(source)})
         pointers: dict[tuple[float, ...], str] = {}
         stored: dict[str, str] = {}
-        definitions = []
+        definitions: list[str] = []
         for number in sorted(used, key=lambda number: -len(numbers[number])):
             if (values := numbers[number]) in pointers:
                 continue

@@ -80,7 +80,7 @@ def pick(rows: Sequence[Any], index: Symbol) -> Any:
         columns = np.stack(list(map(objects, rows)), axis=-1)
         picked = np.empty(columns.shape[:-1], dtype=object)
         for place in np.ndindex(picked.shape):
-            picked[place] = entry_at(position, columns[place])
+            picked[place] = entry_at(position, list(columns[place]))
         return as_traced(picked[()])
     for row in reversed(range(len(rows) - 1)):
         result = elementwise(where, position == row, rows[row], result)

@@ -14,7 +14,7 @@ from erocket.exporting.export import export_with
 from erocket.runs.options import Options
 from erocket.wiring.files.loading import load_diagram
 
-pytestmark = pytest.mark.needs("cc")
+pytestmark = [pytest.mark.needs("cc"), pytest.mark.usefixtures("here")]
 STRICT = ["-std=c99", "-Wall", "-Wextra", "-Werror", "-pedantic", "-Wdouble-promotion"]
 X = np.cumsum(np.random.default_rng(0).uniform(0.5, 1.5, 2000)) / 1000 - 1
 Y = np.cos(5 * X)

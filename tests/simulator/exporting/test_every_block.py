@@ -202,7 +202,7 @@ def combinations():
 @pytest.mark.needs("cc")
 @pytest.mark.filterwarnings("ignore::erocket.errors.FlightWarning")
 @pytest.mark.parametrize(("case", "setting"), list(combinations()))
-def test_it_repeats_its_flight_or_is_refused(case, setting):
+def test_it_repeats_its_flight_or_is_refused(here, case, setting):
     Path("flight.csv").write_text("t,gamma [deg],servo\n0,0,0\n1,2,2\n")
     diagram, group = diagram_of(case, setting), "c" if "c" in SETTINGS[setting] else None
     if case in REFUSED and (case, setting) != ("Recording", "rate"):  # a digital one compiles
