@@ -1,6 +1,7 @@
 """Packs exported code as an FMU for co-simulation, by the FMI 2.0 standard."""
 
 import io
+import time
 import uuid
 import zipfile
 from contextlib import suppress
@@ -33,6 +34,12 @@ _BASE_UNITS = {
     "N·m": {"kg": 1, "m": 2, "s": -2},
     "kg·m²": {"kg": 1, "m": 2},
 }
+_HOW_TO_BUILD = """<!DOCTYPE html>
+<title>{name}</title>
+<p>The sources are C99, and need only the maths library. To build a shared library:</p>
+<pre>cc -shared -fPIC -DDISABLE_PREFIX sources/*.c -lm -o {name}.so</pre>
+<p>Without DISABLE_PREFIX, the name of each FMI function begins with {name}_.</p>
+"""
 _IN_ASCII = str.maketrans({"²": "2", "³": "3", "·": "."})  # as FMI and Modelica write units
 
 
@@ -56,12 +63,15 @@ class Fmu:
         """The contents of the .fmu file. Without a `binary`, the FMU has only its sources."""
         files: dict[str, Any] = {_DESCRIPTION: self._description()}
         files |= {f"sources/{name}": text for name, text in self.sources.items()}
+        files["documentation/index.html"] = _HOW_TO_BUILD.format(name=self._code.name)
         if binary is not None:
             files[f"binaries/{binary.platform}/{self._code.name}{binary.suffix}"] = binary.content
         content = io.BytesIO()
-        with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
+        with zipfile.ZipFile(content, "w") as archive:
             for name, data in files.items():
-                archive.writestr(name, data)
+                entry = zipfile.ZipInfo(name, time.localtime()[:6])
+                entry.external_attr = 0o100644 << 16  # by default, only the owner could read it
+                archive.writestr(entry, data, zipfile.ZIP_DEFLATED)
         return content.getvalue()
 
     def _description(self) -> bytes:
@@ -91,6 +101,9 @@ class Fmu:
             SubElement(categories, "Category", name=name)
         span = {"stopTime": repr(self._end), "stepSize": repr(code.algorithm.period)}
         SubElement(root, "DefaultExperiment", span, startTime="0")
+        if code.algorithm.extent.period:  # `blocks.FMU` checks its own step against this
+            tool = SubElement(SubElement(root, "VendorAnnotations"), "Tool", name=_TOOL)
+            SubElement(tool, "Computer", period=repr(code.algorithm.period))
         self._add_variables(SubElement(root, "ModelVariables"))
         self._add_dependencies(SubElement(root, "ModelStructure"))
         indent(root)

@@ -62,7 +62,7 @@ def variables_of(code: Code, first_inputs: list[float]) -> list[Variable]:
     named: dict[str, Variable] = {}
     for variable in (*inputs, *early, *_outputs(code), *last):
         name = variable.name
-        while name in named:
+        while name in named or name == "time":  # FMI gives that name to the master's clock
             name += "_"
         named[name] = replace(variable, name=name)
     return list(named.values())

@@ -167,8 +167,12 @@ PUBLIC fmi2Component FMI(Instantiate)(fmi2String name, fmi2Type type, fmi2String
     fmi2Boolean logging)
 {
     Instance *c = name && guid && callbacks ? calloc(1, sizeof *c + strlen(name) + 1) : NULL;
-    if (!c)
+    if (!c) {
+        if (callbacks && callbacks->logger)
+            callbacks->logger(callbacks->componentEnvironment, name ? name : "$name", fmi2Error,
+                "logStatusError", name && guid ? "Out of memory." : "The name or the GUID is null.");
         return NULL;
+    }
     memcpy(&c->callbacks, callbacks, sizeof *callbacks); /* some headers make its members const */
     memcpy(c->name, name, strlen(name));
     if (type != fmi2CoSimulation || strcmp(guid, "$guid")) {

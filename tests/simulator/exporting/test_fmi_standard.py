@@ -403,3 +403,26 @@ def test_the_landing_computer_takes_stamps_on_the_masters_clock(tmp_path):
         replayed(0, 100, 50)
     with pytest.raises(FMICallException):
         Master(packed).begin(-1)
+
+
+def test_no_signal_takes_the_name_of_the_masters_clock(tmp_path):
+    @erocket.diagram(time=0.1, dt=0.01)
+    def timed(bd):
+        Log(time=2 * bd.TIME())
+
+    [path] = erocket.export(timed, tmp_path / "timed.fmu")
+    flown = fmpy.simulate_fmu(path)
+    np.testing.assert_allclose(flown["time_"], 2 * flown["time"])
+
+
+def test_the_archive_says_how_to_build_it_and_all_can_read_it(packed):
+    with zipfile.ZipFile(packed.path) as archive:
+        assert "-o c.so" in archive.read("documentation/index.html").decode()
+        assert {entry.external_attr >> 16 & 0o777 for entry in archive.infolist()} == {0o644}
+
+
+def test_a_refused_instance_says_why(packed):
+    master = Master(packed)
+    arguments = (fmi2.fmi2CoSimulation, None, b"", ctypes.byref(master.callbacks), 0, 0)
+    assert not master.fmi2Instantiate(b"second", *arguments)
+    assert master.log == ["The name or the GUID is null."]
