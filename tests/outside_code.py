@@ -31,6 +31,7 @@ def handwritten_export(folder, parameters="double gain[2];", body=""):
 
 # A motor with x' = v and v' = −a·v + n·u, stepped in closed form, and a direct term d = x + 2u.
 # It fails a step that does not begin where the last one ended, or that ends after `fails_at`.
+# In FMI 2.0 with n = 0, it asks to end there instead. With n = 1, only a step works out d.
 _MOTOR = """
 #include <math.h>
 #include <stdbool.h>
@@ -46,12 +47,13 @@ static int step(Motor *m, double t, double h) {
     double *r = m->r, last = r[ON] * r[N] * r[U] / r[A], e = exp(-r[A] * h);
     if (fabs(t - r[T]) > 1e-9 || t + h > r[FAILS_AT]) return 3;
     r[X] += last * h + (r[V] - last) * (1 - e) / r[A];
+    r[D] = r[X] + 2 * r[U];
     r[V] = last + (r[V] - last) * e, r[T] = t + h, r[STEPS]++, r[MOVING] = r[V] != 0;
     return 0;
 }
 #define ACCESS(get, set, type, count) \\
     int get(Motor *m, unsigned *at, size_t n, type *v, size_t size) { \\
-        m->r[D] = m->r[X] + 2 * m->r[U]; \\
+        if (m->r[N] != 1) m->r[D] = m->r[X] + 2 * m->r[U]; \\
         for (size_t i = 0; i < count; i++) v[i] = m->r[n == 1 ? at[0] + i : at[i]]; \\
         return 0; } \\
     int set(Motor *m, unsigned *at, size_t n, type *v) { \\
@@ -72,9 +74,12 @@ void fmi3FreeInstance(void *m) { free(m); }
 int fmi2DoStep(Motor *m, double t, double h) {
     int status = step(m, t, h);
     if (status) ((void (*)(void *, char *, int, char *, char *, ...))m->log)(
-        0, "motor", 3, "error", "too %s", "hot");
-    return status;
+        0, "motor", 3, "error",
+        m->r[N] ? "too %s" : "#i6# is %s in motor ##1", m->r[N] ? "hot" : "0");
+    return status && !m->r[N] ? 2 : status;
 }
+int fmi2GetBooleanStatus(Motor *m, int kind, int *asks_to_end) { *asks_to_end = 1; return 0; }
+int fmi2GetRealStatus(Motor *m, int kind, double *t) { *t = m->r[FAILS_AT]; return 0; }
 int fmi3DoStep(Motor *m, double t, double h) {
     int status = step(m, t, h);
     if (status) ((void (*)(void *, int, char *, char *))m->log)(0, 3, "error", "too hot");

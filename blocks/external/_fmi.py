@@ -6,9 +6,12 @@ import tempfile
 import zipfile
 from collections.abc import Iterator
 from contextlib import ExitStack, chdir, contextmanager, suppress
+from ctypes import byref
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
+from xml.etree.ElementTree import fromstring
 
 import numpy as np
 
@@ -16,6 +19,8 @@ from erocket.blocks.external._base import CodeFailed, Variable
 from erocket.errors import UsageError
 
 _ELEMENT = re.compile(r"(.+)\[(\d+(?:, ?\d+)*)\]")
+# How a message refers to a variable, as #r12# for the real with value reference 12. ## is a #.
+_REFERENCE = re.compile(r"##|#([ribs]?)(\d+)#")
 _REALS = ("Real", "Float32", "Float64")
 _WARNING, _DISCARD, _FATAL = 1, 2, 4  # values of FMI's status
 
@@ -100,13 +105,69 @@ def direct_outputs(description: Any) -> list[str]:
     ]
 
 
+def mismatch_of_steps(path: Path, description: Any, step: float) -> str:
+    """Why the communication step does not suit the FMU's own fixed step, or "" if it does."""
+
+    def divides(short: float, long: float) -> bool:
+        return math.isclose(long / short, round(long / short), rel_tol=1e-6)
+
+    inner = float(description.coSimulation.fixedInternalStepSize or 0)
+    if inner > 0 and not divides(inner, step):
+        return f"is no multiple of the FMU's own step, {inner:g} s, so its outputs may be mistimed"
+    if description.generationTool == "erocket" and variables_of(description, "input"):
+        with zipfile.ZipFile(path) as archive:  # FMPy does not read annotations
+            computer = fromstring(archive.read("modelDescription.xml")).find(".//Computer")
+        if computer is not None and not divides(step, period := float(computer.attrib["period"])):
+            return f"does not divide the FMU's period, {period:g} s, so its ticks read old inputs"
+    return ""
+
+
+def _log(*arguments: Any) -> None:
+    """Hand a message from an FMU to the instance that is being called."""
+    status, _, message = arguments[-3:]  # FMI 2.0 and 3.0 differ in what comes before these
+    if status >= _WARNING and message and Instance.called:
+        Instance.called.hear(message.decode(errors="replace").strip())
+
+
+@cache
+def _fmi2_logger() -> Any:
+    """`_log` as a C function that is never freed.
+
+    FMPy formats the messages of all FMUs of FMI 2.0 in one C function, which passes each to the
+    logger that was given last. So a logger that belonged to an instance would get the messages of
+    the others, also after it was freed.
+    """
+    from fmpy.fmi2 import fmi2CallbackLoggerTYPE
+
+    return fmi2CallbackLoggerTYPE(_log)
+
+
+def _fmi2_callbacks() -> Any:
+    from fmpy import calloc, fmi2, free
+
+    callbacks = fmi2.fmi2CallbackFunctions()
+    callbacks.logger = _fmi2_logger()
+    callbacks.allocateMemory = fmi2.fmi2CallbackAllocateMemoryTYPE(calloc)
+    callbacks.freeMemory = fmi2.fmi2CallbackFreeMemoryTYPE(free)
+    with suppress(OSError):  # FMPy has no formatter for some platforms, where a %s stays as it is
+        from fmpy.logging import addLoggerProxy
+
+        addLoggerProxy(byref(callbacks))
+    return callbacks
+
+
 class Instance:
     """An FMU, unpacked and instantiated. `cleanup` frees it, and removes its folder."""
 
-    def __init__(self, path: Path, description: Any, cleanup: ExitStack) -> None:
-        import fmpy
-        from fmpy.simulation import instantiate_fmu
+    called: ClassVar["Instance | None"] = None
+    """The instance whose code runs, or ran last."""
 
+    def __init__(self, path: Path, description: Any, name: str, cleanup: ExitStack) -> None:
+        import fmpy
+        from fmpy.fmi2 import FMU2Slave
+        from fmpy.fmi3 import FMU3Slave
+
+        self._variables = description.modelVariables
         self._file, self._is_fmi2 = path.name, description.fmiVersion.startswith("2")
         self.warnings: list[str] = []
         """What the FMU has logged as a warning or worse, and the user has not seen yet."""
@@ -116,13 +177,17 @@ class Instance:
         # FMPy changes the working folder, and does not change it back if the loading fails.
         with self._calling("could not be loaded"), chdir(Path.cwd()):
             fmpy.extract(str(path), folder)
-            self._fmu = instantiate_fmu(
-                folder,
-                description,
-                "CoSimulation",
-                logger=self._log,
-                library_path=str(Path(folder, binary)),
+            self._fmu = (FMU2Slave if self._is_fmi2 else FMU3Slave)(
+                guid=description.guid,
+                modelIdentifier=description.coSimulation.modelIdentifier,
+                unzipDirectory=folder,
+                instanceName=name,
+                libraryPath=str(Path(folder, binary)),
             )
+            if self._is_fmi2:
+                self._fmu.instantiate(callbacks=_fmi2_callbacks())
+            else:
+                self._fmu.instantiate(logMessage=_log)
         cleanup.callback(self._free)
 
     def _binary_in(self, path: Path, identifier: str) -> str:
@@ -147,22 +212,35 @@ class Instance:
             cure = f"Build one with `fmpy compile {path.name}`."
         raise UsageError(f"{path.name} has {has} for this machine ({here}). {cure}")
 
-    def _log(self, *arguments: Any) -> None:
-        status, _, message = arguments[-3:]  # FMI 2.0 and 3.0 differ in what comes before these
-        if status >= _WARNING and message:
-            self.warnings.append(message.decode(errors="replace").strip())
+    def hear(self, message: str) -> None:
+        """Keep a warning of the FMU's, with names in place of its references to variables."""
+
+        def named(found: re.Match[str]) -> str:
+            if found[0] == "##":
+                return "#"
+            for each in self._variables:
+                letter = "i" if each.type == "Enumeration" else each.type[0].lower()
+                if each.valueReference == int(found[2]) and found[1] in ("", letter):
+                    return str(each.name)
+            return found[0]
+
+        self.warnings.append(_REFERENCE.sub(named, message))
 
     @contextmanager
     def _calling(self, failure: str) -> Iterator[None]:
         """Turn FMPy's exception into a message with the FMU's own last words."""
+        Instance.called = self
         try:
             yield
         except Exception as error:
             status = getattr(error, "status", None)
             self._is_running &= status in (None, _DISCARD)
             self._is_lost = status == _FATAL
-            said = f" It said: {' '.join(self.warnings[-2:])}" * bool(self.warnings)
-            raise CodeFailed(f"{self._file} {failure}: {str(error).rstrip('.')}.{said}") from None
+            raise self._failed(f"{failure}: {str(error).rstrip('.')}") from None
+
+    def _failed(self, what: str) -> CodeFailed:
+        said = f" It said: {' '.join(self.warnings[-2:])}" * bool(self.warnings)
+        return CodeFailed(f"{self._file} {what}.{said}")
 
     def initialise(self, parameters: list[tuple[Any, Any]], inputs: list[tuple[Any, Any]]) -> None:
         """Set these variables to their values, and take the FMU to t = 0."""
@@ -195,12 +273,29 @@ class Instance:
 
     def step(self, start: float, end: float, length: float) -> None:
         with self._calling(f"could not step from {start:.10g} s to {end:.10g} s"):
+            stop = self._step(start, length)
+        if stop is not None:
+            raise self._failed(f"asked to end the simulation at {stop:.10g} s")
+
+    def _step(self, start: float, length: float) -> float | None:
+        """Take a step. If the FMU asks to end the simulation, return the time that it reached."""
+        from fmpy.fmi1 import FMICallException
+        from fmpy.fmi2 import fmi2LastSuccessfulTime, fmi2Terminated
+
+        try:
             result = self._fmu.doStep(start, length)
-        if result and result[1]:
-            raise CodeFailed(f"{self._file} asked to end the simulation at {result[3]:.10g} s.")
+        except FMICallException as error:
+            # In FMI 2.0 the request is a discarded step. The FMU need not answer these questions.
+            if self._is_fmi2 and error.status == _DISCARD:
+                with suppress(FMICallException):
+                    if self._fmu.getBooleanStatus(fmi2Terminated):
+                        return float(self._fmu.getRealStatus(fmi2LastSuccessfulTime))
+            raise
+        return result[3] if result and result[1] else None
 
     def _free(self) -> None:
         """The standard allows no `terminate` after an error, and no call after a fatal one."""
+        Instance.called = self
         if self._is_running:
             with suppress(Exception):
                 self._fmu.terminate()

@@ -1,5 +1,7 @@
 """An FMU that erocket did not write, against python-control."""
 
+import warnings
+
 import control
 import numpy as np
 import pytest
@@ -108,3 +110,75 @@ def test_mistakes_are_named_before_any_code_is_loaded(tmp_path):
     (tmp_path / "plant.fmu").write_text("no archive")
     with pytest.raises(UsageError, match="cannot be read as an FMU"):
         erocket.run(loop())
+
+
+@needs_cc
+def test_each_of_two_fmus_keeps_its_own_words(tmp_path):
+    fmu_file(tmp_path)
+
+    @erocket.diagram(time=1, dt=0.05)
+    def pair(bd):
+        for name in "ab":
+            plant = blocks.FMU("plant.fmu", 20, feedthrough=False, bd=bd, name=name)
+            bd.connect(bd.CONSTANT(1.0), plant.u, plant.on)
+            blocks.Log(**{name: plant.steps})
+
+    for name in "ab":
+        with pytest.raises(Diverged, match=rf"block '{name}' .*It said: too hot$"):
+            erocket.run(pair, set={f"{name}:fails_at": 0.32})
+
+
+@needs_cc
+def test_a_request_to_end_is_no_failed_step_and_names_its_variables(tmp_path):
+    fmu_file(tmp_path)
+    with pytest.raises(Diverged, match=r"asked to end .* 0\.32 s\. It said: n is 0 in motor #1$"):
+        erocket.run(loop(), set={"plant:fails_at": 0.32, "plant:n": 0})
+
+
+@needs_cc
+def test_a_direct_term_that_is_late_in_spite_of_feedthrough_gets_a_note(tmp_path):
+    fmu_file(tmp_path)
+
+    @erocket.diagram(time=0.2, dt=0.05)
+    def stepped(bd):
+        law = blocks.FMU("plant.fmu", 20, feedthrough=True, bd=bd, name="law")
+        bd.connect(bd.STEP(T=0.1), law.u)
+        bd.connect(bd.CONSTANT(0.0), law.on)
+        blocks.Log(y=law.direct_term)
+
+    with warnings.catch_warnings(action="error", category=FlightWarning):
+        assert erocket.run(stepped)["y"].tolist() == [0, 0, 2, 2, 2]
+    with pytest.warns(FlightWarning, match="one tick late, in spite of feedthrough=True"):
+        assert erocket.run(stepped, set={"law:n": 1})["y"].tolist() == [0, 0, 0, 2, 2]
+
+
+@needs_cc
+def test_a_step_that_does_not_fit_the_fmus_own_gets_a_note(tmp_path):
+    fmu_file(tmp_path, 3, interface='CoSimulation fixedInternalStepSize="0.02"')
+    with pytest.warns(FlightWarning, match=r"0\.05 s, is no multiple of the FMU's own step, 0\.02"):
+        erocket.run(loop())
+
+
+@needs_cc
+def test_an_exported_computer_flies_back_on_time_or_gets_a_note():
+    @erocket.diagram(time=0.3, dt=0.05)
+    def computer(bd):
+        u = bd.TIME(name="u")
+        with erocket.group(bd, "c", rate=10):
+            gain = bd.GAIN(2.0, name="y")
+        bd.connect(u, gain)
+        blocks.Log(y=gain)
+
+    @erocket.diagram(time=0.3, dt=0.05)
+    def back(bd):
+        law = blocks.FMU("c.fmu", 10, feedthrough=True, bd=bd, name="law")
+        bd.connect(bd.TIME(), law.u)
+        blocks.Log(y=law.y)
+
+    erocket.export(computer, "c.fmu", group="c")
+    for rate in (10, 20):
+        with warnings.catch_warnings(action="error", category=FlightWarning):
+            run = erocket.run(back, set={"law:rate": rate})
+        assert run["y"] == pytest.approx([0, 0, 0.2, 0.2, 0.4, 0.4, 0.6])
+    with pytest.warns(FlightWarning, match=r"0\.2 s, does not divide the FMU's period, 0\.1 s"):
+        erocket.run(back, set={"law:rate": 5})
