@@ -2,14 +2,14 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 from operator import or_
 from typing import Any
 
 import numpy as np
 
-from erocket.exporting.delay_lines import DelayBuffer
-from erocket.exporting.extent import Extent, Field, field_of
+from erocket.exporting.delay_lines import STORING, DelayBuffer, DelayUse
+from erocket.exporting.extent import Extent, Field, field_of, group_of_hold
 from erocket.exporting.parameters import Parameter
 from erocket.model.equation import Equation
 from erocket.model.graph import Graph, Values
@@ -140,7 +140,9 @@ class Algorithm:
         held = node.held
         for wire in node.outputs if held else ():
             field = field_of(network, wire)
-            fields.append((replace(field, name=f"{field.name} held"), held[: field.size]))
+            about = f"by {group_of_hold(network, node)}" if wire in network.sampled_wire else ""
+            field = replace(field, name=f"{field.name} held", about=about)
+            fields.append((field, held[: field.size]))
             held = held[field.size :]
         return [] if node in self._model.delays else [entry for entry in fields if entry[1]]
 
@@ -199,7 +201,7 @@ class Algorithm:
         for node, span in model.given.items():
             if node in self.lines:
                 ring = self.lines[node]
-                given += [0.0] * len(span) if ring.varies else ring.output(moment, at)
+                given += [0.0] * len(span) if ring.varies else self._read(node, moment, at)
             elif node in self._inside:
                 given += graph.apply(model.network.outputs[node], t, [], [])
             else:
@@ -215,8 +217,15 @@ class Algorithm:
                     nudge(node, 1, node.inputs[1], point.values(node.inputs[1:])),
                     model.given[node],
                 )
-                given[span.start : span.stop] = self.lines[node].output_after(length, at)
+                given[span.start : span.stop] = self._read(node, length, at)
         return given
+
+    def _read(self, node: Node, where: Any, at: float) -> Values:
+        """A delay's output. `where` is the solver's stage, or the length of a variable delay."""
+        ring = self.lines[node]
+        compute = partial(ring.output_after if ring.varies else ring.output, where, at)
+        self.uses.append(use := DelayUse(self.network.outputs[node], compute))
+        return use.results
 
     def _start(self) -> Phase:
         """The first call only: each sensor that holds its reading takes a first one."""
@@ -288,6 +297,9 @@ class Algorithm:
         fails: Any = 0.0
         for fault in faults:
             fails = apply("select", fault, 1.0, fails)
+        for node in self.lines:  # last of all, when every read of the rings is done
+            storing = replace(self.network.outputs[node], role=STORING, outputs=None)
+            self.uses.append(DelayUse(storing, list))
         return Phase(after, fails, start.values(wire for _, wire in self.extent.outputs), lines)
 
 

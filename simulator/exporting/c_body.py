@@ -214,7 +214,10 @@ def _purposes(sections: list[list[Value]]) -> dict[Value, str]:
             member = re.match(r"\w->(\w+)", value.text)
             purpose = value.name or (member[1] if member else purposes.get(value, ""))
             if purpose := "failure" if value.operation == "fail" else purpose:
-                purposes |= {v: purpose for v in value.operands if v.section == value.section}
+                for operand in (v for v in value.operands if v.section == value.section):
+                    # Only what goes into nothing but a check is named after the check.
+                    if purpose != "failure" or operand not in purposes:
+                        purposes[operand] = purpose
     return purposes
 
 

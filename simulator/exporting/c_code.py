@@ -225,20 +225,19 @@ class Code:
             for part, pointer in pointers.items()
             for text, element in self._meanings[part].items()
         }
-        phases = Phases(algorithm, self._layouts, self._c_expressions(), elements, self._stored)
+        delays = dict(zip(self._rings, algorithm.lines, strict=True))
+        places = self._c_expressions()
+        phases = Phases(algorithm, self._layouts, places, elements, self._stored, delays)
         copies, stores = self._held_outputs(), dict(self._stores)
         stores["advance"] = {
             place: value
             for place, value in stores["advance"].items()
             if place.partition("[")[0] not in copies
         }
-        bodies = {
-            part: phases.body(stores[part], getattr(algorithm, part).fails, tables, self.single)
-            for part in stores
-        }
+        bodies = {part: phases.body(part, stores[part], tables, self.single) for part in stores}
         if copies:
             lines = (f"memcpy({to}, {held}, sizeof {to});" for to, held in copies.items())
-            title = comment("Vectors that are held between ticks.")
+            title = comment("The outputs that are vectors, and are held between ticks.")
             bodies["advance"] = f"\n{_indented([title, *lines])}\n{bodies['advance']}".rstrip()
         bodies = {part: body for part, body in bodies.items() if body}
         code = without_comments("".join(bodies.values()))

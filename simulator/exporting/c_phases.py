@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Container, Iterator, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -34,9 +33,11 @@ class Phases:
         places: Mapping[int, str],
         elements: Mapping[str, Element],
         stored: Mapping[int, str],
+        delays: Mapping[str, Node],
     ) -> None:
         """`places` has the C text of each unknown Symbol, by its serial number, and `stored` that
-        of each index of the state vector. `elements` says what the number at such a text is."""
+        of each index of the state vector. `elements` says what the number at such a text is.
+        `delays` has the block of each member of the state that is a ring."""
         self._algorithm, self._places, self._elements = algorithm, places, elements
         self._owners: dict[str, tuple[Node | None, bool]] = {
             stored[index]: (node, index in node.held)
@@ -44,6 +45,7 @@ class Phases:
             for index in (*node.own, *node.held)
             if index in stored
         }
+        self._delays = {f"s->{ring}": node for ring, node in delays.items()}
         self._wires = _wire_names(algorithm, layouts)
         self._clock = {
             algorithm.t.serial: ("time", "t"),
@@ -56,13 +58,14 @@ class Phases:
             rate = 1 / (period * algorithm.grid.dt)
             self._clock[due.serial] = "due", f"is due at {rate:.4g} Hz"
 
-    def body(self, stores: Mapping[str, Any], fails: Any, tables: Tables, single: bool) -> str:
-        """The statements that make these assignments, and set `failed` if `fails` is true."""
+    def body(self, phase: str, stores: Mapping[str, Any], tables: Tables, single: bool) -> str:
+        """The statements that make these assignments, and set `failed` if the phase fails."""
         algorithm = self._algorithm
+        fails, is_solver = getattr(algorithm, phase).fails, phase == "advance"
         known = {serial: self._known(serial, place) for serial, place in self._places.items()}
         targets = [self._store(place, value) for place, value in stores.items()]
         sections = Sections(targets, fails, known, algorithm.uses, self._wires)
-        headings = Headings(algorithm.network, algorithm.uses)
+        headings = Headings(algorithm.network, algorithm.uses, sections.values, is_solver)
         return "\n".join(Body(sections.values, headings, tables, single).lines)
 
     def _known(self, serial: int, place: str) -> Value:
@@ -74,8 +77,9 @@ class Phases:
 
     def _store(self, place: str, value: Any) -> Store:
         text, modes = self._named(place)
-        store = Store(text, value, *self._owners.get(place, (None, False)), modes=modes)
-        return replace(store, is_delayed=place.startswith("s->") and place not in self._owners)
+        if delay := self._delays.get(place.partition("[")[0]):
+            return Store(text, value, delay, is_delayed=True)
+        return Store(text, value, *self._owners.get(place, (None, False)), modes=modes)
 
     def _named(self, place: str) -> tuple[str, Modes]:
         element = self._elements.get(place)

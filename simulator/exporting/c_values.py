@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from erocket.exporting.delay_lines import STORING
 from erocket.model.graph import Use
 from erocket.model.structure.nodes import Node
 from erocket.tracing.symbols import Symbol
@@ -122,6 +123,8 @@ class Sections:
             return value
         if operation == "same" or (operation == "select" and operands[1] is operands[2]):
             return operands[-1]
+        if operation in ("and", "or") and (flag := self._only_test(operation, operands, section)):
+            return flag
         if operation == "select" and (extreme := _extreme_that_keeps_nan(*operands)):
             operation, operands = extreme
         is_one_or_zero = operation == "select" and operands[1:] == [*map(self._value, (1.0, 0.0))]
@@ -134,6 +137,17 @@ class Sections:
             value.name, value.modes, value.is_wire = operands[1].name, operands[1].modes, True
         return value
 
+    def _only_test(self, operation: str, operands: list[Value], section: int) -> Value | None:
+        """The flag that `true and flag` or `false or flag` comes to; None for other operands."""
+        for constant, other in (operands, operands[::-1]):
+            if constant.operation == "constant" and bool(constant.number) == (operation == "and"):
+                if other.operation in FLAGS:
+                    return other
+                flag = self._add("ne", [other, self._value(0.0)], section)
+                flag.name = flag.name or f"{other.name} test" * other.is_wire
+                return flag
+        return None
+
     def _add_stores(self, stores: Sequence[Store]) -> None:
         """Put each store in its block's section, or later if the old value is read later."""
         homes: dict[tuple[Node | None, bool], int] = {
@@ -142,18 +156,35 @@ class Sections:
             if self.values[2 * number + 1]
             or any(type(v) is not Symbol or v.serial in self._of_symbol for v in use.results)
         }
-        last, pending = len(self.values) - 1, []
+        # A new state may be a copy of another block's result, as that of a unit delay is.
+        givers: dict[tuple[Node | None, int], int] = {
+            (use.equation.node, id(result)): 2 * number + 1
+            for number, use in enumerate(self._uses)
+            if use.equation.outputs is None
+            for result in use.results
+        }
+        rings: dict[Node | None, int] = {
+            use.equation.node: 2 * number + 1
+            for number, use in enumerate(self._uses)
+            if use.equation.role == STORING
+        }
+        overwritten, pending = {store.place for store in stores}, []
         for store in stores:
             value = self._value(store.value)
             home = (
                 value.section if value.section >= 0 else homes.get((store.node, store.is_held), 0)
             )
-            if value.operation == "read" or value.operation in FLAGS:
+            if value.section >= 0 and not store.is_held:
+                home = max(home, givers.get((store.node, id(store.value)), 0))
+            is_safe = store.is_delayed and value.text not in overwritten
+            if (value.operation == "read" and not is_safe) or value.operation in FLAGS:
                 # Copy the value first, since another store may overwrite what it reads.
                 value = self._add("same", [value], home, store.place)
-            if store.is_delayed and value.operation != "constant":
-                self._add("fail", [self._add("not_finite", [value], last)], last)
-            pending.append((store, value, last if store.is_delayed else home))
+            if store.is_delayed:
+                home = rings[store.node]
+                if value.operation != "constant":
+                    self._add("fail", [self._add("not_finite", [value], home)], home)
+            pending.append((store, value, home))
         for store, value, home in pending:
             section = max(home, self._last_read.get(store.place, 0))
             operation = "store_late" if store.is_delayed else "store"

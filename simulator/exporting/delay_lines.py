@@ -1,7 +1,7 @@
 """The ring buffers of exported delays, which keep only the samples that the code can need."""
 
 import math
-from collections.abc import Container
+from collections.abc import Callable, Container
 from functools import partial, reduce
 from typing import Any
 
@@ -9,7 +9,8 @@ import numpy as np
 
 from erocket.errors import UsageError
 from erocket.exporting.extent import Field
-from erocket.model.graph import Values
+from erocket.model.equation import Equation
+from erocket.model.graph import Use, Values
 from erocket.model.structure.nodes import Node
 from erocket.solvers.fixed.fractional import SAMPLES, Fractional
 from erocket.solvers.timing import Grid
@@ -19,6 +20,19 @@ from erocket.tracing.tape import apply
 # A variable delay within this fraction of a whole number of steps counts as that number when its
 # slot is chosen, so that rounding, even in single precision, cannot move a jump by a step.
 _ROUNDING = 1e-3
+
+
+STORING = "storing"
+"""The role of the section in which a delay stores its input."""
+
+
+class DelayUse(Use):
+    """A delay's own section of the code. A delay has no tape, so `compute` gives its results."""
+
+    def __init__(self, equation: Equation, compute: Callable[[], Values]) -> None:
+        self.equation, first = equation, Symbol().serial
+        self.results = [Symbol("same", (value,)) for value in compute()]
+        self.serials, self.fails, self.names = range(first, Symbol().serial), 0.0, {}
 
 
 class DelayBuffer:

@@ -90,6 +90,12 @@ def wire_before_hold(network: Network, wire: int) -> int:
     return network.sampled_wire.get(wire, wire)
 
 
+def group_of_hold(network: Network, hold: Node) -> str:
+    """Names the group at whose border erocket has put this block, as "the group NAME"."""
+    wire = network.wires[wire_before_hold(network, hold.outputs[0])]
+    return f"the group {hold.name.removeprefix(f'{wire.name} held by ')}"
+
+
 def field_of(network: Network, wire: int) -> Field:
     """The name, unit and shape of the signal on a wire."""
     node, signal = network.source[wire := wire_before_hold(network, wire)], network.wires[wire]

@@ -3,7 +3,9 @@ $title
  * each block, in the order in which the blocks run. Search for "Block NAME" to find one.
  *
  * s is the state, p the parameters, u the inputs and y the outputs. The variables outside a
- * section's braces are its results: a wire has the name of the port that it comes from. */
+ * section's braces are its results: a wire has the name of the port that it comes from.
+ * "failed |=" marks a case in which the block would raise an error in Python, a delay's input is
+ * not finite, or a whole number has reached 2^53, from where it would not be exact. */
 #include "$name.h"
 
 #include <math.h>
