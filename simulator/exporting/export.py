@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -95,6 +96,7 @@ def export_with(
     with diagram.neighbours.importable():
         flight = Flight(diagram, options, replace(settings, fold_sources=False))
         algorithm = _algorithm(flight, group, notes)
+        notes += _loops_around(flight, algorithm, is_fmu)
         title = f"Written by erocket from {diagram.name}" + f", group {group}" * (group is not None)
         title += "".join(f", {key}={as_text(value)}" for key, value in options.changes.items())
         code = Code(algorithm, name, f"{title}: {settings.solver} at {settings.dt:g} s.", single)
@@ -165,9 +167,19 @@ def _caveats(model: Model, extent: Extent, is_group: bool) -> Iterator[str]:
             yield f"'{node.name}' is left out, since it gives no signal."
         elif is_group and node in model.noises:
             yield f"'{node.name}' is exported without its noise."
-    outputs = {wire: field for field, wire in extent.outputs}
+
+
+def _loops_around(flight: Flight, algorithm: Algorithm, is_fmu: bool) -> Iterator[str]:
+    """Notes on the inputs that a caller cannot know before it has the outputs of the same call."""
+    extent, needs = algorithm.extent, iter(algorithm.feedthrough())
+    # An FMU gives an output that needs no input before the inputs are set.
+    outputs = {
+        wire: field
+        for field, wire in extent.outputs
+        if any(list(islice(needs, field.size))) or not is_fmu
+    }
     for field, wire in extent.inputs:
-        if looped := model.network.upstream([wire], sampling=True) & outputs.keys():
+        if looped := flight.build.network.upstream([wire], sampling=True) & outputs.keys():
             yield (
                 f"The input '{field.name}' depends on the output '{outputs[min(looped)].name}' "
                 "of the same instant, which a caller cannot give it. Put a delay between them."

@@ -3,6 +3,7 @@
 import subprocess
 from pathlib import Path
 
+import control
 import fmpy
 import numpy as np
 import pytest
@@ -12,6 +13,9 @@ from fmpy.validation import validate_fmu
 from helpers import SHIPPED, write_diagram
 
 import erocket
+from erocket import blocks
+from erocket.exporting.export import export_with
+from erocket.runs.options import Options
 
 pytestmark = pytest.mark.filterwarnings("ignore::erocket.errors.FlightWarning")
 LAG = """
@@ -89,3 +93,19 @@ def test_without_a_compiler_it_has_sources_that_build(here, monkeypatch):
     build_platform_binary(here / "model")
     flown = fmpy.simulate_fmu(str(here / "model"), stop_time=1, output_interval=0.5)
     assert flown["y"][-1] == pytest.approx(erocket.run("altitude", time=1, noise=False)["y"][-1])
+
+
+@pytest.mark.parametrize(("numerator", "is_noted"), [([1], False), ([1, 2], True)])
+def test_a_loop_around_an_fmu_gets_a_note_only_if_the_fmu_has_feedthrough(
+    here, monkeypatch, numerator, is_noted
+):
+    @erocket.diagram(time=0.1)
+    def loop(bd):
+        with erocket.group(bd, "plant"):
+            plant = blocks.LinearSystem(control.tf(numerator, [1, 1]), bd=bd, name="lag")
+        bd.connect(bd.STEP(T=0) - 0.5 * plant, plant)
+        blocks.Log(y=plant)
+
+    monkeypatch.setenv("CC", "none")
+    notes = export_with(loop, Options(), "plant", False, here / "plant.fmu").notes
+    assert any("of the same instant" in note for note in notes) == is_noted
