@@ -54,7 +54,10 @@ def test_a_shipped_layout_is_whole_tidy_and_legible(name):
         picture = draw(sketch, layout, inside)
         width, height = check(picture)
         assert SMALL * min(1280 / width, 720 / height) >= 10
-        drawn |= picture.places.keys()
+        # The frame of an open group, which has an "origin", needs no entry of its own.
+        drawn |= {
+            n for n, at in picture.places.items() if "origin" not in at or n in layout.entries
+        }
     assert drawn == {name for name, entry in layout.entries.items() if entry.x is not None}
 
 
