@@ -58,7 +58,7 @@ def test_the_example_wires_its_block_and_flies(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     if name in BUILT:
         BUILT[name](tmp_path)
-    Path("flight.csv").write_text("t,gamma [deg]\n0,0\n1,2\n")
+    Path("flight.csv").write_text("t,gamma [deg],servo\n0,0,0\n1,2,2\n")
 
     @erocket.diagram(time=0.02, dt=1e-3)
     def example(bd):

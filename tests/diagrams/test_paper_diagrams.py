@@ -90,9 +90,9 @@ class TestEveryDiagram:
     @pytest.mark.parametrize(("solver", "time"), [("euler", 1.5), ("rk4", 0.1)])
     def test_the_engines_agree_with_noise_on(self, diagram, solver, time):
         hasty = {"ekf:alignment": 0.02, "sequencer:wait": 0.05} if "landing" in diagram else {}
+        options = {"time": time, "solver": solver, "seed": 3, "set": hasty, "accuracy": False}
         ours, python = (
-            erocket.run(diagram, time=time, solver=solver, engine=engine, seed=3, set=hasty)
-            for engine in ("compiled", "python")
+            erocket.run(diagram, engine=engine, **options) for engine in ("compiled", "python")
         )
         assert (ours.engine, python.engine) == ("compiled", "python")
         for name in ours:

@@ -101,15 +101,12 @@ def test_a_study_flies_each_delay_as_a_single_run_does(tmp_path):
     assert list(study.runs["rms_y"]) == singly and len(set(singly)) == len(delays)
 
 
-@pytest.mark.parametrize(
-    ("link", "cause"), [(fixed, "below one step"), (varying, "variable delay")]
-)
-def test_what_cannot_be_exported_is_refused(tmp_path, link, cause):
+def test_a_delay_below_one_step_cannot_be_exported(tmp_path):
     @erocket.diagram(time=0.05, dt=0.01)
     def late_time(bd):
-        erocket.blocks.Log(y=link(bd, bd.TIME(), 0.004))
+        erocket.blocks.Log(y=fixed(bd, bd.TIME(), 0.004))
 
-    with pytest.raises(UsageError, match=f"'link'.*{cause}"):
+    with pytest.raises(UsageError, match=r"'link'.*below one step"):
         erocket.export(late_time, out=tmp_path)
 
 

@@ -141,7 +141,7 @@ def test_failures_are_rows(cli, project, no_pictures):
 
 
 def test_workers_that_cannot_start_are_an_error_and_no_row(cli, project, monkeypatch):
-    monkeypatch.setitem(pools._ONE_THREAD, "PYTHONHOME", "nowhere")
+    monkeypatch.setitem(pools.WORKER_ENVIRONMENT, "PYTHONHOME", "nowhere")
     outcome = cli(*STUDY, "--out", "s")
     assert (outcome.status, "workers die before" in outcome.err, rows("s")) == (2, True, [])
 

@@ -12,7 +12,7 @@ from bdsim.blocks import Function
 from helpers import write_diagram
 
 import erocket
-from erocket.exporting.parameters import _numbers_in
+from erocket.exporting.trials import _numbers_in
 from erocket.tracing.safeguards.purity import may_be_impure
 from erocket.tracing.safeguards.reach import Reach
 from erocket.tracing.tracer import Input, trace
