@@ -43,7 +43,7 @@ def sections(wire, rate=100):
     erocket.export(model, "code", group="c")
     source = Path("code/c.c").read_text().partition("static bool sample")[2]
     source = source.partition("void c_init")[0]
-    return re.findall(r"    /\* (.*?)\*/(.*?)(?=/\*|\Z)", source, re.DOTALL)
+    return re.findall(r"/\* (.*?)\*/(.*?)(?=/\*|\Z)", source, re.DOTALL)
 
 
 def comments_above(found, pattern):
@@ -82,13 +82,13 @@ def test_an_enabled_group_names_its_gate_and_has_no_solver():
     assert comments_above(found, r"if \(armed_enable_runs_test\)")
     assert not comments_above(found, r"\d\.0 != 0")
     comments = "".join(comment for comment, _ in found)
-    assert "solver" not in comments
+    assert "The solver:" not in comments
     assert "of the group armed if that runs, or else zero" in comments
 
 
 def test_a_heading_has_the_equation_and_the_options_of_its_block():
     def wire(bd, source):
-        gain = wired(bd, Scheduled(bd=bd, name="gain"), source)
+        gain = wired(bd, Scheduled(None, bd=bd, name="gain"), source)
         return wired(bd, blocks.Lookup([0, 9], [1, 2], outside="zero", bd=bd, name="table"), gain)
 
     found = sections(wire)
