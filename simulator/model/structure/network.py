@@ -195,8 +195,10 @@ class Network:
         for group in self.computers.crossed(plug.block, target):
             if group in inside:
                 wire = self._through_gate(wire, group)
-            # A signal that is already held at this computer's rate needs no other hold.
-            if group.sample_time and self.source[wire].sample_time != group.sample_time:
+            # A signal that is already held at this computer's rate needs no other hold. But a block
+            # may get that rate only after its hold was made, and the way must stay the same.
+            is_held = self.source[wire].sample_time == group.sample_time
+            if group.sample_time and (not is_held or (wire, group) in self.holds):
                 wire = self._at_border(wire, group, group, borders.Hold, group.sample_time)
             enters = target is not None and group in self.computers.gated_around(target)
             if enters and group.gate.edge and not self._node_of[group.gate].sample_time:

@@ -6,6 +6,7 @@ from bdsim.block import ContinuousBlock
 from helpers import fly, simulate, wired
 from scipy.special import erf, erfinv
 
+import erocket
 from erocket import UsageError
 
 ENGINES = pytest.mark.parametrize("engine", ["auto", "python"])
@@ -141,3 +142,15 @@ def test_an_acceleration_that_is_fed_back_is_solved_for():
     run = fly(wire)
     assert run["v"] == pytest.approx(1 + run["t"] / 3)
     assert "cart → good → cart" in run.notes[0]
+
+
+def test_a_gain_in_a_computer_inside_another_can_be_logged():
+    @erocket.diagram(time=0.2, dt=1e-3)
+    def nested(bd):
+        now = bd.TIME()
+        with erocket.group(bd, "fast", rate=100), erocket.group(bd, "slow", rate=20):
+            gain = bd.GAIN(3)
+        bd.connect(now, gain)
+        erocket.blocks.Log(y=gain)
+
+    assert erocket.run(nested)["y"][25::50] == pytest.approx([0, 0.15, 0.3, 0.45])
