@@ -189,12 +189,12 @@ class Algorithm:
         return self.inputs.get(wire, values) if is_inside else values
 
     def _given(
-        self, graph: Graph, t: Any, state: Values, moment: int = 0, at: float = 0.0
+        self, graph: Graph, t: Any, state: Values, moment: int = 0, at: float = 0.0, due: Any = None
     ) -> Values:
         """The outputs of all tables and delay lines, which the model takes as given values.
 
         `moment` is the index of the solver's stage, and `at` the fraction of the step. Blocks that
-        are not exported get placeholders.
+        are not exported get placeholders. In a tick, `due` has the flag of each sample time.
         """
         model = self._model
         given: Values = []
@@ -210,7 +210,8 @@ class Algorithm:
             # No variable delay sets the length of one, so the zeros above do not reach a length.
             wires = model.network.upstream(node.inputs[1] for node in varying)
             nudge = self._substitute_inputs
-            point = model.outputs(graph, t, state, given, wires, nudge=nudge, switching=at == 0)
+            is_start = at == 0 and due is None
+            point = model.outputs(graph, t, state, given, wires, nudge, due, switching=is_start)
             given = list(given)
             for node in varying:
                 (length,), span = (
@@ -245,7 +246,8 @@ class Algorithm:
                 # This phase runs only when some period is due, and then the fastest is due too.
                 flags[fastest] = 1.0
             due = [flags.get(self.grid.count(time), 0.0) for time in model.sample_times]
-            given = self._given(graph, self.t, state)
+            by_time = dict(zip(model.sample_times, due, strict=True))
+            given = self._given(graph, self.t, state, due=by_time)
             state[model.digital_states] = model.sample(
                 graph, self.t, state, given, due, self._substitute_inputs
             )

@@ -52,18 +52,28 @@ class Evaluator:
     def delay_outputs(self, t: float, state: Array) -> Array:
         return self._delays(t, self.delay_lengths(t, state))
 
-    def delay_lengths(self, t: float, state: Array) -> list[float]:
-        """The values at the `delay` inputs of the variable delays."""
+    def delay_lengths(self, t: float, state: Array, due: Any = ()) -> list[float]:
+        """The values at the `delay` inputs of the variable delays. With `due`, they are the values
+        after a tick of those sample times."""
         model, wires = self._model, self._model.length_wires
         if not wires:
             return []
 
-        def text(graph: Graph, t: Any, state: Values, given: Values, _: Values) -> Any:
-            return [model.outputs(graph, t, state, given, wires).values(wires)]
+        def text(graph: Graph, t: Any, state: Values, given: Values, due: Values) -> Any:
+            flags = dict(zip(model.sample_times, due, strict=True)) if due else None
+            return [model.outputs(graph, t, state, given, wires, None, flags).values(wires)]
 
         # The outputs of the variable delays are wrong here, but no length depends on them.
         given = np.concatenate([model.tabulate(np.array([t]))[0], self._delays(t)])
-        return list(self._call("delay lengths", text, t, state, given, self._no_draws)[0])
+        key = "delay lengths", len(due)
+        return list(self._call(key, text, t, state, given, np.asarray(due, dtype=float))[0])
+
+    def given_to_samples(self, t: float, state: Array, due: Any, margin: float = 1.0) -> Array:
+        """`given` as a tick of the digital blocks sees it, since that tick may set the length of a
+        delay. The delays are read at `margin` times `t`."""
+        lengths = self.delay_lengths(t, state, due)
+        delayed = self._delays(t * margin, lengths) if self._delays else ()
+        return np.concatenate([self._model.tabulate(np.array([t]))[0], delayed])
 
     def derivative(self, t: float, state: Array) -> tuple[Array, Array]:
         """The slope, and the inputs of the delay lines."""

@@ -184,7 +184,10 @@ class FixedStep(Solver):
             due = self.chunk.feeds[row, self.feed.sampling]
             if due.any() and chunk.last_sampled != chunk.first + row:
                 state = chunk.states[row]
-                given = evaluator.given(t, state) if self.delays.off_grid else chunk.given(row)
+                if self.delays.off_grid:
+                    given = evaluator.given_to_samples(t, state, due)
+                else:
+                    given = chunk.given(row)
                 chunk.states[row] = evaluator.sampled(t, state, given, due)
             state = chunk.states[row] = events.settle(t, chunk.states[row])
             if self._always_in_pieces:

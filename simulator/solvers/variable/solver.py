@@ -112,8 +112,7 @@ class VariableStep(Solver):
             return state
         self._samples += due
         # A delayed jump that comes out at this tick must be seen, whatever the rounding.
-        delayed = self.evaluator.delay_outputs(t * JUST_AFTER, state) if self.delays else ()
-        given = np.concatenate([self.model.tabulate(np.array([t]))[0], delayed])
+        given = self.evaluator.given_to_samples(t, state, due, JUST_AFTER)
         return self.evaluator.sampled(t, state, given, due)
 
     def _integrate(

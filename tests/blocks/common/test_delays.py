@@ -182,3 +182,29 @@ def test_a_loop_that_only_a_delay_of_zero_breaks_is_noted():
         return {"y": wired(bd, gain, 1 - 2 * varying(bd, gain, 0.0))}
 
     assert "is algebraic, but for" in fly(wire, time=0.02, dt=0.01, solver="RK45").notes[0]
+
+
+@erocket.diagram(time=0.2, dt=1e-3)
+def length_from_a_tick(bd):
+    now, length = bd.TIME(), bd.STEP(T=0.095, off=0.02, on=0.05)
+    with erocket.group(bd, "computer", rate=100):
+        link = erocket.blocks.VariableDelay(max_delay=0.1, bd=bd)
+    bd.connect(now, link.input)
+    bd.connect(length, link.delay)
+    erocket.blocks.Log(y=link)
+
+
+@pytest.mark.parametrize("solver", ["euler", "rk4", "RK45"])
+def test_in_a_computer_a_new_length_acts_at_its_own_tick(solver):
+    run = erocket.run(length_from_a_tick, solver=solver)
+    ticks = np.arange(3, 20) / 100
+    late = np.interp(ticks + 0.005, run["t"], run["y"])
+    np.testing.assert_allclose(late, ticks - np.where(ticks < 0.095, 0.02, 0.05), atol=1e-12)
+
+
+@pytest.mark.needs("cc")
+@pytest.mark.filterwarnings("error::erocket.errors.FlightWarning")
+def test_exported_code_takes_a_new_length_at_the_same_tick(here):
+    erocket.export(length_from_a_tick, "code", group="computer")  # warns if the two differ
+    rows = np.genfromtxt("code/computer_vectors.csv", delimiter=",", skip_header=1)
+    assert rows[10, -1] == pytest.approx(0.05)
