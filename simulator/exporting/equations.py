@@ -15,6 +15,7 @@ from bdsim import blocks
 from bdsim.block import Block
 
 from erocket.blocks import TimeTable, Waypoints
+from erocket.blocks._parameters import declarations_of
 from erocket.errors import UsageError
 from erocket.exporting.extent import Extent
 from erocket.exporting.local_names import named_trace
@@ -151,7 +152,8 @@ def _plain_at_zero(parameters: list[Parameter], traces: Iterable[Trace]) -> set[
     plain = set()
     for each in parameters:
         singular, own = divmod(singular, 1 << each.values.size)
-        if not own:
+        # Only a declared check is sure to look at one parameter alone, and not to compare two.
+        if not own and each.attribute in declarations_of(type(each.block)):
             plain.add(each)
     return plain
 

@@ -100,4 +100,5 @@ def test_a_dense_system_flies_and_is_analysed_as_in_python_control():
 @pytest.mark.needs("cc")
 def test_a_dense_system_is_exported_as_loops(here):
     erocket.export(dense_step, "code")  # which builds the code, and holds it against a flight
-    assert (here / "code/dense_step.c").read_text("utf-8").count("for (int i") >= 160
+    text = (here / "code/dense_step.c").read_text("utf-8")
+    assert text.count("multiply(product") == 5  # one for each stage of rk4, and one for the output

@@ -109,6 +109,7 @@ blocks.ZeroOrderHold(25, bd=bd), u
 """.strip().splitlines()
 # These give no signal of their own, or are no blocks, or have signals that are not numbers.
 OTHERS = "Gap Log PathScope TimeScope Vehicle Dict Item InPort OutPort SubSystem State State_S"
+OTHERS += " CCode FMU"  # their own tests show that they are refused
 NAMED = {re.match(r"\w+\.(\w+)", case)[1] for case in CASES}
 EXAMPLES = [name for name in blocks.__all__ if name not in {*NAMED, *OTHERS.split()}]
 # Each setting lists the groups around the block, from the outside in. The group "c" is exported,
