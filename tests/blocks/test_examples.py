@@ -6,25 +6,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from open_inputs import VECTORS
 from outside_code import fmu_file, handwritten_export
 
 import erocket
 from erocket import blocks
 from erocket.bdsim_internals import port_names
 from erocket.contracts import described
-
-# An example wires every input of its own block, but may leave those of other blocks open. The
-# test holds an open input at zero, or at the value here if the input takes a vector.
-VECTORS = {
-    "gamma": np.zeros(2),
-    "wind": np.zeros(3),
-    "load": np.zeros(6),
-    "feedforward": np.zeros((4, 2)),
-    "reference": np.zeros((5, 3)),
-    "state": blocks.Rocket3D.at_rest(),
-    "force_m": np.array([0.0, 0.0, 9.81]),
-    "omega_m": np.zeros(3),
-}
 
 # The blocks whose examples need code to be built, and what makes that code.
 BUILT = {

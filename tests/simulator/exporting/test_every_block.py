@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 from bdsim.block import Block, SinkBlock
 from helpers import wired
+from open_inputs import VECTORS
 
 import erocket
 from erocket import blocks
@@ -139,16 +140,6 @@ UNFIT = {
 # one, that puts the code off by less than a step's worth.
 STOPS_WITHIN_A_STEP = "Friction|rebound"
 STEP = 2.5e-3
-VECTORS = {
-    "gamma": np.zeros(2),
-    "wind": np.zeros(3),
-    "load": np.zeros(6),
-    "feedforward": np.zeros((4, 2)),
-    "reference": np.zeros((5, 3)),
-    "state": blocks.Rocket3D.at_rest(),
-    "force_m": np.array([0.0, 0.0, 9.81]),
-    "omega_m": np.zeros(3),
-}
 
 
 def from_example(bd, name, signal):

@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from bdsim.block import ContinuousBlock, FunctionBlock
+from open_inputs import VECTORS
 
 import erocket
 from erocket import blocks
@@ -31,16 +32,6 @@ from erocket.wiring.files.loading import load_diagram
 pytestmark = [pytest.mark.needs("cc"), pytest.mark.filterwarnings("ignore")]
 EXPORT = sys.modules[export_with.__module__]
 PERIOD, CALLS, DRAWS = 0.01, 60, 3
-VECTORS = {
-    "gamma": np.zeros(2),
-    "wind": np.zeros(3),
-    "load": np.zeros(6),
-    "feedforward": np.zeros((4, 2)),
-    "reference": np.zeros((5, 3)),
-    "state": blocks.Rocket3D.at_rest(),
-    "force_m": np.array([0.0, 0.0, 9.81]),
-    "omega_m": np.zeros(3),
-}
 FOLDERS = itertools.count()  # a process loads each path only once
 
 
