@@ -70,7 +70,7 @@ class Damage:
                 if not any(map(clean, cells)) or is_comment(header, cells):
                     continue
                 if not is_time("".join(cells[time : time + 1])):
-                    self._leave_out("has no time", line)
+                    self._leave_out("has no time that erocket can read", line)
                     continue
                 if any(map(clean, cells[width:])):
                     self._long[line] = len(cells)
@@ -118,8 +118,8 @@ class Damage:
             raise too_many_cells(name, header, *next(iter(self._long.items())))
         self._leave_out("has more cells than there are headings", *self._long)
         keep = np.isfinite(numbers[header.time_position].values)
-        self._leave_out("has no time", *lines[~keep].tolist())
-        timeless = self._left_out.get("has no time", [])
+        self._leave_out("has no time that erocket can read", *lines[~keep].tolist())
+        timeless = self._left_out.get("has no time that erocket can read", [])
         if len(timeless) > max(keep.sum(), ROWS_TO_COMPARE):
             raise UsageError(
                 f"{name}, line {min(timeless)}: this row and most others have no time that can be "

@@ -86,13 +86,16 @@ class _Topic:
             values.append(value)
 
     def _numbers_in(self, message: Any, prefix: str) -> Iterator[tuple[str, float]]:
+        joints = _joints_in(message)
         # The definition lists only the fields, whereas the message has its constants too.
         for field, _ in self._definitions.get(message.__msgtype__, ((), ()))[1]:
             value, name = getattr(message, field), prefix + field
             if isinstance(value, (int, float)):
                 yield name, value
             elif isinstance(value, np.ndarray):
-                if len(value) <= _LONGEST_ARRAY:
+                if 0 < len(value) == len(joints):
+                    yield from zip((f"{name}.{j}" for j in joints), value.tolist(), strict=True)
+                elif len(value) <= _LONGEST_ARRAY:
                     yield from ((f"{name}[{i}]", item) for i, item in enumerate(value.tolist()))
             elif isinstance(value, list):
                 for i, item in enumerate(value if len(value) <= _LONGEST_ARRAY else ()):
@@ -119,6 +122,12 @@ class _Topic:
             )
             for name, (indices, values) in self.fields.items()
         }
+
+
+def _joints_in(message: Any) -> list[str]:
+    """The names of a JointState's joints, which may come in any order and from several senders."""
+    names = message.name if message.__msgtype__.endswith("/JointState") else []
+    return names if isinstance(names, list) and len(set(names)) == len(names) else []
 
 
 def _stamp_of(message: Any) -> int:

@@ -216,3 +216,22 @@ def test_a_missing_extra_and_a_damaged_file_are_named(here, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyulog", None)
     with pytest.raises(UsageError, match=r'a\.ulg is a PX4 ULog.*pip install "\.\[logs\]"$'):
         erocket.read_log("a.ulg")
+
+
+def test_joints_that_share_a_topic_get_columns_of_their_own(here):
+    store = get_typestore(Stores.ROS2_HUMBLE)
+    types, none = store.types, np.array([])
+    with rosbag2.Writer("joints", version=9) as bag:
+        topic = bag.add_connection("/joints", "sensor_msgs/msg/JointState", typestore=store)
+        for second, (joint, angle) in enumerate([("leg", 7.0), ("gimbal", 0.1)] * 2, 1):
+            header = types["std_msgs/msg/Header"](
+                types["builtin_interfaces/msg/Time"](second, 0), ""
+            )
+            message = types[topic.msgtype](header, [joint], np.array([angle]), none, none)
+            bag.write(topic, second * 10**9, store.serialize_cdr(message, topic.msgtype))
+    with pytest.warns(UserWarning, match="own stamps"):
+        log = erocket.read_log("joints")
+    assert {name: np.array(column).tolist() for name, column in log.items()} == {
+        "/joints/position.leg": [[0, 2], [7, 7]],
+        "/joints/position.gimbal": [[1, 3], [0.1, 0.1]],
+    }
