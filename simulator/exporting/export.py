@@ -15,7 +15,7 @@ from erocket.exporting.algorithm import Algorithm
 from erocket.exporting.building import ScratchBuild, installed_compiler
 from erocket.exporting.c_code import Code
 from erocket.exporting.equations import Equations, refuse
-from erocket.exporting.extent import Extent, one_group, whole_diagram
+from erocket.exporting.extent import Extent, one_group, whole_diagram, wire_before_hold
 from erocket.exporting.fmu import Fmu, is_erocket_fmu
 from erocket.exporting.names import prefix_for
 from erocket.exporting.parameters import parameters_of
@@ -23,6 +23,7 @@ from erocket.exporting.trials import Trials
 from erocket.exporting.vectors import record
 from erocket.model.guards import Action
 from erocket.model.model import Model
+from erocket.model.stock.flags import selects_by_flag
 from erocket.runs.flight import Flight, notes_of_warnings
 from erocket.runs.folders import OutputFolder, write_whole
 from erocket.runs.names import expanded
@@ -167,6 +168,13 @@ def _caveats(model: Model, extent: Extent, is_group: bool) -> Iterator[str]:
             yield f"'{node.name}' is left out, since it gives no signal."
         elif is_group and node in model.noises:
             yield f"'{node.name}' is exported without its noise."
+    inputs = {wire_before_hold(model.network, wire): field for field, wire in extent.inputs}
+    for node in filter(partial(selects_by_flag, model.network), extent.nodes):
+        if field := inputs.get(wire_before_hold(model.network, node.inputs[2])):
+            yield (
+                f"'{field.name}' is a flag in this diagram, so SWITCH '{node.name}' takes it as "
+                "one in the code too. Give that input only 0 or 1, or use blocks.Switch."
+            )
 
 
 def _loops_around(flight: Flight, algorithm: Algorithm, is_fmu: bool) -> Iterator[str]:

@@ -83,6 +83,13 @@ def takes_zero_as_true(network: "Network", node: Node) -> bool:
     return network.wires[node.inputs[2]].kind == "f" and (node.block.threshold or 0) <= 0
 
 
+def selects_by_flag(network: "Network", node: Node) -> bool:
+    """Whether a block is a SWITCH whose rule holds only for a selector that is a flag."""
+    if not is_stock(node.block, blocks.Switch):
+        return False
+    return network.wires[node.inputs[2]].kind != "f" or bool(flag_switch(network, node))
+
+
 def _is_ours(block: Any, *names: str) -> bool:
     """Whether a block is one of erocket's with these names. The model may not import them."""
     ours = (kind for kind in type(block).__mro__ if kind.__module__.startswith("erocket.blocks."))

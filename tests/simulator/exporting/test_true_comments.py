@@ -95,3 +95,18 @@ def test_a_heading_has_the_equation_and_the_options_of_its_block():
     assert "out = gains[n]" in comments_above(found, r"s->gain_out_held =")[0]
     assert "outside = zero" in comments_above(found, r"s->table_out_held =")[0]
     assert not comments_above(found, r"pick\([^;]*failure")
+
+
+@pytest.mark.parametrize(("on", "is_noted"), [(1, True), (2.5, False)])
+def test_an_input_that_a_switch_takes_as_a_flag_is_named(here, monkeypatch, on, is_noted):
+    @erocket.diagram(time=0.2)
+    def choice(bd):
+        selector = bd.STEP(T=0.1, off=0 * on, on=on, name="selector")
+        with erocket.group(bd, "c", rate=10):
+            switch = wired(bd, bd.SWITCH(), bd.CONSTANT(10.0), bd.CONSTANT(20.0), selector)
+        blocks.Log(y=switch)
+
+    monkeypatch.setenv("CC", "none")
+    with pytest.warns(UserWarning) as notes:
+        erocket.export(choice, "code", group="c")
+    assert any("'selector' is a flag" in str(note.message) for note in notes) == is_noted
