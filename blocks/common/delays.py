@@ -69,6 +69,7 @@ class VariableDelay(DelayLine, Alarmed, _EveryStepBlock):
     """Delays its input by a time that comes by wire, as Simulink's Variable Time Delay does.
 
         out(t) = input(t − delay(t)), and `initial` while t < delay(t)
+        0 ≤ delay ≤ max_delay; in a computer, a delay of 0 is one tick
 
     A delay below zero or above `max_delay` is clipped, and the run says so. Linear analysis takes
     the delay at the operating point. Under bdsim's own solvers it is good to one step.
