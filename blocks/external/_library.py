@@ -3,14 +3,11 @@
 import _ctypes
 import ctypes
 import hashlib
-import os
-import shlex
-import shutil
 import subprocess
 import sys
 import tempfile
 from collections.abc import Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from functools import lru_cache
 from pathlib import Path
 
@@ -18,6 +15,7 @@ import numpy as np
 
 from erocket.blocks.external._base import Variable
 from erocket.blocks.external._header import Header
+from erocket.c_compiler import installed_compiler
 from erocket.errors import UsageError
 
 # Fusing a product and a sum would change the last bits. A call from Python takes longer than the
@@ -53,7 +51,7 @@ EROCKET_API int erocket_tick(const double *given, double *results)
 
 
 def load(header: Header, sources: Sequence[Path], cleanup: ExitStack) -> ctypes.CDLL:
-    """Load a copy of the library of its own, so that even its static variables start afresh."""
+    """Build the code, and load a private copy, so that even its static variables start afresh."""
     files = (header.path.with_suffix(".c"), *sources)
     nearby = {path for file in files for path in file.parent.glob("*.[ch]")}
     try:
@@ -78,10 +76,8 @@ def load(header: Header, sources: Sequence[Path], cleanup: ExitStack) -> ctypes.
 
 
 def _compiler() -> tuple[str, ...]:
-    with suppress(ValueError):
-        name, *options = shlex.split(os.environ.get("CC") or "cc")
-        if found := shutil.which(name):
-            return found, *options
+    if compiler := installed_compiler():
+        return compiler
     raise UsageError(
         "There is no C compiler. Install gcc or clang, or name one in the variable CC."
     )

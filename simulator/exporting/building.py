@@ -1,16 +1,13 @@
 """Compiles exported code, to check it against a flight and to give an FMU its binary."""
 
-import os
-import shlex
-import shutil
 import subprocess
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from erocket.c_compiler import installed_compiler
 from erocket.contracts import Array
 from erocket.errors import UsageError
 
@@ -105,12 +102,3 @@ class ScratchBuild:
         self._build(*options, "fmu.c", "code.o", "-lm", "-o", f"library{suffix}")
         content = (self._folder / f"library{suffix}").read_bytes()
         return Library(folder.format(fmi2=fmi2, fmi3=fmi3), suffix, content)
-
-
-def installed_compiler() -> list[str] | None:
-    """The command of the C compiler, from the variable CC or else `cc`. None if there is none."""
-    with suppress(ValueError):
-        name, *options = shlex.split(os.environ.get("CC") or "cc")
-        if found := shutil.which(name):
-            return [str(Path(found).absolute()), *options]
-    return None

@@ -10,9 +10,10 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from erocket.c_compiler import installed_compiler
 from erocket.errors import FlightWarning, UsageError
 from erocket.exporting.algorithm import Algorithm
-from erocket.exporting.building import ScratchBuild, installed_compiler
+from erocket.exporting.building import ScratchBuild
 from erocket.exporting.c_code import Code
 from erocket.exporting.equations import Equations, refuse
 from erocket.exporting.extent import Extent, one_group, whole_diagram, wire_before_hold
