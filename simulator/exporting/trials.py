@@ -19,7 +19,7 @@ from erocket.exporting.parameters import Parameter
 from erocket.model.structure.network import Network
 from erocket.model.structure.nodes import Node
 from erocket.solvers.run_state import RunState
-from erocket.solvers.simulation import start_blocks
+from erocket.solvers.starting import start_blocks
 from erocket.tracing.walker import contents, walk
 
 _TINY = math.ulp(0.0)

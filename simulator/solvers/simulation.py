@@ -1,25 +1,16 @@
 """One run of a compiled diagram: from starting its blocks to its history."""
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
-from itertools import takewhile
-from operator import is_not
-from typing import Any
 
 import numpy as np
-from bdsim.exceptions import BlockRuntimeError
 
-from erocket import bdsim_internals as internals
 from erocket.blocks.external._base import CodeFailed
-from erocket.contracts import Array, Conditions, External, NoiseSource
+from erocket.contracts import Array, External
 from erocket.engine import machine
-from erocket.errors import Diverged, UsageError, block_failure
+from erocket.errors import Diverged, UsageError
 from erocket.model.model import Model, inputs_of
 from erocket.model.routine import Routine, WouldRaise
-from erocket.model.stock.flags import flag_switch
-from erocket.model.stock.integrator import has_modes
 from erocket.model.stock.pitfalls import pitfalls, reads_first_values
 from erocket.model.structure.loops import Loop, beyond_one_note
 from erocket.model.structure.network import Network
@@ -28,7 +19,6 @@ from erocket.model.verification import Sample, Verifier
 from erocket.solvers.checks.accuracy import Accuracy, StepAdvice
 from erocket.solvers.checks.inspection import Inspection
 from erocket.solvers.checks.sampler import Sampler
-from erocket.solvers.fixed.feed import durations
 from erocket.solvers.fixed.solver import FixedStep
 from erocket.solvers.outside_state import (
     SHAPES_CURE,
@@ -42,7 +32,13 @@ from erocket.solvers.recording.taps import Taps
 from erocket.solvers.run_state import RunState
 from erocket.solvers.settings import Settings, alarm_note, prepare
 from erocket.solvers.solver import Solver
-from erocket.solvers.timing import Grid, check_span, fitting_step, usual_step
+from erocket.solvers.starting import (
+    call_start_hooks,
+    grid_for,
+    layout_of,
+    publish_samples,
+    seed_reaches_checks,
+)
 from erocket.solvers.variable.solver import VariableStep
 from erocket.tracing.symbols import unknowns
 
@@ -92,7 +88,7 @@ class Simulation:
         network.check()
         self._plan(network, settings, run_state)
         self._start(network, settings, run_state)
-        self._layout = _layout_of(network)
+        self._layout = layout_of(network)
         self.model = Model(
             network,
             self._conditions,
@@ -115,20 +111,20 @@ class Simulation:
             f"its outputs. {SHAPES_CURE}"
             for name in sorted(getattr(network, "probed", ()))
         ]
-        self._seed_reaches_checks = _seed_reaches_checks(network)
+        self._seed_reaches_checks = seed_reaches_checks(network)
         self._insist_on_compiling()
 
     def _plan(self, network: Network, settings: Settings, run_state: RunState) -> None:
         """The part of starting that need not be repeated for another seed."""
-        self.grid, self._conditions = _grid_for(network, settings, run_state.options.max_step)
+        self.grid, self._conditions = grid_for(network, settings, run_state.options.max_step)
         network.check_tables(settings.end)
-        _publish_samples(network)
+        publish_samples(network)
 
     def _start(self, network: Network, settings: Settings, run_state: RunState) -> None:
         self._settings, self._run_state = settings, run_state
         run_state.T = run_state.tf = settings.end
         run_state.dt, run_state.solver = self.grid.dt, settings.solver
-        _call_start_hooks(network, run_state)
+        call_start_hooks(network, run_state)
 
     @property
     def can_be_reused(self) -> bool:
@@ -153,12 +149,12 @@ class Simulation:
         else:
             self._plan(network, settings, run_state)
             self._start(network, settings, run_state)
-            if _layout_of(network) != self._layout:
+            if layout_of(network) != self._layout:
                 return False
             if reads_first_values(network):
                 network.renew_samples()
             self.notes = pitfalls(network)
-            self._seed_reaches_checks = _seed_reaches_checks(network)
+            self._seed_reaches_checks = seed_reaches_checks(network)
         model.seed_noise(self._conditions)
         self._verifier = None
         return model.compilation.retrace()
@@ -326,71 +322,3 @@ def _no_machine_code(consequence: str) -> str:
         f"Machine code cannot be run here ({machine.why_unavailable()}), so {consequence}. "
         "It needs `pip install llvmlite`, and a system that lets a program make machine code."
     )
-
-
-def _grid_for(network: Network, settings: Settings, longest: Any) -> tuple[Grid, Conditions]:
-    """Choose the step if the user gave none, and tell the blocks the step and the seed."""
-    end, dt = settings.end, settings.dt
-    if dt is None:
-        dt = usual_step(end, longest)
-        prepare(network.bd, Conditions(settings.seed, settings.noise, dt))
-        periods = list(durations(network).values())
-        delays = [node.delay for node in network.sampled if node.delay and not node.delay_varies]
-        # Delays of whole steps fly much faster, which is worth a somewhat shorter step.
-        dt, for_delays = fitting_step(dt, periods), fitting_step(dt, periods + delays)
-        dt = for_delays if for_delays > dt / 11 else dt
-        end = math.floor(end / dt + 1e-6) * dt
-    check_span(end, dt)
-    conditions = Conditions(settings.seed, settings.noise, dt)
-    prepare(network.bd, conditions)
-    lengths = durations(network)
-    return Grid(end, dt, lengths if settings.fixed_step else {}), conditions
-
-
-def _layout_of(network: Network) -> list[Any]:
-    """The sizes and periods that a model is built on. If they change, it must be built anew."""
-    layout: list[Any] = [(clock.T, clock.offset) for clock in network.clocks]
-    layout += [durations(network), [node.delay for node in network.sampled]]
-    for node in network.nodes:
-        block = node.block
-        sizes = block.nin, block.nout, block.nstates, block.ndstates
-        samples = isinstance(block, NoiseSource) and block.samples_input
-        period = network.computers.sample_time(block)
-        layout.append(
-            (sizes, samples, period, node.feeds_through, has_modes(block), node.is_switched)
-        )
-        layout.append(flag_switch(network, node))
-        if node.resetters:  # its initial states are written into the step
-            layout.append(network.initial_of(node).tolist())
-    return layout
-
-
-def _seed_reaches_checks(network: Network) -> bool:
-    """Whether the seed alone can change the layout or the notes, through a block's first noise."""
-    return reads_first_values(network) or any(node.resetters for node in network.nodes)
-
-
-def start_blocks(network: Network, run_state: RunState) -> None:
-    """Like `bd.start`, but it gives erocket's errors, and leaves the clocks to the solver."""
-    _publish_samples(network)
-    _call_start_hooks(network, run_state)
-
-
-def _publish_samples(network: Network) -> None:
-    """Put a sample of each signal on bdsim's ports, where blocks find its type as they start."""
-    for node in network.nodes:
-        internals.publish(node.block, [network.wires[wire].sample for wire in node.outputs])
-    internals.record_types(network.bd)
-
-
-def _call_start_hooks(network: Network, run_state: RunState) -> None:
-    for hook in ("reset", "configure", "start", "validate_start"):
-        for node in network.nodes:
-            try:
-                getattr(node.block, f"{hook}_safe")(*([run_state] if hook == "start" else []))
-            except BlockRuntimeError as error:
-                for earlier in takewhile(partial(is_not, node), network.nodes):
-                    if hook == "start" and isinstance(earlier.block, External):
-                        earlier.block.done_safe(block=False)  # type: ignore[attr-defined]
-                raise block_failure(node.name, 0.0, error.cause) from error.cause
-    run_state.has_started = True
