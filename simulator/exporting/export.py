@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import islice
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -180,13 +180,11 @@ def _caveats(model: Model, extent: Extent, is_group: bool) -> Iterator[str]:
 
 def _loops_around(flight: Flight, algorithm: Algorithm, is_fmu: bool) -> Iterator[str]:
     """Notes on the inputs that a caller cannot know before it has the outputs of the same call."""
-    extent, needs = algorithm.extent, iter(algorithm.feedthrough())
-    # An FMU gives an output that needs no input before the inputs are set.
-    outputs = {
-        wire: field
-        for field, wire in extent.outputs
-        if any(list(islice(needs, field.size))) or not is_fmu
-    }
+    extent = algorithm.extent
+    outputs = {wire: field for field, wire in extent.outputs}
+    if is_fmu:  # an FMU gives an output that has no feedthrough before its inputs are set
+        wires = [wire for field, wire in extent.outputs for _ in range(field.size)]
+        outputs = {wire: outputs[wire] for wire in compress(wires, algorithm.feedthrough())}
     for field, wire in extent.inputs:
         if looped := flight.build.network.upstream([wire], sampling=True) & outputs.keys():
             yield (

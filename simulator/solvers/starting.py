@@ -1,9 +1,6 @@
 """Starts a diagram's blocks for a run, and tells whether a built model still fits them."""
 
 import math
-from functools import partial
-from itertools import takewhile
-from operator import is_not
 from typing import Any
 
 from bdsim.exceptions import BlockRuntimeError
@@ -78,11 +75,12 @@ def publish_samples(network: Network) -> None:
 
 def call_start_hooks(network: Network, run_state: RunState) -> None:
     for hook in ("reset", "configure", "start", "validate_start"):
-        for node in network.nodes:
+        for index, node in enumerate(network.nodes):
             try:
                 getattr(node.block, f"{hook}_safe")(*([run_state] if hook == "start" else []))
             except BlockRuntimeError as error:
-                for earlier in takewhile(partial(is_not, node), network.nodes):
+                # No run follows, so unload the outside code that earlier blocks have loaded.
+                for earlier in network.nodes[:index]:
                     if hook == "start" and isinstance(earlier.block, External):
                         earlier.block.done_safe(block=False)  # type: ignore[attr-defined]
                 raise block_failure(node.name, 0.0, error.cause) from error.cause
