@@ -12,15 +12,15 @@ def e_rocket(
     *,
     autopilot: bool = False,
     path: str | None = None,
-    # These match a real flight, in SI units and radians. docs/e-rocket.md says how well.
-    inertia: float = 0.05487,
-    dead_time: float = 0.02,
-    servo_lag: float = 0.04392,
-    play: float = 0.01481,
-    trim_x: float = -0.06537,
+    # These match a real flight. docs/e-rocket.md says how well.
+    inertia: float = 0.05487,  # kg·m², in pitch
+    dead_time: float = 0.02,  # s, from the computer's command to the servos
+    servo_lag: float = 0.04392,  # s, the servos' time constant
+    play: float = 0.01481,  # rad, the slack between a servo and the nozzle
+    trim_x: float = -0.06537,  # rad, the gimbal's angles when its command is zero
     trim_y: float = -0.01792,
-    fresh: float = 1.035,
-    sag: float = 1.022e-4,
+    fresh: float = 1.035,  # the thrust for each newton of command, on a full battery
+    sag: float = 1.022e-4,  # how much of that is lost for each N·s of impulse
 ) -> None:
     vehicle = blocks.Vehicle(
         mass=1.6,

@@ -37,6 +37,7 @@ def landing(
         rocket = blocks.Rocket2D(mass=true_mass, vehicle=vehicle, bd=bd, name="rocket")
         air = blocks.GustyWind(wind, gust, planar=True, bd=bd, name="air")
         drag = blocks.BodyDrag(planar=True, vehicle=vehicle, bd=bd, name="drag")
+        # `truth` adds the output `touching`: the true contact, even if the foot switch is faulty.
         legs = blocks.Legs(planar=True, truth=True, vehicle=vehicle, bd=bd, name="legs")
         load = bd.SUM("++", name="load")
     with group(bd, "sensors"):

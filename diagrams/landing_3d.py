@@ -39,6 +39,7 @@ def landing_3d(
         rocket = blocks.Rocket3D(mass=true_mass, vehicle=vehicle, bd=bd, name="rocket")
         air = blocks.GustyWind(wind, gust, bd=bd, name="air")
         drag = blocks.BodyDrag(vehicle=vehicle, bd=bd, name="drag")
+        # `truth` adds the output `touching`: the true contact, even if the foot switch is faulty.
         legs = blocks.Legs(truth=True, vehicle=vehicle, bd=bd, name="legs")
         load = bd.SUM("++", name="load")
     with group(bd, "sensors"):

@@ -196,7 +196,8 @@ class Network:
             if group in inside:
                 wire = self._through_gate(wire, group)
             # A signal that is already held at this computer's rate needs no other hold. But a block
-            # may get that rate only after its hold was made, and the way must stay the same.
+            # such as a GAIN gets its rate after the holds are made. A later look-up of its output
+            # must still pass through those holds, or it would add new ones that are never run.
             is_held = self.source[wire].sample_time == group.sample_time
             if group.sample_time and (not is_held or (wire, group) in self.holds):
                 wire = self._at_border(wire, group, group, borders.Hold, group.sample_time)
