@@ -41,7 +41,9 @@ def draw_curves(
             axes.set(
                 **dict(zip(("xlim", "ylim", "zlim"), np.c_[start, start + spans], strict=True))
             )
-            axes.set_box_aspect(spans, zoom=0.88)
+            # Matplotlib draws a flat box wider, which would push the label of z off the picture.
+            level_share = np.linalg.norm(spans[:2]) / np.linalg.norm(spans)
+            axes.set_box_aspect(spans, zoom=min(0.88, 0.75 / level_share))
     axes.locator_params(nbins=5)
     if len(curves) > 1:
         style.legend(axes, handles, [", ".join(names) for names in curves], loc="upper left")
