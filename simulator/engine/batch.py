@@ -9,7 +9,7 @@ import numpy as np
 
 from erocket.contracts import Array
 from erocket.engine import machine
-from erocket.engine.formula import Formula, row_addresses
+from erocket.engine.formula import Formula, Linked, row_addresses
 from erocket.engine.lanes import LANES
 
 # Each task is a function, its table, the address and stride of a flag, and whether the flag must
@@ -134,6 +134,7 @@ class Batch:
         self._run = _RUN(_loop_code().address)
         self._largest = np.zeros(LANES)
         self._kept: list[object] = []  # machine code holds the bare addresses of all these
+        self._linked: list[Linked] = []
         arrays, entries = [], []
         for task in tasks:
             due = _ALWAYS if task.due is None else task.due
@@ -143,7 +144,7 @@ class Batch:
                     (linked.code.address, linked.table.ctypes.data, *row_addresses(due), 1)
                 )
                 arrays += [due, *task.reads, *task.writes]
-                self._kept.append(linked)
+                self._linked.append(linked)
             elif count := task.target.shape[-1]:
                 copy = _copy_code(task.target.itemsize // 8)
                 ends = *row_addresses(task.source), *row_addresses(task.target)
@@ -154,6 +155,11 @@ class Batch:
         self._kept.append(arrays)
         self._tasks = np.array(entries, dtype=np.int64)
         self._rows = min(len(array) for array in arrays if array.ndim == 2)
+
+    def set_constants(self, lane: int, formulas: Sequence[Formula]) -> None:
+        """Give one lane the constants of these formulas, which are like those of the stages."""
+        for linked, formula in zip(self._linked, formulas, strict=True):
+            linked.set_constants(lane, formula)
 
     def run(self, start: int, stop: int) -> float:
         """Returns the size of the largest number that was copied, or NaN if one was."""

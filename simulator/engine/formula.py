@@ -2,7 +2,7 @@
 
 import ctypes
 from collections.abc import Callable, Sequence
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,17 @@ class Formula:
     ) -> None:
         self.tape = Tape([s for part in inputs for s in part], [v for p in outputs for v in p])
         self.input_sizes, self.output_sizes = list(map(len, inputs)), list(map(len, outputs))
-        self._compiled: dict[Any, tuple[machine.MachineCode, Array, int]] = {}
+        self._compiled: dict[Any, tuple[machine.MachineCode, list[int], int, Array]] = {}
+
+    @cached_property
+    def structure(self) -> "_Structure":
+        """Equal for two formulas that differ at most in the values of their constants."""
+        return _Structure(self)
+
+    def constants(self, slots: Sequence[int]) -> Array:
+        """The values of the constants in these slots of the tape."""
+        steps, first = self.tape.steps, self.tape.size
+        return np.array([steps[slot - first][1] for slot in slots])
 
     def link(self, inputs: Sequence[Array], outputs: Sequence[Array], optimised: bool) -> "Linked":
         """Compile it, and tie it to these arrays. Within a row, no output may overlap an input.
@@ -40,15 +50,12 @@ class Formula:
         in_lanes, size = element == lanes.ELEMENT, element.itemsize
         spread = tuple(a.shape[-1] > 1 and a.strides[-1] != size for a in (*inputs, *outputs))
         if (key := (spread, optimised, in_lanes)) not in self._compiled:
-            code, slots, workspace_size = _code_of(_Structure(self), *key)
-            steps, first = self.tape.steps, self.tape.size
-            constants = np.array([steps[slot - first][1] for slot in slots])
-            self._compiled[key] = code, constants, workspace_size
-        code, numbers, workspace_size = self._compiled[key]
+            code, slots, workspace_size = _code_of(self.structure, *key)
+            self._compiled[key] = code, slots, workspace_size, self.constants(slots)
+        code, slots, workspace_size, numbers = self._compiled[key]
         own = [numbers, np.zeros(workspace_size)]
-        return Linked(
-            code, [*(map(lanes.in_every_lane, own) if in_lanes else own), *inputs, *outputs]
-        )
+        arrays = [*(map(lanes.in_every_lane, own) if in_lanes else own), *inputs, *outputs]
+        return Linked(code, slots, arrays)
 
     def bind(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> Callable[[], None]:
         """A function that works the formula out once, from these vectors into those."""
@@ -69,10 +76,10 @@ class _Structure:
     """A formula apart from the values of its constants. New parameters seldom change it."""
 
     def __init__(self, formula: Formula) -> None:
-        self.formula, tape = formula, formula.tape
+        self.tape = tape = formula.tape
+        self.sizes = tuple(formula.input_sizes), tuple(formula.output_sizes)
         steps = tuple(None if step[0] == "constant" else step for step in tape.steps)
-        sizes = tuple(formula.input_sizes), tuple(formula.output_sizes)
-        self._key = steps, tuple(tape.outputs), sizes
+        self._key = steps, tuple(tape.outputs), self.sizes
 
     def __hash__(self) -> int:
         return hash(self._key)
@@ -86,17 +93,25 @@ def _code_of(
     structure: _Structure, spread: tuple[bool, ...], optimised: bool, in_lanes: bool
 ) -> tuple[machine.MachineCode, list[int], int]:
     """The machine code, the slots of its constants, and the size of its workspace."""
-    formula, kind = structure.formula, lanes.LaneAssembly if in_lanes else Assembly
-    assembly = kind(formula.tape, formula.input_sizes, formula.output_sizes, spread, optimised)
+    kind = lanes.LaneAssembly if in_lanes else Assembly
+    assembly = kind(structure.tape, *structure.sizes, spread, optimised)
     return machine.compiled(assembly.text, optimised), assembly.constants, assembly.workspace_size
 
 
 class Linked:
     """Machine code, with the table that tells it where its arrays are."""
 
-    def __init__(self, code: machine.MachineCode, arrays: Sequence[Array]) -> None:
+    def __init__(
+        self, code: machine.MachineCode, slots: Sequence[int], arrays: Sequence[Array]
+    ) -> None:
+        """The first of the `arrays` holds the constants, which come from these `slots`."""
+        self._slots = slots
         self.code, self._arrays = code, arrays  # kept alive, since the table has only addresses
         self.table = np.array([(*row_addresses(a), a.strides[-1]) for a in arrays], dtype=np.int64)
+
+    def set_constants(self, lane: int, formula: Formula) -> None:
+        """Give one lane the constants of a formula that has the same structure."""
+        lanes.lane(self._arrays[0], lane)[:] = formula.constants(self._slots)
 
 
 def row_addresses(array: Array) -> tuple[int, int]:

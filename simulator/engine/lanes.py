@@ -5,7 +5,8 @@ LLVM splits the vectors to fit the processor. Each lane's result is, to the bit,
 """
 
 import re
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -19,6 +20,7 @@ _TYPE = re.compile(r"\b(double|i1|i32)\b")
 _LITERAL = re.compile(r"(?<=[ \[])(0x\w+|-?\d\.0|true)\b")
 _NUMBERS = f"<{LANES} x double>"
 _CACHE_LINE = 64  # bytes
+T = TypeVar("T")
 
 
 def zeros(*shape: int) -> Any:
@@ -32,6 +34,11 @@ def zeros(*shape: int) -> Any:
 def lane(array: Any, number: int) -> Array:
     """One lane of an array for lanes, as a view with the same shape."""
     return np.asarray(array["lanes"][..., number])
+
+
+def filled_up(flights: Sequence[T]) -> list[T]:
+    """One item for each lane. A spare lane repeats the last flight."""
+    return [*flights, *[flights[-1]] * (LANES - len(flights))]
 
 
 def in_every_lane(values: Array) -> Any:

@@ -14,7 +14,7 @@ from erocket.solvers.timing import Grid
 
 _MOST_STEPS = 8192
 _LEAST_STEPS = 256
-_MOST_NUMBERS = 2**18  # in all arrays together, so that they stay in the processor's cache
+_MOST_NUMBERS = 2**19  # in all arrays together, so that they stay in the processor's cache
 
 
 class Chunk(ABC):
@@ -45,6 +45,9 @@ class Chunk(ABC):
         self.states = np.empty((self.capacity + 1, model.size))
         self.has_states = True
         """False if only the first and the last state were stored. None between has blown up."""
+        self.is_from_lanes = False
+        """True if `SideBySide` has taken the steps. It has then checked that nothing has blown up,
+        and has put the signals at `Recorder.place_for`."""
         self.rows = self._by_columns(taps.width)
         """The tapped signals of each step, as `Taps` lays them out."""
         self.objects: dict[int, list[Any]] = {w: [None] * self.capacity for w in taps.objects}
@@ -67,7 +70,8 @@ class Chunk(ABC):
     def is_within(self, limit: float) -> bool:
         """Whether no state or signal in the rows that are ready has blown up."""
         states = self.states[: self.ready if self.has_states else 1]
-        return is_within(states, limit) and is_within(self.rows[: self.ready], limit)
+        rows = self.rows[: 0 if self.is_from_lanes else self.ready]
+        return is_within(states, limit) and is_within(rows, limit)
 
     def sample(self, row: int) -> Sample:
         return Sample(float(self.times[row]), self.states[row].copy(), self.given(row))
@@ -79,6 +83,7 @@ class Chunk(ABC):
     def move_on(self) -> None:
         """Begin the next chunk, from the state in which this full one ends."""
         self.first, self.ready, self.has_states = self.first + self.capacity, 0, True
+        self.is_from_lanes = False
         self.times = self._grid.times(self._row_numbers + self.first)
         self.states[0] = self.states[-1]
 

@@ -88,7 +88,7 @@ class Simulation:
         network.check()
         self._plan(network, settings, run_state)
         self._start(network, settings, run_state)
-        self._layout = layout_of(network)
+        self.layout = layout_of(network)
         self.model = Model(
             network,
             self._conditions,
@@ -149,7 +149,7 @@ class Simulation:
         else:
             self._plan(network, settings, run_state)
             self._start(network, settings, run_state)
-            if layout_of(network) != self._layout:
+            if layout_of(network) != self.layout:
                 return False
             if reads_first_values(network):
                 network.renew_samples()
@@ -210,6 +210,10 @@ class Simulation:
             self._first = solver.start()
             while settings.verify and self._verify([self._first], started=False):
                 self._first = solver.start()
+
+    def place_for_signals(self) -> Array:
+        """Where `SideBySide` must put the signals of the next chunk."""
+        return self._recorder.place_for(self.solver.chunk)
 
     def chunk_by_chunk(self) -> Iterator[bool]:
         """The second part. It takes the steps, and yields True before each further chunk."""

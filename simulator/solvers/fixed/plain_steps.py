@@ -1,11 +1,12 @@
 """Takes plain steps, which hold no edge or event: in batches if they are compiled, else singly."""
 
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from erocket.contracts import Array
-from erocket.engine.batch import Batch, Stage
+from erocket.engine.batch import Batch, Copy, Stage
 from erocket.model.model import Model
 from erocket.model.routine import WouldRaise
 from erocket.solvers.chunk import is_within
@@ -33,18 +34,27 @@ class Batched:
     def __init__(self, stages: Stages, chunk: FixedChunk, events: Events) -> None:
         self._chunk, self._events, self._guards = chunk, events, stages.guards
         self._checks = np.zeros((chunk.capacity, stages.checks))
-        self.stages, arrays = stages, (chunk.feeds, chunk.rows, chunk.lines, self._checks)
-        self._tasks = stages.tasks(*arrays, chunk.states)
-        self._batch = Batch(self._tasks)
-        self._state = np.zeros((2, chunk.states.shape[1]))
-        self._in_place = None
-        if not (chunk.needs_states or stages.guards):
-            self._in_place = Batch(stages.tasks(*arrays, self._state, in_place=True))
+        self.stages, self._state = stages, np.zeros((2, chunk.states.shape[1]))
         self._length = _SHORT_BATCH if self._guards else chunk.capacity
+
+    # Each batch is linked when it is first used. A flight in the lanes may need neither.
+    @cached_property
+    def _batch(self) -> Batch:
+        return Batch(self._tasks(self._chunk.states))
+
+    @cached_property
+    def _in_place(self) -> Batch:
+        return Batch(self._tasks(self._state, in_place=True))
+
+    def _tasks(self, states: Array, in_place: bool = False) -> list[Stage | Copy]:
+        chunk = self._chunk
+        return self.stages.tasks(
+            chunk.feeds, chunk.rows, chunk.lines, self._checks, states, in_place
+        )
 
     def run(self, row: int, stop: int) -> int:
         chunk = self._chunk
-        if self._in_place and (row, stop) == (0, chunk.count):
+        if not (chunk.needs_states or self._guards) and (row, stop) == (0, chunk.count):
             # Storing the state of every step takes a large model longer than its arithmetic. So
             # that is done only if the chunk must be taken again, to find where it went wrong.
             self._state[:] = chunk.states[0]
@@ -63,7 +73,7 @@ class Batched:
 
     def first_samples(self) -> Array | None:
         """The digital states after sampling the first row, or None if a block would raise."""
-        sampling = self._tasks[0]
+        sampling = self._tasks(self._chunk.states)[0]
         assert isinstance(sampling, Stage)
         Batch([Stage(sampling.formula, sampling.reads, sampling.writes)]).run(0, 1)
         return None if self._checks[0].any() else sampling.writes[0][0]

@@ -1,6 +1,7 @@
 """A compiled step cut into stages, so that a batch runs a large tick only when it is due."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -45,6 +46,21 @@ class Stages:
         self.checks = len(checks) + sum(bool(routine.graph.failures) for routine in apart)
         """The number of columns that say if a step was plain: the guards' levels at its start,
         those at its end, and then for each stage whether a block would have raised an error."""
+
+    @property
+    def formulas(self) -> list[Formula]:
+        """The formulas, in the order of the `tasks`."""
+        sampling = [] if self._step.sampling is None else [self._step.sampling.formula]
+        return [*sampling, self._main, *(routine.formula for routine in self._ticks)]
+
+    def is_like(self, other: "Stages") -> bool:
+        """Whether two steps differ at most in the values of their constants."""
+        return other is self or self._form() == other._form()
+
+    def _form(self) -> list[Any]:
+        ticks = [(tick.due, tick.states) for tick in self._step.ticks]
+        places = self._digital, self._sampling_due, self._written, ticks
+        return [places, *(formula.structure for formula in self.formulas)]
 
     def tasks(
         self,

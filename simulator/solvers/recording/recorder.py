@@ -40,6 +40,12 @@ class Recorder:
         self.limit_use = LimitUse(model.limits, grid)
         self.divergence: Diverged | None = None
 
+    def place_for(self, chunk: Chunk) -> Array:
+        """Where to put a whole chunk's signals: straight into the log, unless that is thinned."""
+        if self.log_every == 1:
+            return self._signals[chunk.first : chunk.first + chunk.count]
+        return chunk.rows[: chunk.count, : self._signals.shape[1]]
+
     def take(self, chunk: Chunk) -> int:
         """Log the rows of the chunk that are ready, up to any blow-up. Returns how many."""
         count, largest = chunk.ready, self._largest
@@ -76,7 +82,8 @@ class Recorder:
         due = slice(-chunk.first % self.log_every, count, self.log_every)
         end = self._count + len(range(count)[due])
         self._states[self._count : end] = chunk.states[due, : self._states.shape[1]]
-        self._signals[self._count : end] = chunk.rows[due, : self._signals.shape[1]]
+        if not (chunk.is_from_lanes and self.log_every == 1):
+            self._signals[self._count : end] = chunk.rows[due, : self._signals.shape[1]]
         for wire, values in chunk.objects.items():
             self._objects[wire][self._count :] = values[due]
         self._count, self.last_step, self._last_time = end, chunk.first + count - 1, None

@@ -1,7 +1,7 @@
-"""Flies several seeds of one built model abreast: at once, in the lanes of `engine.lanes`."""
+"""Flies several flights on built models abreast: at once, in the lanes of `engine.lanes`."""
 
 import copy
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from erocket.runs.flight import Flight, notes_of_warnings
 from erocket.solvers.fixed.side_by_side import SideBySide
 from erocket.solvers.fixed.solver import FixedStep
+from erocket.solvers.simulation import Simulation
 
 # A smaller step takes less time than moving its numbers into the lanes and out again.
 _FEWEST_OPERATIONS = 80
@@ -21,7 +22,7 @@ class Unsuited(Exception):
 
 
 def suits(flight: Flight) -> bool:
-    """Whether other seeds of this finished flight can be flown abreast, and gain by it."""
+    """Whether more flights like this finished one can be flown abreast, and gain by it."""
     solver = flight.simulation.solver
     logged = solver.grid.steps * solver.taps.signal_width / flight.settings.log_every
     if logged > _MOST_LOGGED or not isinstance(solver, FixedStep):
@@ -30,51 +31,57 @@ def suits(flight: Flight) -> bool:
     return stages is not None and stages.operations >= _FEWEST_OPERATIONS
 
 
-class Abreast:
-    """Flies copies of one Flight that differ only in their seeds.
+def started(flight: Flight, seed: int, seed_only: bool) -> tuple[Flight, list[str]]:
+    """A copy of the Flight that is ready for its first step, and the warnings so far.
 
-    The blocks must all be erocket's or bdsim's own. A seed can then change only their noise, their
-    initial states and the step's constants. The lanes share those constants, so `fly` raises
-    Unsuited if they differ.
+    The blocks must all be erocket's or bdsim's own. Copies share their Flight's blocks, so those
+    that fly together must differ in their seeds alone. See `Simulation.restart` for `seed_only`.
     """
+    settings = replace(flight.settings, seed=seed, verify=False, check_accuracy=False)
+    with notes_of_warnings() as warned, flight.restarted(settings, seed_only) as fits:
+        if not fits:
+            raise Unsuited
+        flight = copy.copy(flight)
+        flight.simulation = simulation = copy.copy(flight.simulation)
+        simulation.begin()
+        assert isinstance(simulation.solver, FixedStep)
+        simulation.solver.feed.keep_noise()
+        # The solver must compile its step now, before the next seed changes the blocks.
+        simulation.solver.stages_for_lanes()
+    return flight, warned
 
-    def __init__(self, flight: Flight) -> None:
-        self._flight = flight
+
+class Abreast:
+    """Flies simulations that have been `started` to their ends."""
+
+    def __init__(self) -> None:
         self._steps: SideBySide | None = None
 
-    def fly(self, seeds: Sequence[int]) -> list[tuple[Flight, list[str]]]:
-        """For each seed, a flown copy of the Flight, and the warnings of its start."""
-        started = [self._started(seed) for seed in seeds]
-        flying: dict[Any, Iterator[bool]] = {
-            flight.simulation.solver: flight.simulation.chunk_by_chunk() for flight, _ in started
-        }
-        stages, *others = {solver.stages_for_lanes() for solver in flying}
-        if others or stages is None:
-            raise Unsuited
-        if self._steps is None or self._steps.stages is not stages:
-            self._steps = SideBySide(stages, next(iter(flying)))
+    def fly(self, simulations: Sequence[Simulation]) -> None:
+        steps = self._loaded_with(simulations)
+        flights = [simulation.chunk_by_chunk() for simulation in simulations]
         with np.errstate(all="ignore"), notes_of_warnings() as notes:
-            while flying:
-                self._steps.fill(list(flying))
-                flying = {solver: rest for solver, rest in flying.items() if next(rest, False)}
+            while flights:
+                if steps is not None and len(flights) == len(simulations):
+                    solvers: list[Any] = [simulation.solver for simulation in simulations]
+                    steps.fill(solvers, [each.place_for_signals() for each in simulations])
+                flights = [flight for flight in flights if next(flight, False)]
         if notes:  # a warning cannot be traced to one of the flights
             raise Unsuited
-        return started
 
-    def _started(self, seed: int) -> tuple[Flight, list[str]]:
-        """A copy of the Flight that is ready for its first step, and the warnings so far."""
-        settings = replace(self._flight.settings, seed=seed, verify=False, check_accuracy=False)
-        with (
-            notes_of_warnings() as warned,
-            self._flight.restarted(settings, seed_only=True) as fits,
+    def _loaded_with(self, simulations: Sequence[Simulation]) -> SideBySide | None:
+        """The lanes, ready for these flights. None if each flight must take its own steps."""
+        solvers: list[Any] = [simulation.solver for simulation in simulations]
+        first, *_ = every = [solver.stages_for_lanes() for solver in solvers]
+        models = {each.model for each in simulations}
+        # A seed may have changed a constant in a model that other seeds are to fly on too.
+        if None in every or len(set(every)) > len(models):
+            raise Unsuited
+        if not all(first.is_like(stages) for stages in every) or any(
+            each.layout != simulations[0].layout for each in simulations
         ):
-            if not fits:
-                raise Unsuited
-            flight = copy.copy(self._flight)
-            flight.simulation = simulation = copy.copy(flight.simulation)
-            simulation.begin()
-            assert isinstance(simulation.solver, FixedStep)
-            simulation.solver.feed.keep_noise()
-            # The solver must compile its step now, before the next seed changes the blocks.
-            simulation.solver.stages_for_lanes()
-        return flight, warned
+            return None
+        if self._steps is None or not self._steps.fits(first, solvers[0]):
+            self._steps = SideBySide(first, solvers[0])
+        self._steps.load(every)
+        return self._steps

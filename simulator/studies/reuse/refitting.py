@@ -137,6 +137,10 @@ class Refitter:
         last = self._last_changes
         return list(changes) == list(last) and not (_moved(last, changes) or self._may_remember())
 
+    @property
+    def has_users_blocks(self) -> bool:
+        return self._wired.has_users_blocks
+
     def was_faithful(self) -> bool:
         """Whether the flight that has just ended is sure to equal one on a new model.
 

@@ -1,11 +1,11 @@
 """Flies one diagram many times, with its model built once."""
 
 import random
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import takewhile
+from itertools import pairwise, takewhile
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from erocket.errors import UsageError
 from erocket.runs.flight import Flight, fly_new_model, notes_of_warnings
 from erocket.runs.options import Options
 from erocket.runs.record import Run
-from erocket.studies.reuse.abreast import Abreast, Unsuited, suits
+from erocket.studies.reuse.abreast import Abreast, Unsuited, started, suits
 from erocket.studies.reuse.checkpoint import Checkpoint
 from erocket.studies.reuse.fingerprint import Fingerprint, fingerprint
 from erocket.studies.reuse.refitting import Refit, Refitter, recording
@@ -28,6 +28,8 @@ _MOST_FAILURES = 3  # running; then refitting is tried only now and then
 # Tying a step to the lanes takes as long as several flights, and so is done only once many flights
 # share it. Fewer than three flights in the lanes are no quicker than one after the other.
 _ALIKE_BEFORE_LANES, _FEWEST_ABREAST = 8, 3
+
+_Model = tuple[Flight, Refitter]
 
 
 class Series:
@@ -42,11 +44,16 @@ class Series:
 
     def __init__(self, diagram: Diagram) -> None:
         self._diagram = diagram
-        self._kept: tuple[Flight, Refitter] | None = None
+        self._kept: _Model | None = None
+        self._spares = deque[_Model](maxlen=LANES - 1)
+        """Earlier models that passed their check. Flights with other parameters need one each to
+        fly abreast, and the checks have built these anyway."""
         self._refits = Counter[Refit]()
+        self._latest = Refit.NOTHING
+        """How the latest flight was refitted."""
         self._failures = 0
         self._may_keep = self._may_fly_abreast = True
-        self._abreast: Abreast | None = None
+        self._abreast, self._suits_lanes = Abreast(), False
         self._alike = 0
         """How many flights in a row have differed only in their seeds."""
         with diagram.neighbours.importable():
@@ -69,40 +76,64 @@ class Series:
                 self._restore_shared()
             self._failures += kept is not None and expected is None
             try:
-                return self._afresh(options, expected)
+                run = self._afresh(options, expected)
+                if kept and expected and self._kept and self._suits_lanes:
+                    self._spares.append(kept)
+                return run
             finally:
                 self._restore_shared()
 
     def fly_abreast(self, flights: Sequence[Options]) -> list[Run | None]:
-        """Fly up to `LANES` flights at once, if they differ from the last in their seeds alone.
+        """Fly up to `LANES` flights at once, if that can be done.
 
         Each flight that is given as None, or left out at the end, must be flown with `fly`.
         """
-        if self._kept is None or self._abreast is None or self._alike < _ALIKE_BEFORE_LANES:
-            return []
-        (_, refitter), done = self._kept, self._refits[Refit.NOTHING]
-        is_alike = (not each.accuracy and refitter.fits(each.changes) for each in flights[:LANES])
-        count = len(list(takewhile(bool, is_alike)))
+        models = self._models_for(list(takewhile(lambda each: not each.accuracy, flights[:LANES])))
         # Stop before a flight that is due to be checked against a new build.
-        count = next((n for n in range(count) if _is_checked(done + n + 1)), count)
-        if count < _FEWEST_ABREAST:
+        done = self._refits[self._latest]
+        del models[next((n for n in range(LANES) if _is_checked(done + n + 1)), LANES) :]
+        if len(models) < _FEWEST_ABREAST:
             return []
-        runs: list[Run | None] = []
         with self._diagram.neighbours.importable():
             try:
-                flown = self._abreast.fly([each.seed for each in flights[:count]])
-                for (flight, warned), options in zip(flown, flights, strict=False):
-                    run = flight.result(flight.simulation.history(), warned, options)
-                    # The user's metrics may have left something that the next flight would find.
-                    if self._restore_shared() or not refitter.fits(options.changes):
-                        raise Unsuited
-                    is_sound = run.status.sound and flight.simulation.can_be_reused
-                    runs.append(run if is_sound else None)
+                runs = self._flown_abreast(list(zip(models, flights, strict=False)))
             except (Exception, SystemExit):  # whatever went wrong, `fly` reports it properly
                 self._restore_shared()
                 self._kept, self._may_fly_abreast = None, False
                 return []
-        self._refits[Refit.NOTHING] += count
+        self._refits[self._latest] += len(runs)
+        return runs
+
+    def _models_for(self, flights: list[Options]) -> list[_Model]:
+        """A model for each of the first flights, as far as they gain by flying abreast."""
+        if self._kept is None or not self._suits_lanes:
+            return []
+        refitter = self._kept[1]
+        if self._alike >= _ALIKE_BEFORE_LANES:
+            return [self._kept for _ in takewhile(lambda o: refitter.fits(o.changes), flights)]
+        # If some flights share their values, one model would need fewer refits than several.
+        all_differ = all(a.changes != b.changes for a, b in pairwise(flights))
+        if self._latest is not Refit.NOTHING and all_differ and len(self._spares) == LANES - 1:
+            return [self._kept, *self._spares][: len(flights)]
+        return []
+
+    def _flown_abreast(self, flights: list[tuple[_Model, Options]]) -> list[Run | None]:
+        begun = []
+        for (flight, refitter), options in flights:
+            seed_only = refitter.fits(options.changes)
+            refitter.refit(options.changes)
+            begun.append(started(flight, options.seed, seed_only))
+            if self._restore_shared():
+                raise Unsuited
+        self._abreast.fly([flight.simulation for flight, _ in begun])
+        runs: list[Run | None] = []
+        for (flight, warned), ((_, refitter), options) in zip(begun, flights, strict=True):
+            run = flight.result(flight.simulation.history(), warned, options)
+            # The user's metrics may have left something that the next flight would find.
+            is_clean = not self._restore_shared() and refitter.fits(options.changes)
+            if not (is_clean and flight.simulation.can_be_reused):
+                raise Unsuited
+            runs.append(run if run.status.sound else None)
         return runs
 
     def _restore_shared(self) -> bool:
@@ -120,6 +151,7 @@ class Series:
         """The run; or, if a check is due, the refitted model and how often that was done."""
         seed_only = refitter.fits(options.changes)
         how = refitter.refit(options.changes)
+        self._latest = how
         self._refits[how] = count = self._refits[how] + 1
         self._alike = self._alike + 1 if how is Refit.NOTHING else 0
         settings = replace(flight.settings, seed=options.seed, verify=False)
@@ -147,8 +179,11 @@ class Series:
                     "be wrong. Take its random values from --vary, and keep nothing between runs."
                 )
             return run
-        self._kept = flight, Refitter(self._diagram, flight, options.changes)
-        self._abreast = Abreast(flight) if self._may_fly_abreast and suits(flight) else None
+        refitter = Refitter(self._diagram, flight, options.changes)
+        self._kept = flight, refitter
+        self._suits_lanes = (
+            self._may_fly_abreast and not refitter.has_users_blocks and suits(flight)
+        )
         return run
 
 

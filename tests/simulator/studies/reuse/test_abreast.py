@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 
 from erocket import blocks, diagram
+from erocket.engine import lanes
 from erocket.engine.machine import many_flights
+from erocket.engine.unpacking import unpack
 from erocket.runs.flight import fly
 from erocket.runs.options import Options
+from erocket.solvers.fixed.side_by_side import SideBySide
 from erocket.studies.reuse import abreast, series
 from erocket.wiring.files.loading import load_diagram
 
@@ -73,8 +76,75 @@ def test_a_flight_that_blows_up_leaves_the_others_sound():
     assert [run is None for run in runs] == [True, True, False, False]
 
 
-def test_flights_with_other_values_are_not_flown_abreast():
+def test_flights_with_other_values_do_not_share_one_model():
     flights = series.Series(walk)
     flights.fly(Options(accuracy=False, changes={"growth": 0.0}))
     other = Options(accuracy=False, changes={"growth": 0.1})
     assert flights.fly_abreast([other] * 4) == []
+
+
+@pytest.fixture
+def with_other_values(monkeypatch):
+    """Flies 4 flights, whose checks leave the spare models, and then the rest as a worker does.
+
+    Returns how many flights were in the lanes. Each is compared with the same on a new model.
+    """
+    monkeypatch.setattr(series, "_ALIKE_BEFORE_LANES", 8)
+    monkeypatch.setattr(series, "_FIRST_CHECKS", (1, 2, 3))
+    in_lanes, fill = set(), SideBySide.fill
+
+    def counting(self, solvers, logs):
+        fill(self, solvers, logs)
+        in_lanes.update(solver for solver in solvers if solver.chunk.is_from_lanes)
+
+    monkeypatch.setattr(SideBySide, "fill", counting)
+
+    def flown(source, every, **options):
+        loaded, runs = load_diagram(source), []
+        flights = series.Series(loaded)
+        planned = [
+            Options(seed=seed, accuracy=False, changes=changes, **options)
+            for seed, changes in enumerate(every)
+        ]
+        with many_flights():
+            while rest := planned[len(runs) :]:
+                together = zip(flights.fly_abreast(rest) or [None], rest, strict=False)
+                runs += [flights.fly(each) if run is None else run for run, each in together]
+        for run, each in zip(runs, planned, strict=True):
+            alone = fly(loaded, each)
+            np.testing.assert_array_equal(list(run.values()), list(alone.values()))
+            for fact in ("status", "notes", "metrics", "parameters"):
+                assert getattr(run, fact) == getattr(alone, fact)
+        return len(in_lanes)
+
+    return flown
+
+
+@pytest.mark.parametrize("name", ["x_d", "guidance:k_x", "vehicle:mass", "gps:variance"])
+def test_each_lane_has_its_own_values(with_other_values, name):
+    values = np.random.default_rng(0).uniform(0.01, 2, 8).tolist()
+    assert with_other_values("tracking_2d", [{name: value} for value in values], time=0.5) == 4
+
+
+def test_each_lane_takes_an_edge_and_a_blow_up_with_its_own_values(with_other_values):
+    growths = [0.1, 0.2, 0.3, 0.4, 0.5, 1e3, 2e3, 0.6]
+    every = [{"growth": growth, "edge": 9.0005 + index} for index, growth in enumerate(growths)]
+    assert with_other_values(walk, every) == 4
+
+
+def test_a_value_that_changes_the_form_of_the_step_is_flown_outside_the_lanes(with_other_values):
+    # The tape keeps equal constants once, and k_2 is 1.
+    every = [{"k_1": value} for value in (2.1, 2.2, 2.3, 2.4, 2.5, 1.0, 2.6, 2.7)]
+    assert with_other_values("tracking_2d", every, time=0.5) == 0
+
+
+def test_the_lanes_are_unpacked_with_their_largest_number():
+    source = lanes.zeros(3, 7).T[:5]
+    source["lanes"] = np.random.default_rng(0).normal(size=source["lanes"].shape)
+    targets = [np.zeros((9, 3), order="F")[2:7] for _ in range(lanes.LANES)]
+    assert unpack(source, targets) == abs(source["lanes"]).max()
+    np.testing.assert_array_equal(np.stack(targets, axis=-1), source["lanes"])
+    source["lanes"][4, 1, 2] = -np.nan
+    assert np.isnan(unpack(source, targets))
+    with pytest.raises(ValueError, match="do not fit"):
+        unpack(source, [target[1:] for target in targets])
