@@ -290,6 +290,7 @@ def surface():
         "block attributes": {
             f"{name}.{attribute}": text
             for name in blocks.__all__
+            if name not in ("CCode", "FMU")  # their attributes come from the file that they load
             for attribute, text in block_attributes(name).items()
         },
         "diagrams": {name: diagram_names(name) for name in shipped_names()},
