@@ -46,7 +46,7 @@ from erocket.cli.options import (
 )
 from erocket.cli.repeats import refuse_repeated_options
 from erocket.errors import UsageError, describe, location_of
-from erocket.runs.names import expanded
+from erocket.files import expanded
 
 if TYPE_CHECKING:
     from erocket.wiring.definition import Diagram

@@ -8,8 +8,7 @@ from threading import Thread
 
 from erocket.cli.files import copy_layout
 from erocket.errors import UsageError
-from erocket.runs.folders import write_whole
-from erocket.runs.names import expanded
+from erocket.files import expanded, write_whole
 from erocket.wiring.files.loading import locate, shipped, split_source
 
 EMPTY = '''\

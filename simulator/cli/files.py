@@ -9,9 +9,8 @@ from pathlib import Path
 from erocket.cli.shell import command_line
 from erocket.cli.terminal import warn
 from erocket.errors import UsageError
+from erocket.files import portable, write_whole
 from erocket.runs.flight import check_flight
-from erocket.runs.folders import write_whole
-from erocket.runs.names import portable
 from erocket.runs.options import Options
 from erocket.wiring.building import Build
 from erocket.wiring.files.loading import (

@@ -8,11 +8,11 @@ from typing import Any
 from erocket.cli.summary import exit_status, summarise
 from erocket.cli.terminal import present, progress
 from erocket.errors import UsageError
+from erocket.files import expanded, file_stems, write_whole
 from erocket.plotting.style import can_open_windows
 from erocket.runs import storage
 from erocket.runs.flight import fly
-from erocket.runs.folders import OutputFolder, write_whole
-from erocket.runs.names import expanded, file_stems
+from erocket.runs.folders import OutputFolder
 from erocket.runs.options import Options
 from erocket.runs.record import Run
 from erocket.runs.rockets import motion_of

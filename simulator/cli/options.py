@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from erocket.runs.names import expanded
+from erocket.files import expanded
 
 if TYPE_CHECKING:
     from erocket.runs.options import Options

@@ -10,8 +10,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from erocket.files import file_stems
 from erocket.runs.folders import spreadsheet_text
-from erocket.runs.names import file_stems
 
 _QUIET_START = 0.7  # s; work that ends sooner shows no progress
 _PLAIN_INTERVAL = 5.0  # s between lines of progress, when the output is not a terminal

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from erocket.drawing.layout import Layout, layout_path
 from erocket.editor.layout_file import LayoutFile
 from erocket.errors import UsageError
-from erocket.runs.folders import write_whole
+from erocket.files import write_whole
 
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8",

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from erocket.drawing.layout import FORMAT, Layout
 from erocket.errors import UsageError
-from erocket.runs.folders import write_whole
+from erocket.files import write_whole
 
 
 class LayoutFile:

@@ -22,12 +22,12 @@ from erocket.exporting.names import prefix_for
 from erocket.exporting.parameters import parameters_of
 from erocket.exporting.trials import Trials
 from erocket.exporting.vectors import record
+from erocket.files import expanded, write_whole
 from erocket.model.guards import Action
 from erocket.model.model import Model
 from erocket.model.stock.flags import selects_by_flag
 from erocket.runs.flight import Flight, notes_of_warnings
-from erocket.runs.folders import OutputFolder, write_whole
-from erocket.runs.names import expanded
+from erocket.runs.folders import OutputFolder
 from erocket.runs.options import Options
 from erocket.solvers.fixed.tableaux import SOLVERS
 from erocket.wiring.definition import Diagram

@@ -10,14 +10,14 @@ import os
 import re
 import shutil
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock
 
 from erocket.errors import UsageError
-from erocket.runs.names import expanded
+from erocket.files import expanded, write_whole, writing
 from erocket.runs.recognition import recognised
 
 _LEDGER = ".erocket/files.json"
@@ -157,43 +157,6 @@ class OutputFolder:
                         stale.unlink()
             (ready / ".ledger").replace(self.path / _LEDGER)
         shutil.rmtree(ready, ignore_errors=True)
-
-
-@contextmanager
-def writing(path: Path, kept: str = "") -> Iterator[None]:
-    """Turn a failure to write into a UsageError. `kept` tells the user what was not lost."""
-    try:
-        yield
-    except OSError as error:
-        cure = "Make room, or write elsewhere."
-        # Windows raises PermissionError for a file that another program has open.
-        if isinstance(error, PermissionError):
-            named = (Path(str(name)) for name in (error.filename2, error.filename) if name)
-            path = next((file for file in named if file.parent == path and file.is_file()), path)
-            cure = "Close any spreadsheet or viewer that has it open, or write elsewhere."
-        message = f"Cannot write to {path}: {error.strerror or error}. {cure} {kept}"
-        raise UsageError(message.strip()) from error
-
-
-def write_whole(path: Path, content: bytes, last_check: Callable[[], None] = lambda: None) -> None:
-    """Write one file so that it is never seen half written.
-
-    `last_check` is called just before the file is replaced, and may raise to prevent that.
-    """
-    with writing(path, "The earlier file is whole." if os.path.lexists(path) else ""):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        part = path.with_name(f".{path.name}.{os.getpid()}.part")
-        try:
-            with part.open("wb") as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-            with suppress(FileNotFoundError):
-                shutil.copymode(path, part)
-            last_check()
-            part.replace(path)
-        finally:
-            part.unlink(missing_ok=True)
 
 
 def digest(path: Path) -> str:

@@ -11,8 +11,8 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from erocket.files import file_stems
 from erocket.runs.measuring import USUAL
-from erocket.runs.names import file_stems
 
 DPI = 130
 _CLAIMS = ["Claim", "Paper", "Ours", "Tolerance", "Reason", "Verdict"]

@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 
 from erocket.errors import UsageError, describe
+from erocket.files import file_stems
 from erocket.runs.folders import OutputFolder, digest, spreadsheet_text
-from erocket.runs.names import file_stems
 from erocket.runs.recognition import DPI, text_digest
 from erocket.runs.record import Run, Status, let_yaml_write_statuses
 from erocket.signals import Layout

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from erocket.drawing.layout import layout_path
 from erocket.errors import UsageError
-from erocket.runs.folders import write_whole
+from erocket.files import write_whole
 
 _LIBRARIES = "bdsim control erocket math matplotlib numpy pathlib scipy".split()
 

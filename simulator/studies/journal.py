@@ -20,9 +20,9 @@ from filelock import FileLock, Timeout
 
 from erocket.contracts import Array
 from erocket.errors import UsageError
-from erocket.runs.folders import spreadsheet_text, unguarded, write_whole, writing
+from erocket.files import expanded, write_whole, writing
+from erocket.runs.folders import spreadsheet_text, unguarded
 from erocket.runs.measuring import USUAL, in_order
-from erocket.runs.names import expanded
 from erocket.runs.recognition import plain_lines
 from erocket.runs.rockets import STEPPED_FIRST
 from erocket.studies.corrections import EDITION

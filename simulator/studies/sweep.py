@@ -12,8 +12,8 @@ from scipy.special import betaincinv
 
 from erocket.contracts import Array
 from erocket.errors import FlightWarning
+from erocket.files import expanded
 from erocket.runs.folders import OutputFolder
-from erocket.runs.names import expanded
 from erocket.runs.options import Options
 from erocket.runs.storage import plain, save_figures
 from erocket.solvers.checks.accuracy import TOLERATED

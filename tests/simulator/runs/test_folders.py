@@ -1,5 +1,5 @@
+from erocket.files import file_stems
 from erocket.runs.folders import OutputFolder
-from erocket.runs.names import file_stems
 
 
 def test_an_old_file_that_the_user_has_edited_is_not_removed(here):
