@@ -1,0 +1,237 @@
+"""Declares the commands that give results: flights, analyses, comparisons and studies."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from erocket.cli.options import (
+    AsJson,
+    Changes,
+    Cut,
+    DiagramName,
+    Engine,
+    Jobs,
+    LogColumns,
+    LogEvery,
+    LogStart,
+    NeededOut,
+    NoAccuracy,
+    NoNoise,
+    NoShow,
+    Out,
+    Require,
+    Runs,
+    Scheduler,
+    Seed,
+    Solver,
+    Step,
+    Time,
+    Vary,
+    changes_of,
+    columns_of,
+    option,
+    options_of,
+    seconds_of,
+)
+from erocket.errors import UsageError
+from erocket.files import expanded
+
+if TYPE_CHECKING:
+    from erocket.wiring.definition import Diagram
+
+script_diagram: list["Diagram"] = []
+"""Holds the diagram that a script passed to `main`, so that `run` need not load its file again."""
+
+
+def run(
+    diagram: DiagramName,
+    time: Time = None,
+    dt: Step = None,
+    solver: Solver = None,
+    engine: Engine = "auto",
+    seed: Seed = None,
+    no_noise: NoNoise = False,
+    no_accuracy: NoAccuracy = False,
+    changes: Changes = None,
+    log_every: LogEvery = 1,
+    require: Require = None,
+    cut: Cut = None,
+    out: Out = None,
+    mat: Annotated[bool, option("--mat", "With --out, also write signals.mat.")] = False,
+    no_show: NoShow = False,
+    watch: Annotated[bool, option("--watch", "Fly again whenever the file is saved.")] = False,
+    tune: Annotated[
+        list[str] | None,
+        option("--tune", "Sliders for these parameters, or for all.", "[NAME[=LOW:HIGH]]..."),
+    ] = None,
+    animate: Annotated[
+        str | None, option("--animate", "Play the flight, or save it as a GIF.", "[FILE.gif]")
+    ] = None,
+) -> None:
+    """Fly a diagram and show its scopes."""
+    options = options_of(locals())
+    from erocket.cli import flying
+
+    if [watch, tune is not None, animate is not None].count(True) > 1:
+        raise UsageError("Use one of --watch, --tune and --animate at a time.")
+    output = flying.Output(out, mat, show=not no_show)
+    source = script_diagram[0] if script_diagram and not watch else diagram
+    if watch:
+        from erocket.cli.watching import watch_diagram
+
+        watch_diagram(diagram, options, output)
+    elif tune is not None:
+        from erocket.cli.tuning import tune_diagram
+
+        tune_diagram(source, options, output, [name for name in tune if name])
+    else:
+        raise typer.Exit(flying.run_once(source, options, output, animate))
+
+
+def show(
+    folder: Annotated[Path, typer.Argument(metavar="DIR|LOG", parser=expanded)],
+    names: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[COLUMN]...", help="A log's columns or topics to plot."),
+    ] = None,
+    columns: LogColumns = None,
+    start: LogStart = None,
+    no_show: NoShow = False,
+) -> None:
+    """Open the scopes of a saved run, or list and plot the columns of a log."""
+    from erocket.cli.showing import is_bag_folder, show_log
+
+    is_missing_file = bool(folder.suffix) and not folder.exists()
+    if folder.is_file() or is_missing_file or is_bag_folder(folder):
+        seconds = seconds_of("--start", start)
+        show_log(folder, names or [], columns_of(columns), seconds, not no_show)
+    elif names or columns or start:
+        raise UsageError(
+            f"{folder} is not a log. To pick among a saved run's signals, name its signals.csv."
+        )
+    else:
+        from erocket.cli.flying import show_saved
+
+        show_saved(folder, show=not no_show)
+
+
+def analyze(
+    diagram: DiagramName,
+    changes: Changes = None,
+    cut: Cut = None,
+    time: Annotated[str | None, option("--time", "Take the sources at this time.", "S")] = None,
+    at: Annotated[str | None, option("--at", "Fly to this time, and do not trim.", "S")] = None,
+    block: Annotated[str | None, option("--block", "Give its own A, B, C and D.", "NAME")] = None,
+    as_json: AsJson = False,
+    out: Out = None,
+    no_show: NoShow = False,
+) -> None:
+    """Find the poles, margins, noise and controllability."""
+    from erocket.cli.analysing import report
+
+    asked = {"time": seconds_of("--time", time), "at": seconds_of("--at", at)}
+    question = {"cut": cut, "block": block, **asked}
+    raise typer.Exit(report(diagram, changes_of(changes), question, as_json, out, not no_show))
+
+
+def compare(
+    sources: Annotated[
+        list[str], typer.Argument(metavar="A B...", help="Diagrams, saved runs or logs.")
+    ],
+    time: Time = None,
+    dt: Step = None,
+    solver: Solver = None,
+    seed: Seed = None,
+    no_noise: NoNoise = False,
+    no_accuracy: NoAccuracy = False,
+    changes: Changes = None,
+    require: Require = None,
+    cut: Cut = None,
+    columns: LogColumns = None,
+    start: LogStart = None,
+    out: Out = None,
+    no_show: NoShow = False,
+) -> None:
+    """Overlay flights, beside a table of their metrics."""
+    options = options_of(locals())
+    from erocket.cli.comparing import compare_runs
+
+    sources = [str(expanded(s)) if s.startswith("~") else s for s in sources]
+    of_logs = columns_of(columns), seconds_of("--start", start)
+    raise typer.Exit(compare_runs(sources, options, seed is not None, out, not no_show, *of_logs))
+
+
+def sweep(
+    diagram: DiagramName,
+    out: NeededOut,
+    vary: Vary = None,
+    runs: Runs = 1,
+    seed: Seed = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    time: Time = None,
+    dt: Step = None,
+    solver: Solver = None,
+    engine: Engine = "auto",
+    no_noise: NoNoise = False,
+    no_accuracy: NoAccuracy = False,
+    changes: Changes = None,
+    log_every: LogEvery = 1,
+    require: Require = None,
+    cut: Cut = None,
+) -> None:
+    """Fly a grid or a Monte Carlo study, or go on with one."""
+    options = options_of(locals())
+    from erocket.cli.sweeping import run_study
+
+    run_study(diagram, options, vary or [], runs, out, jobs, scheduler)
+
+
+def optimize(
+    diagram: DiagramName,
+    free: Annotated[
+        list[str] | None, option("--free", "Parameters to search for.", "NAME=LOW:HIGH...")
+    ] = None,
+    minimize: Annotated[
+        str | None, option("--minimize", "The metric to minimise.", "METRIC")
+    ] = None,
+    maximize: Annotated[
+        str | None, option("--maximize", "The metric to maximise.", "METRIC")
+    ] = None,
+    require: Require = None,
+    cut: Cut = None,
+    vary: Vary = None,
+    runs: Runs = 1,
+    designs: Annotated[int | None, option("--designs", "Try at most N designs.", "N")] = None,
+    seed: Seed = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    time: Time = None,
+    dt: Step = None,
+    solver: Solver = None,
+    engine: Engine = "auto",
+    no_noise: NoNoise = False,
+    no_accuracy: NoAccuracy = False,
+    changes: Changes = None,
+    log_every: LogEvery = 1,
+    as_json: AsJson = False,
+    out: Out = None,
+    no_show: NoShow = False,
+) -> None:
+    """Find the parameters that meet the requirements best."""
+    options = options_of(locals())
+    from erocket.cli.optimizing import find_optimum
+    from erocket.studies.optimizing.optimizer import Search
+    from erocket.wiring.values import split_assignments
+
+    spans, spread = split_assignments(free or [], "--free"), split_assignments(vary or [], "--vary")
+    search = Search(diagram, options, spans, (minimize, maximize), spread, runs, designs)
+    raise typer.Exit(find_optimum(diagram, search, (jobs, scheduler), as_json, out, not no_show))
+
+
+def paper(out: NeededOut, changes: Changes = None) -> None:
+    """Reproduce every figure and number of the paper."""
+    from erocket.cli.reproducing import reproduce
+
+    raise typer.Exit(reproduce(changes_of(changes), out))
