@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from erocket.files import file_stems
-from erocket.runs.folders import spreadsheet_text
+from erocket.tables.escaping import spreadsheet_text
 
 _QUIET_START = 0.7  # s; work that ends sooner shows no progress
 _PLAIN_INTERVAL = 5.0  # s between lines of progress, when the output is not a terminal

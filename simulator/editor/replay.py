@@ -11,9 +11,9 @@ import numpy as np
 from erocket.editor.curves import FlightSignals, packed
 from erocket.editor.outline import Json
 from erocket.plotting.labels import axis_label
-from erocket.runs.folders import spreadsheet_text
 from erocket.runs.rockets import Blocks, motion_of
 from erocket.runs.storage import write_csv
+from erocket.tables.escaping import spreadsheet_text
 
 _FRAME_RATE = 50  # frames for each second of the flight
 _FEWEST_FRAMES, _MOST_FRAMES = 200, 4000

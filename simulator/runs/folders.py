@@ -7,7 +7,6 @@ write are never touched. A ledger in the folder lists the files that it did writ
 import hashlib
 import json
 import os
-import re
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -162,17 +161,6 @@ class OutputFolder:
 def digest(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def spreadsheet_text(text: str) -> str:
-    """Text for one CSV cell, which a spreadsheet will not take for a formula."""
-    line = " ".join(text.splitlines())
-    return f"'{line}" if line.lstrip().startswith(("=", "+", "-", "@")) else line
-
-
-def unguarded(cell: str) -> str:
-    """A cell without the apostrophe that `spreadsheet_text` put before it."""
-    return re.sub(r"^'(?=[=+@-])", "", cell)
 
 
 def _ledger_text(files: dict[str, dict[str, str]]) -> bytes:

@@ -16,10 +16,11 @@ import numpy as np
 
 from erocket.errors import UsageError, describe
 from erocket.files import file_stems
-from erocket.runs.folders import OutputFolder, digest, spreadsheet_text
+from erocket.runs.folders import OutputFolder, digest
 from erocket.runs.recognition import DPI, text_digest
 from erocket.runs.record import Run, Status, let_yaml_write_statuses
 from erocket.signals import Layout
+from erocket.tables.escaping import spreadsheet_text
 
 FORMAT = 1
 _PACKAGES = ("erocket", "bdsim", "casadi", "numpy", "scipy", "matplotlib")

@@ -21,13 +21,13 @@ from filelock import FileLock, Timeout
 from erocket.contracts import Array
 from erocket.errors import UsageError
 from erocket.files import expanded, write_whole, writing
-from erocket.runs.folders import spreadsheet_text, unguarded
 from erocket.runs.measuring import USUAL, in_order
 from erocket.runs.recognition import plain_lines
 from erocket.runs.rockets import STEPPED_FIRST
 from erocket.studies.corrections import EDITION
 from erocket.studies.design import Design
 from erocket.studies.workers.worker import BAND_POINTS, Result
+from erocket.tables.escaping import spreadsheet_text, unguarded
 
 FORMAT = 2
 _METRICS_OF_FORMAT_1 = list(USUAL[:9])
