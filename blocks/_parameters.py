@@ -9,8 +9,9 @@ Each parameter's meaning, unit and check stand once, in the body of the block's 
             super().__init__(nstates=1, **blockargs)
             self.declare(mean=mean)
 
-`declare` checks and stores the value. `help(Wind)`, the editor's forms and exported C headers all
-take their words from the declaration. The default stands in the signature of `__init__`.
+`declare` checks and stores the value. `help(Wind)`, the manual's reference, the editor's forms and
+exported C headers all take their words from the declaration. The default stands in the signature of
+`__init__`.
 """
 
 import inspect
@@ -74,13 +75,26 @@ def declarations_of(kind: type) -> dict[str, Declaration]:
 def _with_parameter_list(kind: type) -> str:
     """The class's docstring, with a list of its parameters put in before its example."""
     text, heading, example = inspect.cleandoc(kind.__doc__ or "").partition("\n\nExample:")
-    declarations, arguments = declarations_of(kind), _arguments_of(kind)
-    entries = []
-    for name in dict.fromkeys([*arguments, *declarations]):
-        declaration = declarations.get(name)
-        if declaration and (name in arguments or declaration.check):
-            entries.append(_entry(name, declaration, arguments.get(name)))
+    entries = [_entry(*each) for each in listed_parameters(kind)]
     return text + "\n\nParameters:\n" * bool(entries) + "\n".join(entries) + heading + example
+
+
+def listed_parameters(kind: type) -> list[tuple[str, Declaration, inspect.Parameter | None]]:
+    """The name, declaration and argument of each parameter that a user can give or set.
+
+    The argument is None if no `__init__` takes the parameter.
+    """
+    declarations, arguments = declarations_of(kind), _arguments_of(kind)
+    return [
+        (name, declarations[name], arguments.get(name))
+        for name in dict.fromkeys([*arguments, *declarations])
+        if name in declarations and (name in arguments or declarations[name].check)
+    ]
+
+
+def default_text(value: Any) -> str:
+    """A parameter's default as the help shows it, with six digits at most."""
+    return f"{value:g}" if isinstance(value, float) else str(value)
 
 
 def _arguments_of(kind: type) -> dict[str, inspect.Parameter]:
@@ -104,6 +118,5 @@ def _entry(name: str, declaration: Declaration, argument: inspect.Parameter | No
     if argument is None:
         text += " Only --set changes it."
     elif argument.default is not argument.empty and argument.default is not None:
-        shown = "g" if isinstance(argument.default, float) else ""
-        text += f" Default: {argument.default:{shown}}."
+        text += f" Default: {default_text(argument.default)}."
     return textwrap.fill(text, 96, initial_indent="    ", subsequent_indent="        ")

@@ -8,6 +8,7 @@ import json
 import os
 import re
 import shlex
+import shutil
 import signal
 import socket
 import subprocess
@@ -17,11 +18,8 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
-import typer.main
 from helpers import EROCKET, ROOT, SHIPPED, wait_for
 
-from erocket import blocks
-from erocket.cli.app import app
 from erocket.drawing.layout import Layout
 
 PAGES = {
@@ -80,11 +78,17 @@ def marks_of(page):
 @pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
 @pytest.mark.parametrize(
     "page",
-    [pytest.param(p, marks=marks_of(p)) for p in sorted(PAGES) if SAMPLE.search(PAGES[p])],
+    [
+        pytest.param(page, marks=marks_of(page))
+        for page in sorted(PAGES)
+        if SAMPLE.search(PAGES[page]) and page != "recipes.md"  # test_recipes.py runs that page
+    ],
 )
 def test_samples(page, cli, no_workers, request):
     if page != "paper.md":  # whose pictures other tests compare
         request.getfixturevalue("rough_pictures")
+    for example in ROOT.glob("docs/examples/*"):
+        shutil.copy(example, ".")
     with socket.create_server(("127.0.0.1", 0)) as free:
         text = PAGES[page].replace("8786", str(free.getsockname()[1]))
 
@@ -102,6 +106,8 @@ def test_samples(page, cli, no_workers, request):
         if words == ["paper", "--out", "paper"]:
             return request.getfixturevalue("paper")[0]
         outcome = cli(*words)
+        if words[0] == "import" and outcome.status == 1:  # the page shows a model with a gap
+            return outcome.out + outcome.err
         assert outcome.status == 0, outcome.err
         return outcome.out
 
@@ -129,16 +135,8 @@ def test_samples(page, cli, no_workers, request):
                     assert all(phrase in printed for phrase in expected), printed
 
 
-def test_the_reference_is_complete_and_its_ports_are_the_real_ones():
-    for name in blocks.__all__:
-        (row,) = re.findall(rf"^\| `{name}` \|(.*?)\|(.*?)\|", PAGES["blocks.md"], re.MULTILINE)
-        kind = getattr(blocks, name)
-        for listed, real in zip(row, (kind.inlabels, kind.outlabels), strict=True):
-            assert real is None or listed.strip() == ", ".join(real)
+def test_every_shipped_diagram_is_pictured():
     assert all(f"images/{name}.svg" in PAGES["diagrams.md"] for name in SHIPPED)
-    for name, command in typer.main.get_command(app).commands.items():
-        options = [o for parameter in command.params for o in parameter.opts if o.startswith("--")]
-        assert all(word in PAGES["commands.md"] for word in (name, *options))
 
 
 @pytest.mark.parametrize("page", sorted(PAGES))
@@ -148,6 +146,6 @@ def test_links_lead_somewhere(page):
         file, _, anchor = link.partition("#")
         assert (folder / file).exists()
         if anchor:
-            assert f"# {anchor.replace('-', ' ')}\n" in re.sub(
-                "[',.]", "", (folder / file).read_text("utf-8").lower()
-            )
+            text = ((folder / file).read_text("utf-8") if file else PAGES[page]).lower()
+            headings = re.findall(r"^#+ (.*)", text, re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings], link

@@ -1,0 +1,57 @@
+"""The reference in docs/reference/ is what the code says today, and leaves nothing out."""
+
+import re
+import runpy
+
+import pytest
+import typer.main
+from helpers import ROOT
+
+import erocket
+from erocket import blocks
+from erocket.cli.app import app
+
+FOLDER = ROOT / "docs/reference"
+
+
+@pytest.fixture(scope="module")
+def maker():
+    return runpy.run_path(str(ROOT / "docs/make_reference.py"))
+
+
+def section(page, heading):
+    """The text under a heading, up to the next heading."""
+    text = (FOLDER / page).read_text("utf-8")
+    return re.search(rf"^##+ {heading}\n(.*?)(?=^##|\Z)", text, re.MULTILINE | re.DOTALL)[1]
+
+
+def test_the_reference_is_not_stale(maker):
+    pages = maker["pages"]()
+    assert set(FOLDER.iterdir()) == set(pages)
+    stale = [path.name for path, text in pages.items() if path.read_text("utf-8") != text]
+    assert not stale, "Run `python docs/make_reference.py`, and commit the pages that it writes."
+
+
+def test_every_block_function_and_option_is_there():
+    for name in blocks.__all__:
+        listed = re.search(r"^Parameters:\n((?: .*\n)+)", getattr(blocks, name).__doc__, re.M)[1]
+        rows = re.findall(r"^\| `(\w+)` \|", section("blocks.md", name), re.MULTILINE)
+        assert rows == re.findall(r"^    (\w+)", listed, re.MULTILINE)
+    assert "| `lag` | Time constant of its response | s | `0.05` |" in section(
+        "blocks.md", "Gimbal"
+    )
+    for name in erocket.__all__:
+        section("functions.md", f"(?:class )?{name}")
+    for name, command in typer.main.get_command(app).commands.items():
+        flags = {flag for option in command.params for flag in option.opts if flag[0] == "-"}
+        text = section("commands.md", f"erocket {name}")
+        assert set(re.findall(r"^- `(--[\w-]+)", text, re.MULTILINE)) == flags
+
+
+def test_a_docstring_is_not_taken_for_markup(maker):
+    docstring = "Gives 2*a*b for x<y, as `a*b`. See docs/logs.md.\n\n    a = 1\n\n    b = 2\n\nEnd."
+    assert list(maker["paragraphs"](docstring)) == [
+        r"Gives 2\*a\*b for x&lt;y, as `a*b`. See [logs.md](../logs.md).",
+        "```python\na = 1\n\nb = 2\n```",
+        "End.",
+    ]
