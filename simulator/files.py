@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -51,6 +52,15 @@ def writing(path: Path, kept: str = "") -> Iterator[None]:
             cure = "Close any spreadsheet or viewer that has it open, or write elsewhere."
         message = f"Cannot write to {path}: {error.strerror or error}. {cure} {kept}"
         raise UsageError(message.strip()) from error
+
+
+def check_writable(path: Path) -> None:
+    """Raise UsageError before the work begins if this file could not be written after it."""
+    with writing(path):
+        if path.is_dir():
+            raise UsageError(f"{path} is a folder. Choose another name for the file.")
+        nearest = next(folder for folder in path.absolute().parents if folder.exists())
+        tempfile.TemporaryFile(dir=nearest).close()
 
 
 def write_whole(path: Path, content: bytes, last_check: Callable[[], None] = lambda: None) -> None:

@@ -6,5 +6,6 @@ and `sweeping` for `sweep`; `files` has the four small commands. Those modules a
 when their command runs, so `--help` is quick.
 
 Output is shared: `terminal` has tables, progress bars and figures, `summary` the report of one run,
-`shell` the commands that a user can paste, and `live` the windows of `--watch` and `--tune`.
+`publishing` the figures and tables for a document, `shell` the commands that a user can paste,
+and `live` the windows of `--watch` and `--tune`.
 """

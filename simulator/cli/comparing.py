@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from erocket.cli.differences import Differences
+from erocket.cli.publishing import Publication
 from erocket.cli.showing import is_bag_folder
 from erocket.cli.summary import exit_status, notes_of
 from erocket.cli.terminal import present, print_table, progress, warn, write_table
@@ -35,6 +36,7 @@ def compare_runs(
     show: bool,
     columns: Mapping[str, str],
     start: float | None,
+    publication: Publication,
 ) -> int:
     """Compare the sources, report the result, and return the worst exit status of the runs.
 

@@ -1,7 +1,7 @@
 """Declares the commands that list, make, check, draw, edit and convert diagram files."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -17,9 +17,6 @@ from erocket.cli.options import (
     path_option,
 )
 from erocket.files import expanded
-
-if TYPE_CHECKING:
-    pass
 
 
 def list_diagrams() -> None:

@@ -33,8 +33,22 @@ Changes = Annotated[
     list[str] | None, option("--set", "Set a diagram's parameter or block:param.", "NAME=VALUE")
 ]
 LogEvery = Annotated[int, option("--log-every", "Log every Nth step.", "N")]
-Out = Annotated[Path | None, path_option("--out", "Save the results here.", "DIR")]
+Out = Annotated[
+    Path | None,
+    path_option("--out", "Save the results here. A file's name means --figure or --table.", "DIR"),
+]
 NeededOut = Annotated[Path, path_option("--out", "Save the results here.", "DIR")]
+FigureFile = Annotated[
+    Path | None,
+    path_option("--figure", "Save the pictures for print, as .pdf, .svg or .png.", "FILE"),
+]
+Width = Annotated[
+    str | None, option("--width", "Of --figure, in cm, mm, in or pt. 8.8cm if not given.", "WIDTH")
+]
+TableFiles = Annotated[
+    list[str] | None,
+    option("--table", "Save the table as .csv, .md or .tex. May be repeated.", "FILE"),
+]
 Require = Annotated[
     list[str] | None, option("--require", 'A bound on a metric, as "overshoot<5".', "METRIC<VALUE")
 ]

@@ -11,6 +11,7 @@ from erocket.cli.options import (
     Cut,
     DiagramName,
     Engine,
+    FigureFile,
     Jobs,
     LogColumns,
     LogEvery,
@@ -26,8 +27,10 @@ from erocket.cli.options import (
     Seed,
     Solver,
     Step,
+    TableFiles,
     Time,
     Vary,
+    Width,
     changes_of,
     columns_of,
     option,
@@ -58,6 +61,9 @@ def run(
     require: Require = None,
     cut: Cut = None,
     out: Out = None,
+    figure: FigureFile = None,
+    width: Width = None,
+    tables: TableFiles = None,
     mat: Annotated[bool, option("--mat", "With --out, also write signals.mat.")] = False,
     no_show: NoShow = False,
     watch: Annotated[bool, option("--watch", "Fly again whenever the file is saved.")] = False,
@@ -97,6 +103,9 @@ def show(
     ] = None,
     columns: LogColumns = None,
     start: LogStart = None,
+    figure: FigureFile = None,
+    width: Width = None,
+    tables: TableFiles = None,
     no_show: NoShow = False,
 ) -> None:
     """Open the scopes of a saved run, or list and plot the columns of a log."""
@@ -125,6 +134,9 @@ def analyze(
     block: Annotated[str | None, option("--block", "Give its own A, B, C and D.", "NAME")] = None,
     as_json: AsJson = False,
     out: Out = None,
+    figure: FigureFile = None,
+    width: Width = None,
+    tables: TableFiles = None,
     no_show: NoShow = False,
 ) -> None:
     """Find the poles, margins, noise and controllability."""
@@ -151,15 +163,22 @@ def compare(
     columns: LogColumns = None,
     start: LogStart = None,
     out: Out = None,
+    figure: FigureFile = None,
+    width: Width = None,
+    tables: TableFiles = None,
     no_show: NoShow = False,
 ) -> None:
     """Overlay flights, beside a table of their metrics."""
     options = options_of(locals())
     from erocket.cli.comparing import compare_runs
+    from erocket.cli.publishing import destinations_of
 
     sources = [str(expanded(s)) if s.startswith("~") else s for s in sources]
     of_logs = columns_of(columns), seconds_of("--start", start)
-    raise typer.Exit(compare_runs(sources, options, seed is not None, out, not no_show, *of_logs))
+    out, publication = destinations_of(locals(), sources)
+    raise typer.Exit(
+        compare_runs(sources, options, seed is not None, out, not no_show, *of_logs, publication)
+    )
 
 
 def sweep(
@@ -180,6 +199,9 @@ def sweep(
     log_every: LogEvery = 1,
     require: Require = None,
     cut: Cut = None,
+    figure: FigureFile = None,
+    width: Width = None,
+    tables: TableFiles = None,
 ) -> None:
     """Fly a grid or a Monte Carlo study, or go on with one."""
     options = options_of(locals())
@@ -217,6 +239,9 @@ def optimize(
     log_every: LogEvery = 1,
     as_json: AsJson = False,
     out: Out = None,
+    figure: FigureFile = None,
+    width: Width = None,
+    tables: TableFiles = None,
     no_show: NoShow = False,
 ) -> None:
     """Find the parameters that meet the requirements best."""

@@ -1,0 +1,83 @@
+"""The options `--figure`, `--width` and `--table`, which save a command's result for a document."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from erocket.cli.terminal import warn
+from erocket.errors import UsageError
+from erocket.files import expanded
+from erocket.plotting.publishing import COLUMN, FIGURE_SUFFIXES, figure_path, inches
+from erocket.tables.writing import TABLE_SUFFIXES, table_path
+
+# The data that a table must not replace, in the folder of a saved run or a study.
+_DATA_FILES = {"signals.csv": "run.json", "runs.csv": "study.json"}
+
+
+@dataclass(frozen=True)
+class Publication:
+    """The files that the user asked for. It is false if there are none."""
+
+    figure: Path | None = None
+    width: str = COLUMN
+    tables: tuple[Path, ...] = ()
+
+    def __bool__(self) -> bool:
+        return bool(self.figure or self.tables)
+
+    def save(self, result: Any) -> None:
+        """Save the tables and figures of a `Run`, `Study` or other result, and name the files."""
+        for table in self.tables:
+            result.save_table(table)
+            print(f"Saved {table}", flush=True)
+        if self.figure is not None:
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", UserWarning)
+                files = result.save_figure(self.figure, self.width)
+            print(f"Saved {', '.join(map(str, files))}", flush=True)
+            for note in dict.fromkeys(str(each.message) for each in caught):
+                warn(f"Note: {note}")
+
+
+def names_a_file(out: Path) -> bool:
+    """Whether the value of `--out` is meant as a figure or a table, and not as a folder."""
+    return out.suffix.lower() in (*FIGURE_SUFFIXES, *TABLE_SUFFIXES) and not out.is_dir()
+
+
+def destinations_of(
+    given: Mapping[str, Any], inputs: Iterable[str | Path] = ()
+) -> tuple[Path | None, Publication]:
+    """The folder and the files to save in, from a command's arguments, passed as `locals()`.
+
+    Whatever could not be saved is refused here, before any flight. So is a file that would replace
+    one of the command's `inputs`, such as a log.
+    """
+    out, figure, tables = given.get("out"), given["figure"], list(given["tables"] or ())
+    if out is not None and names_a_file(out):
+        if out.suffix.lower() in TABLE_SUFFIXES:
+            tables.append(out)
+        elif figure is None:
+            figure = out
+        else:
+            raise UsageError(f"--out {out} and --figure {figure} both name a figure. Keep one.")
+        out = None
+    if (width := given["width"]) is not None:
+        inches(width)
+        if figure is None:
+            raise UsageError("--width is the width of a figure. Add --figure FILE.pdf.")
+    files = tuple(dict.fromkeys(map(table_path, tables)))
+    for file in files:
+        _refuse_data_file(file, out, inputs)
+    return out, Publication(figure and figure_path(figure), width or COLUMN, files)
+
+
+def _refuse_data_file(table: Path, out: Path | None, inputs: Iterable[str | Path]) -> None:
+    """Raise UsageError if the table would replace an input, or the data of a run or a study."""
+    is_data = table.resolve() in [expanded(each).resolve() for each in inputs]
+    if about := _DATA_FILES.get(table.name.lower()):
+        is_data |= table.with_name(about).exists()
+        is_data |= out is not None and out.resolve() == table.parent.resolve()
+    if is_data:
+        raise UsageError(f"The table would replace the data in {table}. Choose another name.")

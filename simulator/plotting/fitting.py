@@ -1,0 +1,99 @@
+"""Fits a figure's text to a printed page, so that nothing overlaps and nothing is cut off."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+from matplotlib.ticker import FixedLocator, NullLocator
+
+from erocket.plotting.wrapping import wrapped
+
+_ROUNDS = 6
+_TICK_GAP = 3.0  # pt between the labels of two ticks along a horizontal axis
+_EDGE = 1.0  # pt that are kept clear along each edge of the page
+
+
+def fit(figure: Figure) -> bool:
+    """Lay the figure out for good, without its heading. Returns whether all of it is on the page.
+
+    The room for a label is known only once the axes are placed, and a label that is wrapped moves
+    the axes in turn. So the layout is repeated until no label needs a change.
+    """
+    if figure.get_suptitle():
+        figure.suptitle("").set_in_layout(False)
+    renderer = FigureCanvasAgg(figure).get_renderer()  # type: ignore[no-untyped-call]
+    engine: Any = figure.get_layout_engine()
+    typed: dict[Text, str] = {}
+    margins = np.zeros(4)
+    for _ in range(_ROUNDS):
+        engine.set(rect=(*margins[:2], *(1 - margins[:2] - margins[2:])))
+        figure.draw_without_rendering()
+        changes = [_wrap_labels(axes, typed) for axes in figure.axes]
+        changes += [_part_ticks(axes, renderer) for axes in figure.axes]
+        if any(changes):
+            continue
+        # Matplotlib's layout overlooks some text, such as the labels of 3-D axes.
+        if not (excess := _excess(figure, renderer)).any():
+            figure.set_layout_engine("none")
+            return True
+        margins = np.minimum(margins + 1.5 * excess, 0.3)
+    figure.draw_without_rendering()
+    return not _excess(figure, renderer).any()
+
+
+def _excess(figure: Figure, renderer: Any) -> Any:
+    """How far the drawing passes the left, bottom, right and top edges, as shares of the page."""
+    size, drawn = figure.get_size_inches(), figure.get_tightbbox(renderer)
+    past = np.r_[-drawn.min, drawn.max - size]
+    return np.where(past > 0, past + _EDGE / 72, 0.0) / np.tile(size, 2)
+
+
+def _wrap_labels(axes: Any, typed: dict[Text, str]) -> bool:
+    """Wrap each label and title that is longer than its side of the axes. Returns whether any was.
+
+    `typed` keeps the text of each label as it was before any wrapping.
+    """
+    width, height = axes.bbox.size * 72 / axes.figure.dpi
+    titles = [child for child in axes.get_children() if _is_title(child, axes)]
+    # A label may reach a little way into the gap between two axes.
+    rooms = dict.fromkeys([axes.xaxis.label, *titles], width + 6) | {axes.yaxis.label: height + 4}
+    if axes.name == "3d":
+        rooms = dict.fromkeys([axes.xaxis.label, axes.yaxis.label, axes.zaxis.label], width / 2)
+    changed = False
+    for label, room in rooms.items():
+        text, size, room = label.get_text(), label.get_fontsize(), max(room, 30.0)
+        if wrapped(text, size, room) != text:
+            label.set_text(wrapped(typed.setdefault(label, text), size, room))
+            changed = True
+    return changed
+
+
+def _is_title(artist: Any, axes: Any) -> bool:
+    """Whether the artist is the left, middle or right title, the only texts not in `axes.texts`."""
+    return isinstance(artist, Text) and artist not in axes.texts
+
+
+def _part_ticks(axes: Any, renderer: Any) -> bool:
+    """Thin out or turn the tick labels along x if they touch. Returns whether they did."""
+    locator = axes.xaxis.get_major_locator()
+    if axes.name == "3d" or isinstance(locator, NullLocator):
+        return False
+    low, high = sorted(axes.get_xlim())
+    labels = [each for each in axes.get_xticklabels() if low <= each.get_position()[0] <= high]
+    boxes = [label.get_window_extent(renderer) for label in labels]
+    gap = _TICK_GAP * axes.figure.dpi / 72
+    if all(left.x1 + gap <= right.x0 for left, right in pairwise(boxes)):
+        return False
+    if isinstance(locator, FixedLocator) or len(labels) <= 2:
+        # These ticks cannot be spared, so their labels stand upright.
+        if labels[0].get_rotation():
+            return False
+        axes.tick_params(axis="x", labelrotation=90)
+    elif axes.get_xscale() == "log":
+        locator.set_params(numticks=len(labels) // 2 + 1)
+    else:
+        locator.set_params(nbins=len(labels) - 2)
+    return True
