@@ -28,7 +28,7 @@ jobs:
       - run: pytest -n auto
 
   everything:
-    name: Lint, types and the long tests
+    name: Lint, types, the site and the long tests
     runs-on: ubuntu-latest
     container: python:3.11-bookworm
     timeout-minutes: 60
