@@ -102,6 +102,12 @@ def execute(arguments: list[str]) -> NoReturn:
 
 
 def main(diagram: "Diagram") -> NoReturn:
-    """Make `python FILE` act as `erocket run FILE`. Call it under `if __name__ == "__main__"`."""
+    """Make `python FILE` act as `erocket run FILE`, with all the options of that command.
+
+    End the diagram's file with:
+
+        if __name__ == "__main__":
+            erocket.main(my_loop)
+    """
     result_commands.script_diagram[:] = [diagram]
     execute(["run", diagram.wire.__code__.co_filename, *sys.argv[1:]])

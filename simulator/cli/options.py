@@ -21,56 +21,159 @@ def path_option(name: str, about: str, value: str) -> Any:
     return typer.Option(name, help=about, metavar=value, show_default=False, parser=expanded)
 
 
-DiagramName = Annotated[str, typer.Argument(metavar="DIAGRAM", help="A path or a shipped name.")]
-Time = Annotated[str | None, option("--time", "End time.", "S")]
-Step = Annotated[str | None, option("--dt", "Step size.", "S")]
-Solver = Annotated[str | None, option("--solver", "euler, rk4, or SciPy's, such as RK45.", "NAME")]
-Engine = Annotated[str, option("--engine", "auto, compiled or python.", "NAME")]
-Seed = Annotated[int | None, option("--seed", "Picks the noise. 0 if not given.", "N")]
-NoNoise = Annotated[bool, option("--no-noise", "Turn all noise off.")]
-NoAccuracy = Annotated[bool, option("--no-accuracy", "Do not measure the step's error.")]
-Changes = Annotated[
-    list[str] | None, option("--set", "Set a diagram's parameter or block:param.", "NAME=VALUE")
+DiagramName = Annotated[
+    str,
+    typer.Argument(
+        metavar="DIAGRAM",
+        help="A shipped diagram's name, a Python file, or a .bd file. FILE.py:NAME picks one of "
+        "several diagrams in a file.",
+    ),
 ]
-LogEvery = Annotated[int, option("--log-every", "Log every Nth step.", "N")]
+Time = Annotated[
+    str | None,
+    option(
+        "--time",
+        "The end time in seconds, which must be a multiple of the step. The diagram's own if "
+        "not given.",
+        "S",
+    ),
+]
+Step = Annotated[
+    str | None, option("--dt", "The step in seconds. The diagram's own if not given.", "S")
+]
+Solver = Annotated[
+    str | None,
+    option(
+        "--solver",
+        "euler or rk4 for a fixed step, or SciPy's RK45, RK23, DOP853, Radau, BDF or LSODA "
+        "for a variable one. The diagram's own if not given.",
+        "NAME",
+    ),
+]
+Engine = Annotated[
+    str,
+    option(
+        "--engine",
+        "How the blocks run. auto, the default, compiles each block that it can. compiled "
+        "makes it an error if a block cannot be compiled. python compiles nothing.",
+        "NAME",
+    ),
+]
+Seed = Annotated[
+    int | None,
+    option("--seed", "Picks the noise: the same seed gives the same noise. 0 if not given.", "N"),
+]
+NoNoise = Annotated[
+    bool, option("--no-noise", "Turn all noise off. A constant bias and a steady wind stay.")
+]
+NoAccuracy = Annotated[
+    bool,
+    option(
+        "--no-accuracy", "Save time by not measuring the error that the size of the step causes."
+    ),
+]
+Changes = Annotated[
+    list[str] | None,
+    option(
+        "--set",
+        "Change a parameter of the diagram, as x_d=5, or of a block, as rocket:mass=2.1. "
+        "Write a vector as [1,2,3]. May be repeated.",
+        "NAME=VALUE",
+    ),
+]
+LogEvery = Annotated[int, option("--log-every", "Log only every Nth step, and the last one.", "N")]
 Out = Annotated[
     Path | None,
-    path_option("--out", "Save the results here. A file's name means --figure or --table.", "DIR"),
+    path_option(
+        "--out",
+        "Save the results in this folder. The name of a picture or a table, such as x.pdf or "
+        "x.csv, means --figure or --table instead.",
+        "DIR",
+    ),
 ]
-NeededOut = Annotated[Path, path_option("--out", "Save the results here.", "DIR")]
+NeededOut = Annotated[Path, path_option("--out", "Save the results in this folder.", "DIR")]
 FigureFile = Annotated[
     Path | None,
     path_option("--figure", "Save the pictures for print, as .pdf, .svg or .png.", "FILE"),
 ]
 Width = Annotated[
-    str | None, option("--width", "Of --figure, in cm, mm, in or pt. 8.8cm if not given.", "WIDTH")
+    str | None,
+    option(
+        "--width",
+        "The width of the --figure, in cm, mm, in or pt. If not given it is 8.8cm, one column "
+        "of a paper.",
+        "WIDTH",
+    ),
 ]
 TableFiles = Annotated[
     list[str] | None,
     option("--table", "Save the table as .csv, .md or .tex. May be repeated.", "FILE"),
 ]
 Require = Annotated[
-    list[str] | None, option("--require", 'A bound on a metric, as "overshoot<5".', "METRIC<VALUE")
+    list[str] | None,
+    option(
+        "--require",
+        'A bound that a metric must meet, as "overshoot<5". Keep the quotes, for the shell. '
+        "May be repeated.",
+        "METRIC<VALUE",
+    ),
 ]
 Cut = Annotated[
-    list[str] | None, option("--cut", "Open the loop here, for margins. May be repeated.", "SIGNAL")
+    list[str] | None,
+    option(
+        "--cut",
+        "Open the loop at this logged signal, block or block.port, to find its stability "
+        "margins. May be repeated.",
+        "SIGNAL",
+    ),
 ]
 Vary = Annotated[
     list[str] | None,
-    option("--vary", "a,b,c or FIRST:LAST:COUNT or normal(M,SD) or uniform(A,B).", "NAME=SPEC"),
+    option(
+        "--vary",
+        "Vary a parameter from flight to flight. SPEC is a list a,b,c, or COUNT even values "
+        "FIRST:LAST:COUNT, or a random draw normal(MEAN,SD) or uniform(LOW,HIGH). Lists and "
+        "ranges form a grid. May be repeated.",
+        "NAME=SPEC",
+    ),
 ]
-Runs = Annotated[int, option("--runs", "Flights at each point of the grid.", "N")]
-Jobs = Annotated[int | None, option("--jobs", "Workers. All cores if not given.", "N")]
-Scheduler = Annotated[str | None, option("--scheduler", "A Dask scheduler.", "ADDRESS")]
+Runs = Annotated[
+    int,
+    option(
+        "--runs",
+        "The number of flights at each point of the grid, each with its own noise. 1 if not given.",
+        "N",
+    ),
+]
+Jobs = Annotated[
+    int | None,
+    option("--jobs", "The number of worker processes. One for each core if not given.", "N"),
+]
+Scheduler = Annotated[
+    str | None,
+    option(
+        "--scheduler",
+        "Fly on the cluster that has its Dask scheduler at this address. Needs the cluster extra.",
+        "ADDRESS",
+    ),
+]
 LogColumns = Annotated[
     list[str] | None,
-    option("--column", 'Take a log\'s column, as theta="-pitch [deg]".', "NAME=COLUMN"),
+    option(
+        "--column",
+        "Give a log's column a new name, and optionally a minus sign and a unit, as "
+        '"theta=-pitch [deg]". May be repeated.',
+        "NAME=COLUMN",
+    ),
 ]
 LogStart = Annotated[
-    str | None, option("--start", "Put t = 0 this long after a log's first sample.", "S")
+    str | None, option("--start", "Put t = 0 this many seconds after a log's first sample.", "S")
 ]
-AsJson = Annotated[bool, option("--json", "Print JSON.")]
-NoShow = Annotated[bool, option("--no-show", "Open no window.")]
+AsJson = Annotated[bool, option("--json", "Print the result as JSON, in place of the report.")]
+NoShow = Annotated[
+    bool,
+    option("--no-show", "Open no window. Pictures are then drawn only if you ask to save them."),
+]
 
 
 def changes_of(assignments: list[str] | None) -> dict[str, str]:

@@ -64,18 +64,49 @@ def run(
     figure: FigureFile = None,
     width: Width = None,
     tables: TableFiles = None,
-    mat: Annotated[bool, option("--mat", "With --out, also write signals.mat.")] = False,
+    mat: Annotated[
+        bool, option("--mat", "With --out, also write signals.mat, for MATLAB.")
+    ] = False,
     no_show: NoShow = False,
-    watch: Annotated[bool, option("--watch", "Fly again whenever the file is saved.")] = False,
+    watch: Annotated[
+        bool,
+        option(
+            "--watch",
+            "Fly again whenever the diagram, or a file that it reads, is saved. This goes on "
+            "working if its folder is deleted and made again.",
+        ),
+    ] = False,
     tune: Annotated[
         list[str] | None,
-        option("--tune", "Sliders for these parameters, or for all.", "[NAME[=LOW:HIGH]]..."),
+        option(
+            "--tune",
+            "Open sliders for these parameters, or for all numeric ones. A slider runs from 0 to "
+            "four times the parameter's value, unless you give LOW:HIGH. Closing their window "
+            "prints your values as --set options.",
+            "[NAME[=LOW:HIGH]]...",
+        ),
     ] = None,
     animate: Annotated[
-        str | None, option("--animate", "Play the flight, or save it as a GIF.", "[FILE.gif]")
+        str | None,
+        option(
+            "--animate",
+            "Play the flight to scale and in real time, or save it as a GIF. The diagram must log "
+            "x, y or theta, and in three dimensions z and attitude. A saved film of over 60 s "
+            "has fewer than 20 frames a second.",
+            "[FILE.gif]",
+        ),
     ] = None,
 ) -> None:
-    """Fly a diagram and show its scopes."""
+    """Fly a diagram and show its scopes.
+
+    It prints the flight's metrics, and a note on anything that you should know, such as an actuator
+    on its limit. The exit status is 1 if the flight blows up or misses a requirement. See
+    docs/tutorial.md.
+
+    \b
+    Example:
+        erocket run tracking_flat --time 20 --set x_d=-5 --out flat
+    """
     options = options_of(locals())
     from erocket.cli import flying
 
@@ -96,10 +127,18 @@ def run(
 
 
 def show(
-    folder: Annotated[Path, typer.Argument(metavar="DIR|LOG", parser=expanded)],
+    folder: Annotated[
+        Path,
+        typer.Argument(
+            metavar="DIR|LOG", help="The folder of a saved run, or a flight log.", parser=expanded
+        ),
+    ],
     names: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[COLUMN]...", help="A log's columns or topics to plot."),
+        typer.Argument(
+            metavar="[COLUMN]...",
+            help="The columns or topics of a log to plot. With none, they are listed.",
+        ),
     ] = None,
     columns: LogColumns = None,
     start: LogStart = None,
@@ -108,7 +147,15 @@ def show(
     tables: TableFiles = None,
     no_show: NoShow = False,
 ) -> None:
-    """Open the scopes of a saved run, or list and plot the columns of a log."""
+    """Plot a saved run, or list and plot the columns of a log.
+
+    A saved run opens without its diagram. For logs, see docs/logs.md.
+
+    \b
+    Examples:
+        erocket show flat
+        erocket show flat/signals.csv x theta
+    """
     from erocket.cli.showing import is_bag_folder, show_log
 
     is_missing_file = bool(folder.suffix) and not folder.exists()
@@ -129,9 +176,30 @@ def analyze(
     diagram: DiagramName,
     changes: Changes = None,
     cut: Cut = None,
-    time: Annotated[str | None, option("--time", "Take the sources at this time.", "S")] = None,
-    at: Annotated[str | None, option("--at", "Fly to this time, and do not trim.", "S")] = None,
-    block: Annotated[str | None, option("--block", "Give its own A, B, C and D.", "NAME")] = None,
+    time: Annotated[
+        str | None,
+        option(
+            "--time",
+            "Find the operating point with the references and other sources as they are at this "
+            "time, in seconds. The diagram's end time if not given.",
+            "S",
+        ),
+    ] = None,
+    at: Annotated[
+        str | None,
+        option(
+            "--at",
+            "Fly without noise to this time, in seconds, and linearise there instead of at a "
+            "steady operating point.",
+            "S",
+        ),
+    ] = None,
+    block: Annotated[
+        str | None,
+        option(
+            "--block", "Also give the state-space matrices A, B, C and D of this one block.", "NAME"
+        ),
+    ] = None,
     as_json: AsJson = False,
     out: Out = None,
     figure: FigureFile = None,
@@ -139,7 +207,15 @@ def analyze(
     tables: TableFiles = None,
     no_show: NoShow = False,
 ) -> None:
-    """Find the poles, margins, noise and controllability."""
+    """Find the poles, margins, noise and controllability.
+
+    It finds a steady operating point of the diagram, and linearises the diagram there. Margins need
+    a --cut. See docs/analysis.md.
+
+    \b
+    Example:
+        erocket analyze attitude_step --cut gamma
+    """
     from erocket.cli.analysing import report
 
     asked = {"time": seconds_of("--time", time), "at": seconds_of("--at", at)}
@@ -149,7 +225,10 @@ def analyze(
 
 def compare(
     sources: Annotated[
-        list[str], typer.Argument(metavar="A B...", help="Diagrams, saved runs or logs.")
+        list[str],
+        typer.Argument(
+            metavar="A B...", help="The diagrams, folders of saved runs, or flight logs to compare."
+        ),
     ],
     time: Time = None,
     dt: Step = None,
@@ -168,7 +247,20 @@ def compare(
     tables: TableFiles = None,
     no_show: NoShow = False,
 ) -> None:
-    """Overlay flights, beside a table of their metrics."""
+    """Overlay flights, beside a table of their metrics.
+
+    Diagrams are flown with the noise of the first saved run, unless you give --seed. Each --set
+    goes to the diagrams that have that parameter. Metrics cover the time that all runs share, but
+    requirements and a diagram's own metrics cover its whole flight. A rocket that falls over is
+    drawn up to its fall.
+
+    Each column of a log is drawn over the signal of the same name, and their RMS difference is
+    printed. See docs/logs.md.
+
+    \b
+    Example:
+        erocket compare tracking_flat tracking_backstepping --time 20
+    """
     options = options_of(locals())
     from erocket.cli.comparing import compare_runs
     from erocket.cli.publishing import destinations_of
@@ -203,7 +295,15 @@ def sweep(
     width: Width = None,
     tables: TableFiles = None,
 ) -> None:
-    """Fly a grid or a Monte Carlo study, or go on with one."""
+    """Fly a grid or a Monte Carlo study, or go on with one.
+
+    It writes a row of metrics for each flight into runs.csv, and reports the share of the flights
+    that failed. If a study was stopped, repeat its command to go on. See docs/studies.md.
+
+    \b
+    Example:
+        erocket sweep inner_outer --vary k_x=0.2,0.5,1 --out gains
+    """
     options = options_of(locals())
     from erocket.cli.sweeping import run_study
 
@@ -213,7 +313,13 @@ def sweep(
 def optimize(
     diagram: DiagramName,
     free: Annotated[
-        list[str] | None, option("--free", "Parameters to search for.", "NAME=LOW:HIGH...")
+        list[str] | None,
+        option(
+            "--free",
+            "The parameters to tune, each with the range to search. A range of more than a factor "
+            "of ten is searched on a log scale.",
+            "NAME=LOW:HIGH...",
+        ),
     ] = None,
     minimize: Annotated[
         str | None, option("--minimize", "The metric to minimise.", "METRIC")
@@ -225,7 +331,15 @@ def optimize(
     cut: Cut = None,
     vary: Vary = None,
     runs: Runs = 1,
-    designs: Annotated[int | None, option("--designs", "Try at most N designs.", "N")] = None,
+    designs: Annotated[
+        int | None,
+        option(
+            "--designs",
+            "Try at most N sets of values. If not given, 300 for each free parameter, and at "
+            "least 800.",
+            "N",
+        ),
+    ] = None,
     seed: Seed = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
@@ -244,7 +358,16 @@ def optimize(
     tables: TableFiles = None,
     no_show: NoShow = False,
 ) -> None:
-    """Find the parameters that meet the requirements best."""
+    """Tune parameters for the best metric, within the requirements.
+
+    With --runs or --vary, each design is judged on several flights, so that it is not fitted to the
+    noise of one. The exit status is 1 if the best design misses a requirement. See
+    docs/optimizing.md.
+
+    \b
+    Example:
+        erocket optimize inner_outer --free k_x=0.1:2 --minimize rms_x
+    """
     options = options_of(locals())
     from erocket.cli.optimizing import find_optimum
     from erocket.studies.optimizing.optimizer import Search
@@ -256,7 +379,14 @@ def optimize(
 
 
 def paper(out: NeededOut, changes: Changes = None) -> None:
-    """Reproduce every figure and number of the paper."""
+    """Reproduce every figure and number of the paper.
+
+    The exit status is 1 if a check of one of the paper's claims fails. See docs/paper.md.
+
+    \b
+    Example:
+        erocket paper --out paper
+    """
     from erocket.cli.reproducing import reproduce
 
     raise typer.Exit(reproduce(changes_of(changes), out))
