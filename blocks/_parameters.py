@@ -98,13 +98,16 @@ def default_text(value: Any) -> str:
 
 
 def _arguments_of(kind: type) -> dict[str, inspect.Parameter]:
-    """The arguments of a class's `__init__`, and then the named ones of its erocket parents."""
+    """The arguments of a class's `__init__`, and then the optional ones of its erocket parents.
+
+    The class passes its parents' required arguments itself, so a user cannot.
+    """
     found: dict[str, inspect.Parameter] = {}
     for home in kind.__mro__:
         if issubclass(home, HasParameters) and "__init__" in vars(home):
             is_first = not found
             for name, argument in inspect.signature(vars(home)["__init__"]).parameters.items():
-                if is_first or argument.kind is not argument.VAR_POSITIONAL:
+                if is_first or argument.default is not argument.empty:
                     found.setdefault(name, argument)
     return found
 

@@ -162,7 +162,8 @@ def block_section(kind: type) -> Iterator[str]:
     yield f"### {kind.__name__}"
     for paragraph in paragraphs(text, "text"):
         ports = re.sub(r"(?<=\.)\s(?=Outputs?:)", "\n\n", paragraph)
-        yield re.sub(r"^(?:In|Out)puts?:", r"**\g<0>**", ports, flags=re.MULTILINE)
+        labels = r"^(Inputs?|Outputs?|Inputs and outputs):"
+        yield re.sub(labels, r"**\g<0>**", ports, flags=re.MULTILINE)
     yield fenced(example, "python")
     rows = [
         (f"`{name}`", inline(declared.meaning), declared.unit, default_cell(declared, argument))
@@ -172,16 +173,15 @@ def block_section(kind: type) -> Iterator[str]:
 
 
 def default_cell(declared: Any, argument: inspect.Parameter | None) -> str:
+    nominal = f"`vehicle.{declared.vehicle_name}`" * bool(declared.vehicle_name)
     if argument is None:
-        return "Only `--set` changes it"
+        return f"{nominal} (`--set` only)".lstrip()
     if argument.kind in (argument.VAR_POSITIONAL, argument.VAR_KEYWORD):
         return "Any number of them"
     if argument.default is argument.empty:
         return "Required"
-    if declared.vehicle_name:
-        return f"`vehicle.{declared.vehicle_name}`"
     value = argument.default
-    return f'`"{value}"`' if isinstance(value, str) else f"`{default_text(value)}`"
+    return nominal or (f'`"{value}"`' if isinstance(value, str) else f"`{default_text(value)}`")
 
 
 # Functions and classes
