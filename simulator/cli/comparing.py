@@ -6,7 +6,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from erocket.cli.differences import Differences
 from erocket.cli.publishing import Publication
 from erocket.cli.showing import is_bag_folder
 from erocket.cli.summary import exit_status, notes_of
@@ -15,6 +14,7 @@ from erocket.errors import UsageError
 from erocket.plotting.overlay import overlay
 from erocket.runs import storage
 from erocket.runs.assessment import judged
+from erocket.runs.comparing.differences import Differences
 from erocket.runs.flight import fly
 from erocket.runs.folders import OutputFolder
 from erocket.runs.measuring import USUAL, in_order, labels_of, measure, worth_showing
