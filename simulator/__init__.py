@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from erocket.cli.app import main
     from erocket.errors import Diverged, UsageError
     from erocket.exporting.export import export
+    from erocket.runs.comparing.comparison import Comparison, compare
     from erocket.runs.flight import run
     from erocket.runs.landing import landing_metrics
     from erocket.runs.record import Run
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Analysis",
+    "Comparison",
     "Diagram",
     "Diverged",
     "Optimum",
@@ -35,6 +37,7 @@ __all__ = [
     "Study",
     "UsageError",
     "analyze",
+    "compare",
     "diagram",
     "export",
     "group",
@@ -51,6 +54,7 @@ __all__ = [
 # Each public name is imported on first use, so that `erocket --help` does not wait for bdsim.
 _MODULE_OF = {
     "Analysis": "analysis.result",
+    "Comparison": "runs.comparing.comparison",
     "Diagram": "wiring.definition",
     "Diverged": "errors",
     "Optimum": "studies.optimizing.optimizer",
@@ -59,6 +63,7 @@ _MODULE_OF = {
     "Study": "studies.sweep",
     "UsageError": "errors",
     "analyze": "analysis.analyze",
+    "compare": "runs.comparing.comparison",
     "diagram": "wiring.definition",
     "export": "exporting.export",
     "group": "wiring.groups",

@@ -33,6 +33,7 @@ PACKAGES = {
     "git": "git",
     "chromium": "chromium",
     "octave": "octave",
+    "pdflatex": "texlive-latex-base",
     "Xvfb": "xvfb",
     "xdotool": "xdotool",
     "arm-none-eabi-gcc": "gcc-arm-none-eabi libnewlib-arm-none-eabi",

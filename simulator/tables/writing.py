@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from erocket.errors import UsageError
-from erocket.files import expanded, write_whole
+from erocket.files import check_writable, expanded, write_whole
 from erocket.tables.escaping import latex_text, markdown_text, spreadsheet_text
 
 
@@ -43,6 +43,10 @@ class Table:
     def texts(self) -> list[list[str]]:
         """Each cell as a reader sees it."""
         return [[_shown(cell) for cell in row] for row in self.rows]
+
+    def plain(self) -> str:
+        """The table as lines of text, with its columns lined up."""
+        return "\n".join("   ".join(row).rstrip() for row in self._padded(self.texts()))
 
     def csv(self) -> str:
         """The table for a spreadsheet or a program, with every digit of each number."""
@@ -98,12 +102,11 @@ TABLE_SUFFIXES = tuple(_FORMATS)
 
 
 def table_path(path: str | os.PathLike[str]) -> Path:
-    """The path of a table's file. Raises UsageError if its suffix names no format of a table."""
+    """The path of a table's file. Raises UsageError if a table could not be saved there."""
     file = expanded(path)
     if file.suffix.lower() not in _FORMATS:
         raise UsageError(f"Cannot write a table as '{path}'. End its name in .csv, .md or .tex.")
-    if file.is_dir():
-        raise UsageError(f"{path} is a folder. Give the table another name.")
+    check_writable(file)
     return file
 
 

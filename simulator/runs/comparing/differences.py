@@ -1,16 +1,18 @@
-"""Measures how far the runs of `erocket compare` are from flight logs."""
+"""Measures how far the runs of a comparison are from flight logs."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from erocket.contracts import Array
 from erocket.errors import UsageError
 from erocket.plotting.labels import axis_label, shown_unit
+from erocket.runs.comparing.caveats import TEXTBOOK_SIGNALS, common_units, units_of
 from erocket.runs.metrics import metric_text
 from erocket.runs.record import Run
+from erocket.signals import UNITS
 from erocket.tables.log import Column, OpenLog
+from erocket.tables.writing import Cell, Number, Table
 
 # If fewer rows of a longer log fall within the run, the RMS difference means little: warn.
 _LEAST_ROWS = 10
@@ -25,16 +27,19 @@ class Differences:
 
     def __init__(self, logs: Mapping[str, OpenLog], runs: Mapping[str, Run], end: float) -> None:
         self._runs = {label: run for label, run in runs.items() if run.status.sound}
-        self._units = {n: unit for run in runs.values() for n, unit in run.units.items()}
+        self._units = common_units(runs)
+        self._units_of_runs = [units_of(run) for run in runs.values()]
         self._end = end if self._runs else np.inf
         self.curves: dict[str, dict[str, Array]] = {}
         """For each log, the signals to plot, each as a row of times and a row of values."""
         self.notes: list[str] = []
-        self.tables: list[list[list[str]]] = []
-        """For each log, the table to print."""
+        self.rms: dict[str, dict[str, dict[str, float]]] = {label: {} for label in logs}
+        """The RMS differences in SI units and radians, by log, then by run, then by signal."""
+        self.tables: list[Table] = []
+        """For each log, the table to show."""
         self.captions: dict[str, str] = {}
         """For each signal, the text above its plot."""
-        self.rows: list[list[Any]] = [["log", "run", "signal", "unit", "rms", "from", "to", "rows"]]
+        self.rows: list[list[Cell]] = [[*"log run signal unit rms from to rows".split()]]
         """The rows of differences.csv."""
         for label, log in logs.items():
             self.curves[label] = self._shared_columns(label, log)
@@ -53,14 +58,7 @@ class Differences:
             if name is None or name == "t":
                 others.append(heading)
                 continue
-            if column.unknown_unit:
-                raise UsageError(column.unknown_unit)
-            unit = self._units[name]
-            if unit and column.unit and unit != column.unit:
-                raise UsageError(
-                    f"{label} has {heading} in {column.unit}, and the run in {unit}. "
-                    "Mend the unit, or rename the column."
-                )
+            self._check_unit(label, heading, column, name)
             shared[name] = column
         listing = ", ".join(others[:_MOST_NAMED])
         listing += f" and {len(others) - _MOST_NAMED} more" * (len(others) > _MOST_NAMED)
@@ -79,6 +77,25 @@ class Differences:
             self.notes.append(f"{label}: no run has {listing}.")
         self.notes = list(dict.fromkeys(filter(None, self.notes)))
         return curves
+
+    def _check_unit(self, label: str, heading: str, column: Column, name: str) -> None:
+        """Raise UsageError unless a log's column is in the unit of each run's signal `name`."""
+        if column.unknown_unit:
+            raise UsageError(column.unknown_unit)
+        for unit in (units.get(name) for units in self._units_of_runs):
+            if not (unit and column.unit) or unit == column.unit:
+                continue
+            # The reader of logs gives a column with no unit the usual unit of its name.
+            if name in TEXTBOOK_SIGNALS and column.unit == UNITS[name]:
+                self.notes.append(
+                    f"{label}: {heading} is taken to be in {unit}, as in the run. If that is "
+                    f"right, head the column '{heading} [{unit}]'."
+                )
+                continue
+            raise UsageError(
+                f"{label} has {heading} in {column.unit}, and the run in {unit}. "
+                "Mend the unit, or rename the column."
+            )
 
     def _within_runs(self, label: str, column: Column) -> Array:
         """A column's times and values while the runs last. What is not compared gets a note."""
@@ -103,7 +120,8 @@ class Differences:
     def _measure(self, label: str, log: dict[str, Array]) -> None:
         """Add the RMS differences between one log and each run to the tables, captions and rows."""
         first, last = min(t[0] for t, _ in log.values()), max(t[-1] for t, _ in log.values())
-        table = [[f"RMS difference from {label}, {first:g} to {last:g} s", *self._runs]]
+        heading = f"RMS difference from {label}, {first:g} to {last:g} s"
+        table: list[list[Cell]] = [[heading, *self._runs]]
         for name, (times, values) in log.items():
             unit = self._units[name]
             shown, scale = shown_unit(unit)
@@ -115,8 +133,11 @@ class Differences:
                     rms = float(np.sqrt(np.mean(errors**2)))
                     span = [float(times[0]), float(times[-1]), len(times)]
                     self.rows.append([label, run_label, name, unit, rms, *span])
-                cells.append(metric_text(None if rms is None else rms * scale))
+                    self.rms[label].setdefault(run_label, {})[name] = rms
+                value = None if rms is None else rms * scale
+                cells.append(Number(value, metric_text(value)))
             table.append([axis_label(name, shown), *cells])
-            caption = f"RMS difference from {label}: {', '.join(cells)} {shown}".strip()
+            values_text = ", ".join(cell.text for cell in cells)
+            caption = f"RMS difference from {label}: {values_text} {shown}".strip()
             self.captions[name] = f"{self.captions.get(name, '')}\n{caption}".strip()
-        self.tables.append(table)
+        self.tables.append(Table(table))

@@ -64,7 +64,8 @@ def test_compare_aligns_time_and_noise(cli, here):
     outcome = cli(
         "compare", "saved", "tracking_flat", "tracking_2d", "--set", "k_x=0.02", "--out", "c"
     )
-    assert (outcome.status, outcome.err) == (0, "")
+    note = "Note: k_x is not set in tracking_flat: there is no such parameter.\n"
+    assert (outcome.status, outcome.err) == (0, note)
     assert "0 to 20 s" in outcome.out
     saved, flown, paper = csv.DictReader((here / "c/metrics.csv").read_text().splitlines())
     assert float(flown["rms_y"]) == erocket.run("tracking_flat", seed=7, time=20).metrics["rms_y"]

@@ -1,0 +1,137 @@
+"""Finds the ways in which runs are unlike, so that a comparison does not mislead its reader."""
+
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from erocket.runs.measuring import leading
+from erocket.runs.metrics import pairs
+from erocket.runs.record import Run
+from erocket.runs.rockets import fall_of, rocket_in
+from erocket.runs.storage import plain
+from erocket.signals import UNITS
+
+TEXTBOOK_SIGNALS = ("u", "y", "y_d", "y_m", "y_hat")
+"""The textbook's names for any plant's input and output. A rocket's speed and height share them."""
+_VEHICLE = ("mass", "arm", "inertia", "gravity")
+# Two references differ if they are this share of their size apart, for this share of the time.
+# A shorter time allows for the edge of a step, which falls between the rows of a coarse log.
+_APART, _SHARE_OF_TIME = 0.01, 0.02
+
+
+def units_of(run: Run) -> dict[str, str]:
+    """The unit of each of a run's signals. Without a rocket, u and y are no speed and no height."""
+    if rocket_in(run.blocks) is not None:
+        return dict(run.units)
+    guessed = {(name, UNITS[name]) for name in TEXTBOOK_SIGNALS}
+    return {
+        name: "" if (name.partition("[")[0], unit) in guessed else unit
+        for name, unit in run.units.items()
+    }
+
+
+def common_units(runs: Mapping[str, Run]) -> dict[str, str]:
+    """The unit of every signal of the runs. It is empty where the runs do not agree on it."""
+    units = _by_name({label: units_of(run) for label, run in runs.items()})
+    return {
+        name: "" if _differ(each) else next(iter(each.values())) for name, each in units.items()
+    }
+
+
+def stepped_signal(run: Run, metrics: Mapping[str, float]) -> str | None:
+    """The signal whose step gives the run's plain overshoot, rise time and settling time."""
+    stepped = [name for name in pairs(run, "_d") if f"overshoot_{name}" in metrics]
+    return leading(stepped) if stepped else None
+
+
+def notes_of(run: Run) -> list[str]:
+    """The run's notes, and a note if the rocket fell over, which a stored run may lack."""
+    fall = fall_of(run.blocks, run)
+    return list(dict.fromkeys([*run.notes, *([fall.note] if fall else [])]))
+
+
+def caveats(
+    runs: Mapping[str, Run],
+    metrics: Mapping[str, Mapping[str, float]],
+    shown: Collection[str],
+    end: float,
+) -> Iterator[str]:
+    """Notes on each run, and on figures that stand side by side but do not measure the same thing.
+
+    `metrics` has each run's metrics up to the time `end`. The table has those named in `shown`.
+    """
+    if len({(run.seed if run.noise else None) for run in runs.values()}) > 1:
+        yield "These runs do not all have the same noise."
+    for label, run in runs.items():
+        yield from (f"{label}: {note}" for note in [*notes_of(run), run.reason] if note)
+    yield from _unlike_units(runs)
+    yield from _unlike_vehicles(runs)
+    sound = {label: run for label, run in runs.items() if run.status.sound}
+    yield from _unlike_references(sound, shown, end)
+    steps = {k: name for k, run in sound.items() if (name := stepped_signal(run, metrics[k]))}
+    if _differ(steps):
+        yield f"The step figures are of different signals: {_listing(steps)}."
+    for label, run in sound.items():
+        whole = [*run.extra_metrics, *run.requirements]
+        if run["t"][-1] > end + 1e-9 and whole:
+            yield f"{label}: these cover all its {run['t'][-1]:g} s of flight: {', '.join(whole)}."
+
+
+def _unlike_units(runs: Mapping[str, Run]) -> Iterator[str]:
+    for name, units in _by_name({label: units_of(run) for label, run in runs.items()}).items():
+        if _differ(units):
+            each = _listing({k: f"in {u}" if u else "without a unit" for k, u in units.items()})
+            yield f"'{name}' is {each}, so its figures mix units. Log it in one unit."
+    for name, labels in _by_name({label: run.extra_labels for label, run in runs.items()}).items():
+        if _differ(labels):
+            yield f"The metric '{name}' has different units: {_listing(labels)}."
+
+
+def _unlike_vehicles(runs: Mapping[str, Run]) -> Iterator[str]:
+    rockets = {label: rocket for label, run in runs.items() if (rocket := rocket_in(run.blocks))}
+    parameters = _by_name({label: plain(rocket.parameters) for label, rocket in rockets.items()})
+    unlike = [name for name in _VEHICLE if _differ(parameters.get(name, {}))]
+    if unlike:
+        each = "; ".join(f"{name} is {_listing(parameters[name])}" for name in unlike)
+        yield f"These runs do not all fly the same rocket: {each}."
+
+
+def _unlike_references(
+    runs: Mapping[str, Run], shown: Collection[str], end: float
+) -> Iterator[str]:
+    """A note for each RMS error in the table whose reference is not the same in all runs."""
+    times = np.linspace(0, end, 1001)
+    for name, goals in _by_name({label: pairs(run, "_d") for label, run in runs.items()}).items():
+        if f"rms_{name}" not in shown:
+            continue
+        curves = {k: np.interp(times, runs[k]["t"], runs[k][goal]) for k, goal in goals.items()}
+        first, *others = curves
+        tolerance = _APART * max(np.abs(curve).max() for curve in curves.values())
+        apart = {label: np.abs(curves[label] - curves[first]) > tolerance for label in others}
+        if unlike := [label for label in others if apart[label].mean() > _SHARE_OF_TIME]:
+            yield (
+                f"The reference {goals[first]} in {', '.join(unlike)} is not that in {first}, so "
+                f"the errors of {name} are those of different tasks."
+            )
+
+
+def _by_name(by_run: Mapping[str, Mapping[str, Any]]) -> dict[str, dict[str, Any]]:
+    """Turn values by run and then by name into values by name and then by run."""
+    names = dict.fromkeys(name for values in by_run.values() for name in values)
+    return {n: {k: values[n] for k, values in by_run.items() if n in values} for n in names}
+
+
+def _differ(by_run: Mapping[str, Any]) -> bool:
+    values = list(by_run.values())
+    return any(value != values[0] for value in values[1:])
+
+
+def _listing(by_run: Mapping[str, Any]) -> str:
+    """Each distinct value with the runs that have it, as in "2 in a, b and 3 in c"."""
+    groups: dict[str, list[str]] = {}
+    for label, value in by_run.items():
+        groups.setdefault(f"{value:g}" if isinstance(value, float) else str(value), []).append(
+            label
+        )
+    return " and ".join(f"{value} in {', '.join(labels)}" for value, labels in groups.items())

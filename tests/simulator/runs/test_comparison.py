@@ -1,0 +1,183 @@
+"""`erocket.compare`, mostly on a first-order loop, whose metrics have closed forms."""
+
+import csv
+import math
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import erocket
+from erocket import UsageError
+from erocket.blocks import Log
+from erocket.errors import FlightWarning
+
+
+@erocket.diagram(time=4, dt=0.01, solver="rk4")
+def lag(bd, *, k=2.0, goal=1.0, name="y", unit=""):
+    reference, output = bd.CONSTANT(goal), bd.INTEGRATOR()
+    error, gain = bd.SUM("+-"), bd.GAIN(k)
+    bd.connect(reference, error[0])
+    bd.connect(output, error[1])
+    bd.connect(error, gain)
+    bd.connect(gain, output)
+    units = {name: unit, f"{name}_d": unit}
+    Log(**{name: output, f"{name}_d": reference}, u=gain, units=units)
+
+
+@pytest.fixture(scope="module")
+def slow():
+    return erocket.run(lag, accuracy=False)
+
+
+@pytest.fixture(scope="module")
+def fast():
+    return erocket.run(lag, k=4.0, accuracy=False)
+
+
+def noted(*sources, **options):
+    """A comparison, and its warnings as one text."""
+    with pytest.warns(FlightWarning) as caught:
+        comparison = erocket.compare(*sources, accuracy=False, **options)
+    assert [str(each.message) for each in caught] == comparison.notes
+    assert {each.filename for each in caught} == {__file__}
+    return comparison, " ".join(comparison.notes)
+
+
+def rows_of(comparison):
+    lines = [[cell.strip() for cell in line.split("   ")] for line in str(comparison).splitlines()]
+    return {first: list(filter(None, cells)) for first, *cells in lines}
+
+
+def test_one_diagram_at_two_gains(slow, fast, here):
+    comparison = erocket.compare({2: slow, "=4": fast})
+    assert comparison.notes == []
+    for label, k in (("2", 2), ("=4", 4)):
+        assert comparison.metrics[label]["rise_time"] == pytest.approx(math.log(9) / k, rel=1e-3)
+    header, *rows = csv.reader(comparison.save_table("t.csv").read_text().splitlines())
+    assert header == ["0 to 4 s", "2", "'=4"]
+    assert ["rise time [s]", *(repr(run.metrics["rise_time"]) for run in (slow, fast))] in rows
+
+
+def test_runs_are_labelled_by_what_differs(slow, fast):
+    other = replace(slow, diagram="other")
+    assert list(erocket.compare(slow, fast).runs) == ["k=2", "k=4"]
+    assert list(erocket.compare(slow, fast, other).runs) == ["lag k=2", "lag k=4", "other"]
+    assert list(erocket.compare(slow, slow).runs) == ["lag (1)", "lag (2)"]
+
+
+def test_the_given_runs_are_not_changed(slow, fast):
+    before = repr(slow), {name: values.copy() for name, values in slow.items()}, dict(slow.units)
+    comparison = erocket.compare(slow, fast, require=["rise_time<1"])
+    assert [run.met for run in comparison.runs.values()] == [False, True]
+    assert rows_of(comparison)["rise_time<1"] == ["MISSED", "met"]
+    assert (repr(slow), slow.units, slow.requirements) == (before[0], before[2], {})
+    assert all(np.array_equal(slow[name], values) for name, values in before[1].items())
+
+
+def test_a_diagram_flies_with_the_noise_of_a_run_and_is_cut_to_its_time(slow):
+    comparison = erocket.compare(replace(slow, seed=7), lag, time=6, accuracy=False)
+    first, second = comparison.metrics.values()
+    assert (comparison.time, [run.seed for run in comparison.runs.values()]) == (4, [7, 7])
+    assert first == pytest.approx(second)
+
+
+def test_without_a_rocket_u_and_y_are_no_speed_and_no_height(slow, fast):
+    comparison = erocket.compare(slow, fast)
+    assert "RMS y error" in rows_of(comparison)
+    labels = {axes.get_ylabel() for axes in comparison.figures()["compare"].axes}
+    assert labels >= {"u", "y"}
+    rockets = [replace(run, blocks={"rocket": {}}) for run in (slow, fast)]
+    assert "RMS y error [m]" in rows_of(erocket.compare(*rockets))
+
+
+def test_numbers_in_different_units_get_rows_of_their_own(slow):
+    comparison, notes = noted({"a": slow, "b": lag}, unit="V")
+    assert "'y' is without a unit in a and in V in b" in notes
+    rows = rows_of(comparison)
+    assert rows["RMS y error"] == rows["RMS y error [V]"][::-1] != ["-", "-"]
+    assert rows["RMS y error"][1] == "-"
+
+
+def test_steps_of_different_signals_get_rows_of_their_own(slow):
+    comparison, notes = noted({"a": slow, "b": lag}, name="q")
+    assert "different signals: y in a and q in b" in notes
+    rows = rows_of(comparison)
+    assert (rows["rise time of y [s]"], rows["rise time of q [s]"][0]) == (["1.099", "-"], "-")
+
+
+def test_different_references_get_a_note(slow):
+    assert "The reference y_d in b is not that in a" in noted({"a": slow, "b": lag}, goal=2)[1]
+
+
+@pytest.mark.parametrize(
+    ("changes", "note"),
+    [
+        ({"seed": 1}, "do not all have the same noise"),
+        ({"blocks": {"rocket": {"mass": 3.0}}}, "mass is 2 in a and 3 in b"),
+        ({"extra_labels": {"top": "top [ft]"}}, "top [m] in a and top [ft] in b"),
+        ({"notes": ["It saturates."]}, "b: It saturates."),
+    ],
+)
+def test_unlike_runs_get_a_note(slow, changes, note):
+    run = replace(slow, blocks={"rocket": {"mass": 2.0}}, extra_labels={"top": "top [m]"})
+    assert note in noted({"a": run, "b": replace(run, **changes)})[1]
+
+
+def test_an_option_that_changes_nothing_gets_a_note(slow, fast):
+    assert "change nothing: time, seed" in noted(slow, fast, time=1, seed=0)[1]
+
+
+def test_the_table_shows_a_blow_up_and_a_fall(slow):
+    signals = slow.signals | {"theta": slow["t"]}
+    fallen = replace(
+        slow, blocks={"rocket": {}}, signals=signals, units=slow.units | {"theta": "rad"}
+    )
+    comparison, notes = noted({"a": slow, "b": lag, "c": fallen}, k=-20.0)
+    assert rows_of(comparison)["status"] == ["ok", "diverged", "fell over"]
+    assert (comparison.metrics["b"], comparison.time, "blew up" in notes) == ({}, 4, True)
+
+
+@pytest.mark.parametrize("read", [Path, erocket.read_log])
+def test_a_log_as_a_path_or_already_read(slow, here, read):
+    rows = [f"{t},{1 - math.exp(-2 * t) + 0.25}" for t in range(5)]
+    Path("log.csv").write_text("\n".join(["t,y", *rows]))
+    in_volts = replace(slow, units=slow.units | {"y": "V"})
+    comparison, notes = noted({"model": in_volts, "bench": read("log.csv")})
+    assert comparison.differences == {"bench": {"model": {"y": pytest.approx(0.25)}}}
+    assert "y is taken to be in V" in notes
+    assert "| y \\[V] " in comparison.save_table("t.md").read_text()
+
+
+def test_a_log_is_held_to_the_unit_of_every_run(slow, here):
+    Path("log.csv").write_text("t,y [V]\n0,0\n4,1\n")
+    runs = [replace(slow, units=slow.units | {"y": unit}) for unit in ("A", "V")]
+    with pytest.raises(UsageError, match="y in V, and the run in A"):
+        erocket.compare(*runs, "log.csv")
+
+
+def test_mistakes_are_refused_with_their_cure(slow, fast):
+    for sources, options, cure in [
+        ([slow], {}, "at least two"),
+        ([[slow, fast]], {}, r"Put a \* before"),
+        ([slow, lag.wire], {}, "@erocket.diagram"),
+        ([{"a": slow}, fast], {}, "not a dict"),
+        ([{1: slow, "1": fast}], {}, "read alike"),
+        ([slow, fast], {"k": 3}, "already flown"),
+        ([slow, lag], {"kk": 3}, "Did you mean 'k'"),
+        ([slow, fast], {"require": "rise_tim<1"}, "Did you mean 'rise_time'"),
+    ]:
+        with pytest.raises(UsageError, match=cure):
+            erocket.compare(*sources, **options)
+
+
+@pytest.mark.long
+def test_the_command_writes_what_python_does(cli):
+    names = "tracking_flat", "tracking_pid"
+    outcome = cli("compare", *names, "--time", 5, "--out", "thesis.pdf", "--table", "command.tex")
+    assert (outcome.status, Path("thesis.pdf").read_bytes()[:4]) == (0, b"%PDF")
+    with warnings.catch_warnings(action="ignore"):
+        comparison = erocket.compare(*names, time=5)
+    assert comparison.save_table("python.tex").read_text() == Path("command.tex").read_text()
