@@ -1,9 +1,16 @@
 """erocket's blocks. Each is a real bdsim block, with SI units and radians on every wire.
 
+Make a block inside a diagram's function, and pass it that function's `bd` and a `name`. The
+defaults are the paper's values, where the paper gives any. `--set name:parameter=value` changes a
+parameter for one run. For advice on which block to use, see docs/blocks.md.
+
 `help(blocks.Rocket)` gives a block's equation, ports and parameters, and an example. The examples
-belong inside a diagram's function, which is given `bd`. They assume `from erocket import blocks`
-and `import numpy as np`. Each shows how its own block is wired. To fly one, wire the inputs of
-the blocks around it too.
+assume `from erocket import blocks` and `import numpy as np`. Each shows how its own block is wired.
+To fly one, wire the inputs of the blocks around it too.
+
+A few words recur. A computer is a group of blocks that runs digitally at one rate, and a tick is
+one of its sampling instants; see docs/digital.md. A note is a warning that the run prints with its
+summary. The vector ports `state` and `load` are laid out in docs/landing.md.
 """
 
 from erocket.blocks._moved import keep_old_module_names

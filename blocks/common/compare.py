@@ -34,7 +34,8 @@ class Compare(Switching):
 
         out = u0 > u1,     or with a constant     out = u0 > constant
 
-    It works element by element. The instant at which the result changes is located.
+    Vectors are compared element by element. The solver finds the exact instant of each change, also
+    inside a step. In a computer, the block switches only at the ticks.
 
     Inputs: two, by number, or one if there is a `constant`. Output: out.
 

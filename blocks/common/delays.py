@@ -16,7 +16,8 @@ class TransportDelay(DelayLine, _EveryStepBlock):
         out(t) = input(t − delay), and `initial` until t = delay
 
     The delay may have any length, and a jump comes out at exactly its time. With a fixed step, a
-    whole number of steps is the quickest to fly. Under bdsim's own solvers it is good to one step.
+    whole number of steps is the quickest to fly. Under bdsim's own solvers, the delay is accurate
+    only to one step.
 
     Input: input, a number or a vector. Output: out.
 
@@ -71,8 +72,9 @@ class VariableDelay(DelayLine, Alarmed, _EveryStepBlock):
         out(t) = input(t − delay(t)), and `initial` while t < delay(t)
         0 ≤ delay ≤ max_delay; in a computer, a delay of 0 is one tick
 
-    A delay below zero or above `max_delay` is clipped, and the run says so. Linear analysis takes
-    the delay at the operating point. Under bdsim's own solvers it is good to one step.
+    A delay below zero or above `max_delay` is clipped, and the run says so. Linear analysis uses
+    the length that the delay has at the operating point. Under bdsim's own solvers, the delay is
+    accurate only to one step.
 
     Inputs: input, a number or a vector; delay [s]. Output: out.
 

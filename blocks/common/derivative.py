@@ -12,7 +12,7 @@ from erocket.errors import UsageError
 
 
 class Derivative(Switching):
-    """The slope of its input, through a first-order filter.
+    """Gives the derivative of its input, smoothed by a first-order filter.
 
         out = s/(time_constant·s + 1) · input
 

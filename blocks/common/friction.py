@@ -18,8 +18,9 @@ class Friction(BlockBase, Switched, ContinuousBlock):
         mass · d(velocity)/dt = force − coulomb · sign(velocity) − viscous · velocity
 
     At rest, the velocity is exactly zero, and the friction balances the force until that exceeds
-    `static`. Both instants are located. The block holds the mass because sticking depends on all
-    the other forces. For a shaft, read inertia, torque and angular velocity.
+    `static`. The solver finds the exact instants at which the mass sticks and breaks loose. The
+    mass is part of the block because sticking depends on all the other forces. To model a shaft,
+    give an inertia as the mass and a torque as the force.
 
     Input: force, the sum of all forces but friction. Outputs: velocity; friction, which opposes it.
 

@@ -28,9 +28,10 @@ class Integrator(Switching):
 
         d(out)/dt = input,     or with a rate     out[k + 1] = out[k] + input[k]/rate
 
-    On a limit it stops, and leaves as soon as the input turns. A reset acts at once, at a "rising",
-    "falling" or "either" edge of its signal. With "level", the output stays at x0 for as long as
-    that signal is not zero. In a computer the block is digital, at the computer's rate.
+    On a limit the output stops, and it leaves the limit as soon as the input changes sign. A reset
+    acts at once, at a "rising", "falling" or "either" edge of its signal. With "level", the output
+    stays at x0 for as long as that signal is not zero. In a computer the block is digital, at the
+    computer's rate.
 
     Inputs: input, a number or a vector; reset, if there is a `reset`; initial, in place of x0,
     if `initial_input` is True. Output: out.
@@ -47,7 +48,9 @@ class Integrator(Switching):
     x0: Array = parameter("Output at the start and after a reset, one for each element", numbers_in)
     min: Array | None = parameter("The lower limit. None is no limit", _limit)
     max: Array | None = parameter("The upper limit. None is no limit", _limit)
-    reset = parameter('None, or what resets it: "rising", "falling", "either" or "level"')
+    reset = parameter(
+        'Adds the input reset, and says when it acts: "rising", "falling", "either" or "level"'
+    )
     rate: float | None
     initial_input = parameter("True to take x0 from a wire. x0 then gives only its size")
 

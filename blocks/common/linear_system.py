@@ -19,8 +19,8 @@ class LinearSystem(DigitalPart):
 
         ẋ = Ax + Bu,  y = Cx + Du        or        x[k + 1] = Ax[k] + Bu[k],  y[k] = Cx[k] + Du[k]
 
-    An output depends directly on an input only where D is not zero, so other loops through the
-    block are not algebraic.
+    An output depends directly on an input only where their element of D is not zero. A feedback
+    loop through any other pair of ports is not algebraic.
 
     Inputs and outputs: one port for each of the system's, by number. If a python-control system
     has named signals, the ports have those names too. With `vector=True` there is instead one port

@@ -32,8 +32,9 @@ class Lookup(BlockBase, FunctionBlock):
     breakpoints for each: `table[i][j]` belongs to breakpoint i of the first and j of the second.
     If the table has further dimensions, the output is a vector or a matrix.
 
-    Outside its breakpoints the table can "hold" its last value, go on "linear" as Simulink's does,
-    give "zero", or be "periodic" from its first breakpoint to its last.
+    `outside` chooses the output beyond the breakpoints. "hold" keeps the nearest value, "linear"
+    extends the nearest line as Simulink does, and "zero" gives 0. "periodic" repeats the table,
+    from its first breakpoint to its last.
 
     Inputs: one for each dimension, by number. Vectors are looked up element by element.
     Output: out.

@@ -13,7 +13,8 @@ from erocket.contracts import Array, Conditions, NoiseSource, Prepared, Signals,
 from erocket.streams import NormalStream
 
 SEED = parameter(
-    "Blocks with the same seed draw the same noise. With None, the block's name is its seed",
+    "Blocks with the same seed draw the same noise. With None, the noise depends on the "
+    "block's name",
     optional(whole),
 )
 

@@ -31,19 +31,26 @@ class PID(DigitalPart, Switched):
     backward Euler, T·z/(z − 1), and the run says so.
 
     While the output is on a limit, `anti_windup` decides what the integral term does:
-        "back-calculation": Kb·(out − unclipped out) is added to its slope. The default Kb is |I/P|,
-            or 1 if P is zero, and at most the rate.
-        "clamping": it stops for as long as it would drive the output further past the limit.
-        "none": it goes on integrating.
 
-    Input: error. Output: out. These options add inputs, in this order:
-        `b` or `c`: reference and measured, in place of error. P acts on b·reference − measured,
-            and D on c·reference − measured. With c=0 a step of the reference gives no kick.
-        `gain_inputs`: gain_P, gain_I and gain_D, in place of P, I and D, as for a gain schedule.
-            I acts before its integrator, so a change of I does not make the output jump.
-        `reset`: reset, which puts the integral term back to `initial` and empties the filter.
-        `tracking`: tracking. Kt·(tracking − out) is added to the integral term's slope. Wire in the
-            command that the plant really gets, and the controller takes over without a bump.
+    - With "back-calculation", Kb·(out − unclipped out) is added to its slope. The default Kb is
+      |I/P|, or 1 if P is zero, and at most the rate.
+    - With "clamping", it stops for as long as it would drive the output further past the limit.
+    - With "none", it goes on integrating.
+
+    Input: error. Output: out.
+
+    These options add inputs, in this order:
+
+    - `b` or `c` gives the inputs reference and measured, in place of error. P acts on
+      b·reference − measured, and D on c·reference − measured. With c=0, a step of the reference
+      gives no kick.
+    - `gain_inputs` adds gain_P, gain_I and gain_D, which replace P, I and D, as for a gain
+      schedule. I acts before its integrator, so a change of I does not make the output jump.
+    - `reset` adds the input reset, which puts the integral term back to `initial` and empties the
+      derivative's filter.
+    - `tracking` adds the input tracking, and Kt·(tracking − out) is added to the integral term's
+      slope. Wire in the command that the plant really gets, and the controller takes over without
+      a bump.
 
     Example:
         pid = blocks.PID(P=2.0, I=1.0, D=0.1, min=-5, max=5, bd=bd, name="pid")
@@ -65,14 +72,21 @@ class PID(DigitalPart, Switched):
     rate: float | None = parameter("Sample rate [Hz]. None is continuous", optional(positive))
     min: float | None = parameter("Lower limit of the output, if any", optional(finite))
     max: float | None = parameter("Upper limit of the output, if any", optional(finite))
-    anti_windup: str = parameter("back-calculation, clamping or none", _anti_windup_method)
+    anti_windup: str = parameter(
+        'The method against windup: "back-calculation", "clamping" or "none"', _anti_windup_method
+    )
     Kb: float | None = parameter("Gain of the back-calculation [1/s]", optional(positive))
     initial: float = parameter("The integral term at t = 0", finite)
     b: float = parameter("Weight of the reference in the P term. None is 1", finite)
     c: float = parameter("Weight of the reference in the D term. None is 1", finite)
     gain_inputs = parameter("True to take P, I and D from wires")
-    reset = parameter('None, or what resets it: "rising", "falling", "either" or "level"')
-    tracking = parameter("True for an input that the output follows while it is not in charge")
+    reset = parameter(
+        'Adds the input reset, and says when it acts: "rising", "falling", "either" or "level"'
+    )
+    tracking = parameter(
+        "True adds the input tracking, which the output follows while another controller is in "
+        "charge"
+    )
     Kt: float = parameter("Gain of the tracking [1/s]", positive)
 
     def __init__(

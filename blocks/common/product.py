@@ -26,8 +26,10 @@ class Product(BlockBase, FunctionBlock):
 
         out = u0 · u1 / u2     for the signs "**/"
 
-    Element by element, a block with one input gives the product of that input's elements, or one
-    over it. As matrices, "/" multiplies by the inverse, and a single number scales.
+    Vectors are multiplied element by element. A block with only one input gives the product of that
+    input's elements, or with the sign "/" one over that product. With multiplication="matrix" the
+    inputs are multiplied as matrices: "/" then multiplies by the inverse, and an input that is a
+    single number scales the result.
 
     Inputs: one for each sign, by number. Output: out.
 

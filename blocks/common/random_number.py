@@ -49,8 +49,9 @@ class RandomNumber(BlockBase, Prepared, NoiseSource, SampledBlock):
     """Gaussian or uniform random numbers, each held for one sample time.
 
     With the run's seed at 0, the block's `seed` gives the same numbers as Simulink. Any other seed
-    of the run gives other numbers. Without noise, the output is the mean. A vector for any
-    parameter but `sample_time` makes a vector, whose elements move together if they share a seed.
+    of the run gives other numbers. Without noise, the output is the mean. If any parameter other
+    than `sample_time` is a vector, the output is a vector too. Elements that share a seed move
+    together, so give each element its own seed to make them independent.
 
     Output: out.
 

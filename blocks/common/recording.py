@@ -38,8 +38,9 @@ class Recording(BlockBase, Tabulated, SourceBlock, EventSource):
         out(t) = a straight line between the samples before and after t
         out(t) = the latest sample, for a column that is held
 
-    Hold a command, since the computer that logged it held it too. The log must last as long as
-    the run. docs/logs.md describes the files that can be read.
+    Use `hold` for a logged command, since the computer that logged it also held it between samples.
+    If `hold` is not given, a column that plainly moves in steps is held, with a note. The log must
+    last as long as the run. docs/logs.md describes the files that can be read.
 
     Outputs: one for each column, named after it. The columns v[0], v[1], ... make one vector, v.
 
@@ -55,10 +56,16 @@ class Recording(BlockBase, Tabulated, SourceBlock, EventSource):
     """The SI unit of each output."""
 
     file: str = parameter("Path of a log", _path)
-    columns = parameter('Names of the columns to play, or {"port": "name"}. None plays them all')
+    columns = parameter(
+        'The columns to play, as a list of names or as {"port": "name in the log"}. None plays '
+        "them all"
+    )
     # These two are not attributes: bdsim calls a block's `start`, and a port may be called `hold`.
     start = parameter("Time from the log's first sample to the run's t = 0 [s]")
-    hold = parameter("True, False, or the names of the outputs to hold. None holds plain steps")
+    hold = parameter(
+        "True to hold each sample, False to interpolate, or the names of the outputs to hold. "
+        "None holds the columns that move only in steps"
+    )
 
     def __init__(
         self,

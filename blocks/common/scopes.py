@@ -22,9 +22,15 @@ _Panel = str | Output | Sequence[str | Output]
 class Log(HasParameters, SignalLog, SinkBlock):
     """Logs signals without plotting them. Give it outputs, and it wires itself to them.
 
-    A signal is logged under its port's name, or under its block's name if the port has none. A
-    keyword gives another name. A name in quotes, in place of an output, makes an input for you to
-    wire: `log.u`, or `log["my name"]` if it is not a Python name.
+    A signal is logged under its port's name, or under its block's name if the port has none or is
+    called `out`. A keyword gives another name. If two ports in one scope have the same name, each
+    gets its block's name in front. If they are in different scopes, rename one with a keyword.
+
+    A signal takes its unit from its port, also through sums, limits, holds and delays. Failing
+    that, a usual name such as `theta` has its usual unit. For any other signal, give `units`.
+
+    To wire the inputs yourself, give names in quotes, as in `Log("u", bd=bd)`. The input is then
+    `log.u`, or `log["my name"]` if the name is not a Python name.
 
     Inputs: one for each signal.
 
@@ -180,9 +186,10 @@ class _ScopeBlock(Log):
 class TimeScope(_ScopeBlock):
     """Plots signals against time, in panels one above another. It wires itself, and logs them too.
 
-    Signals get their names as in Log. A keyword renames an output that is in a panel, or else adds
-    a panel for it. The end of a name sets the style: _d is dashed, _m is faint, and _3sigma is a
-    bound on both sides of zero. Radians are shown as degrees.
+    Each argument makes one panel. Signals get their names and units as in Log. A keyword, such as
+    `height=rocket.y`, renames that output if it is in a panel, and otherwise adds a panel for it.
+    The end of a name sets the style: `_d` is dashed, `_m` is faint, and `_3sigma` is a bound on
+    both sides of zero. Angles are shown in degrees, unless a signal in their panel has no unit.
 
     Inputs: one for each signal.
 

@@ -18,9 +18,10 @@ class SecondOrderIntegrator(BlockBase, Prepared, Switched, ContinuousBlock):
 
         d(position)/dt = velocity,     d(velocity)/dt = input
 
-    At an end stop the velocity becomes zero, and the position stays until the input pulls it off.
-    With `rebound`, the velocity takes its initial value there instead. A rebound that would be over
-    within one step is left out, so that a bouncing ball comes to rest.
+    `min` and `max` are end stops for the position. At an end stop the velocity becomes zero, and
+    the position stays there until the input pulls it away. With `rebound`, the velocity is set to
+    its initial value instead of zero. The example uses that to make a ball bounce. A rebound that
+    would be over within one step is left out, so that a bouncing ball comes to rest.
 
     Inputs: input, a number or a vector; initial_position and initial_velocity, for those that
     `initial_inputs` names. Outputs: position, velocity.

@@ -36,8 +36,9 @@ class RateLimiter(Digital, Smoothable, _EveryStepBlock):
         out[k] = out[k − 1] + clip(input[k] − out[k − 1], −falling·dt, rising·dt)
 
     dt is the solver's step, or the computer's period if the block is in a computer. Outside a
-    computer the output comes one step late. That delay is no cure for an algebraic loop: the run
-    gives a note unless the loop's gain is low. Linear analysis takes the block to pass its input.
+    computer the output comes one step late. For a limit with no delay, use a SlewLimiter. Do not
+    use the delay to break an algebraic loop: the run gives a note unless that loop's gain is low.
+    Linear analysis treats the block as a gain of 1.
 
     Input: input, a number or a vector. Output: out.
 
@@ -49,7 +50,9 @@ class RateLimiter(Digital, Smoothable, _EveryStepBlock):
     _period = 0.0
 
     rising: float = parameter("Fastest rise, in the input's unit per second", positive)
-    falling: float = parameter("Fastest fall, above zero. None is the same as rising", positive)
+    falling: float = parameter(
+        "Fastest fall, given without its minus sign. None is the same as rising", positive
+    )
     initial = parameter("Output at the start, one value for each element")
 
     def __init__(
@@ -103,7 +106,7 @@ class Quantizer(BlockBase, Smoothable, FunctionBlock):
 
         out = interval · round(input / interval)
 
-    Halves are rounded away from zero. Linear analysis takes the block to pass its input.
+    Halves are rounded away from zero. Linear analysis treats the block as a gain of 1.
 
     Input: input, a number or a vector. Output: out.
 

@@ -24,9 +24,10 @@ class SlewLimiter(Switching, Constrained, Smoothable):
 
         out = clip(input, before − falling·Δt, before + rising·Δt)
 
-    `before` is the output at the last step or tick, Δt ago. Unlike `RateLimiter`, the block adds
-    no delay, so a loop through it can be algebraic. It starts at its input. With a rate, or in a
-    computer, it starts from `initial`. Linear analysis takes the block to pass its input.
+    `before` is the output at the last step or tick, Δt ago. Unlike `RateLimiter`, the block adds no
+    delay, so a loop through it can be algebraic. The output starts equal to the input, but with a
+    rate, or in a computer, it starts from `initial`. Linear analysis treats the block as a gain of
+    1.
 
     Input: input, a number or a vector. Output: out.
 
@@ -39,7 +40,7 @@ class SlewLimiter(Switching, Constrained, Smoothable):
     keeps_unit = acts_at_each_step = True
 
     rising: Array = parameter("Fastest rise, in the input's unit per second", _slopes)
-    falling: Array = parameter("Fastest fall, with no sign", _slopes)
+    falling: Array = parameter("Fastest fall, given without its minus sign", _slopes)
     initial: Array = parameter("Output before the first tick, one for each element", numbers_in)
     rate: float | None
 

@@ -40,7 +40,9 @@ class Switch(Switching):
 
         out = if_true if control > threshold else if_false
 
-    A true flag counts as 1, and a false one as 0. A vector of controls switches each element.
+    A control that is True counts as 1, and one that is False as 0. If the control is a vector, each
+    element of the output is switched separately. The solver finds the exact instant of each switch,
+    also inside a step. In a computer, the block switches only at the ticks.
 
     Inputs: if_true, control, if_false. Output: out.
 
@@ -84,7 +86,9 @@ class Relay(Switching):
     """Switches between two values, with hysteresis, as a thermostat does.
 
     It turns on when its input reaches `on_point`, and stays on until the input falls to
-    `off_point`. If the input starts between the two, the relay starts off.
+    `off_point`. If the input starts between the two, the relay starts off. The solver finds the
+    exact instant of each switch, also inside a step. In a computer, the block switches only at the
+    ticks.
 
     Input: input. Output: out.
 
@@ -145,8 +149,9 @@ class Backlash(Switching, Constrained, Smoothable):
 
         out = clip(out so far, input − width/2, input + width/2)
 
-    The instant at which the slack is taken up is located. That at which the input turns back is
-    known to one step. Linear analysis takes the block to pass its input.
+    The solver finds the exact instant at which the slack is taken up. The instant at which the
+    input turns back is known only to within one step. In a computer, the block acts only at the
+    ticks. Linear analysis treats the block as a gain of 1.
 
     Input: input. Output: out.
 
@@ -202,7 +207,7 @@ class Memory(Switching, Prepared, Smoothable):
     """Gives its input of one step before, and holds that during the step.
 
     The step is the run's dt, also under a variable-step solver. In a computer it is one tick. The
-    block breaks an algebraic loop. Linear analysis takes it to pass its input, unless it is in a
+    block breaks an algebraic loop. Linear analysis treats it as a gain of 1, unless it is in a
     computer.
 
     Input: input, a number or a vector. Output: out.

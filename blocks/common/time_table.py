@@ -24,10 +24,12 @@ def _times(name: str, value: Any) -> Array:
 
 
 class TimeTable(BlockBase, Tabulated, SourceBlock, EventSource):
-    """Plays a table of times and values. A time that is given twice makes a jump.
+    """Plays a table of times and values, such as a thrust curve. A time that is given twice makes a
+    jump.
 
-    Outside its times the table can "hold" its nearest value, go on "linear", or give "zero". After
-    them it can also be "periodic", from its first time to its last.
+    `before` and `after` choose the output outside the table's times. "hold" keeps the nearest
+    value, "linear" extends the nearest line, and "zero" gives 0. after="periodic" repeats the
+    table, from its first time to its last.
 
     Output: out, a number, or a vector if `values` has a row for each time.
 

@@ -21,9 +21,10 @@ class CCode(OutsideCode, FunctionBlock):
 
         outputs[k] = NAME_step(inputs[k]),     at t = 0 and then once in each NAME_PERIOD
 
-    The outputs come at once and are held, as those of the exported group are. A status other than
-    0 ends the flight. The code runs in this process with your rights, so fly only code that you
-    trust. It needs a C compiler. See docs/in-the-loop.md.
+    NAME is the name of the export. The outputs are computed at the tick and then held, as those of
+    the exported group are. If the code returns a status other than 0, the flight ends. The code
+    runs in this process with your rights, so fly only code that you trust. It needs a C compiler.
+    See docs/in-the-loop.md.
 
     Inputs and outputs: the members of the header's structs, by name. `--set` reaches the members
     of its parameters in the same way.

@@ -49,10 +49,11 @@ class FMU(OutsideCode, DigitalPart):
 
         outputs[k] = the FMU's outputs at kT, after a step with inputs[k − 1] held,     T = 1/rate
 
-    So a plant is its zero-order-hold equivalent. With `feedthrough`, inputs[k] are set before
-    outputs[k] are read, so that a controller's direct term acts at once. The FMU's machine code
-    runs in this process with your rights, so fly only one that you trust. It needs the `fmu`
-    extra. See docs/in-the-loop.md.
+    An FMU is a model that another tool has exported, in the Functional Mock-up Interface standard.
+    Its inputs are held between ticks, so a continuous plant acts as its zero-order-hold equivalent.
+    With `feedthrough`, inputs[k] are set before outputs[k] are read, so that a controller's direct
+    term acts at once. The FMU's machine code runs in this process with your rights, so fly only one
+    that you trust. It needs the `fmu` extra. See docs/in-the-loop.md.
 
     Inputs and outputs: the FMU's own, by name. The scalars v[1], v[2], ... make one vector, v.
     `--set` reaches its parameters in the same way.

@@ -14,14 +14,18 @@ class Fallible(BlockBase):
     """A block whose measurement can be given one fault, for one spell of time."""
 
     fault: str = parameter(
-        "What goes wrong: none, jump, frozen or outage", one_of("none", "jump", "frozen", "outage")
+        'What goes wrong: "none"; "jump", which shifts the reading; "frozen", which repeats the'
+        ' last reading; or "outage", in which there is no reading',
+        one_of("none", "jump", "frozen", "outage"),
     )
     fault_start: float = parameter("Time at which the fault begins [s]", non_negative)
     fault_length: float | None = parameter(
-        "How long the fault lasts [s]. None is to the end of the run", optional(non_negative)
+        "How long the fault lasts [s]. With None, it lasts to the end of the run",
+        optional(non_negative),
     )
     fault_size: Any = parameter(
-        "What a jump adds to the first measured value, or a list with a number for each value",
+        "Size of a jump. One number is added to the first value that is measured, and a list "
+        "has a number for each value",
         numbers_in,
     )
 

@@ -172,7 +172,8 @@ class Battery(BlockBase, ContinuousBlock):
     weight each second, so the controller must ask for more and more. This is the straight part of
     a discharge curve: it has no sudden drop at the end, and no recovery at rest.
 
-    Input: command [N]. Outputs: out [N], the thrust that the motor can make of it; strength.
+    Input: command [N].
+    Outputs: out [N], the weakened command for the Motor; strength, the ratio of out to command.
 
     Example:
         battery = blocks.Battery(fresh=1.05, sag=1e-4, bd=bd, name="battery")
@@ -188,7 +189,9 @@ class Battery(BlockBase, ContinuousBlock):
     units = {"out": "N"}  # noqa: RUF012
 
     fresh: float = parameter("Thrust for each newton of command, at the start", positive)
-    sag: float = parameter("Loss of strength with the impulse given [1/(N·s)]", non_negative)
+    sag: float = parameter(
+        "Loss of strength for each newton-second of thrust delivered [1/(N·s)]", non_negative
+    )
 
     def __init__(self, fresh: float = 1.0, sag: float = 1e-4, **blockargs: Any) -> None:
         super().__init__(x0=[0.0], snames=["impulse"], feedthrough=True, **blockargs)

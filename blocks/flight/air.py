@@ -57,6 +57,8 @@ class Drag(BlockBase, FunctionBlock):
 
     ρ is the density, and d is `pressure_centre`. V is the velocity of the centre of pressure
     through the air, in the body frame. With d > 0, drag turns the nose away from the oncoming air.
+    The paper has no aerodynamics, so the defaults are those of a cylinder that is 1.5 m long and
+    0.1 m across.
 
     Inputs: vx, vy, wind [m/s]; theta [rad]; omega [rad/s].
     Outputs: f_x, f_y [N], in the inertial frame; torque [N·m].
@@ -117,8 +119,9 @@ class BodyDrag(Drag):
         F = −½ρ |V| (side_area · V_side, axial_area · V_axial)     torque = d e_z × F
 
     ρ is the density, and d is `pressure_centre`. V is the velocity of the centre of pressure
-    through the air, in the body frame. With a `vehicle`, the default areas grow with its mass to
-    the power 2/3, as those of a body of the same shape and density do, and d with its arm.
+    through the air, in the body frame. If you give a `vehicle`, the defaults are scaled to it. The
+    areas grow with its mass to the power 2/3, as for a body of the same shape and density, and d
+    grows with its arm.
 
     Inputs: state, the plant's; wind [m/s], a vector. Output: load, for the plant.
 

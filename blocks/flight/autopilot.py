@@ -73,7 +73,9 @@ class FlatAutopilot(_WithVehicleModel, FunctionBlock):
     R: float = parameter("LQR weight on snap, the fourth derivative of position", positive)
     k_1: float = parameter("First decay rate of the height error [1/s]", positive)
     k_2: float = parameter("Second decay rate of the height error [1/s]", positive)
-    max_speed: float = parameter("Fastest approach to the reference [m/s]", positive)
+    max_speed: float = parameter(
+        "Highest speed at which it approaches the reference [m/s]", positive
+    )
     max_tilt: float = parameter("Largest tilt that it commands [rad]", acute)
     braking: float | None = parameter(
         "Angular deceleration that a turn may count on [rad/s²]. None is no limit",

@@ -32,7 +32,8 @@ def angular_acceleration(body: Any, push: Array, torque: Array, rate: Array) -> 
 
 
 class Rocket2D(DisturbedRocket):
-    """The planar rocket with vector ports, for the blocks that take planar=True.
+    """The planar rocket with vector ports. Use it with the blocks that take planar=True, such as
+    Legs.
 
         load = (f_x, f_y, torque)     state = (x, y, vx, vy, θ, ω)
 
@@ -72,9 +73,12 @@ class Rocket3D(_PlantBlock, Constrained):
         m v̇ = R T d + force − m g e_z                  q̇ = ½ q ⊗ (0, ω)
         I ω̇ = −L e_z × T d + τ d + torque − ω × Iω     |τ| ≤ roll_arm · T
 
-    L is the arm, J the inertia and J_z the roll inertia. The quaternion q has its scalar first, and
-    gives the rotation R from body to world. In the x–z plane this is a Rocket with γ = γ₁ and θ
-    about −y. In the y–z plane it is a Rocket with γ = γ₂ and θ about +x.
+    d is the direction of the thrust in the body frame, and e_z is the unit vector along z. L is the
+    arm, J the inertia and J_z the roll inertia. The quaternion q has its scalar first, and gives
+    the rotation R from body to world. In the x–z plane this is a Rocket with γ = γ₁ and θ about −y.
+    In the y–z plane it is a Rocket with γ = γ₂ and θ about +x.
+
+    `Rocket3D.at_rest(position, tilt, heading)` makes an initial state for `x0`, with no motion.
 
     Inputs: thrust T [N]; gamma [rad], two angles; roll τ [N·m]; load, an outside force [N] in the
     world frame and then a torque [N·m] in the body frame, as from BodyDrag and Legs.

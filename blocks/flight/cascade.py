@@ -35,12 +35,16 @@ def _lean_of(direction: Array) -> Array:
 
 
 class PositionPID(BlockBase, ContinuousBlock):
-    """A PID on each axis of the position, which asks for a thrust and a lean.
+    """The outer loop of the real E-Rocket: a PID on each axis of the position, which asks for a
+    thrust and a lean. It works in three dimensions only.
 
         a = P e + I ∫e dt + D ė + p̈_d + g e_z     e = p_d − p     thrust = m |a|
 
-    lean_d points the nose along a, for a rocket whose heading is zero. ė comes from the measured
-    velocity, so there is no derivative to filter. The integral has no anti-windup.
+    p is the position, and a is the acceleration that the thrust should give. The lean is a pair of
+    angles from upright, one in the x–z plane and one in the y–z plane. A positive lean points the
+    nose towards −x or −y. lean_d points the nose along a, for a rocket whose heading is zero. ė
+    comes from the measured velocity, so there is no derivative to filter. The integral has no
+    anti-windup. See docs/e-rocket.md.
 
     Inputs: reference, rows of the position p_d and its derivatives; state, of a Rocket3D.
     Outputs: thrust [N]; lean_d [rad], two angles for an AttitudePD.
@@ -94,11 +98,14 @@ class PositionPID(BlockBase, ContinuousBlock):
 
 
 class AttitudePD(BlockBase, FunctionBlock):
-    """A PD on each of the two leans, straight to the gimbal. It also holds the heading at zero.
+    """The inner loop of the real E-Rocket: a PD controller that moves the gimbal to follow the lean
+    that a PositionPID asks for. It also holds the heading at zero, and works in three dimensions
+    only.
 
         γ = P (lean_d − lean) − D · rate of the lean
 
-    With no integral, a gimbal's trim leaves an error of trim/P in the lean.
+    The lean is a pair of angles from upright, one in the x–z plane and one in the y–z plane. The
+    law has no integral, so a Gimbal's `trim` leaves a steady error of trim/P in the lean.
 
     Inputs: lean_d [rad], two angles; state, of a Rocket3D.
     Outputs: gamma [rad], two angles; roll [N·m]; lean [rad], as it is in `state`.

@@ -15,13 +15,14 @@ if TYPE_CHECKING:
 
 
 class FilterCheck(DigitalPart):
-    """Compares an ErrorStateEKF with the truth, to show whether its covariance is honest.
+    """Compares an ErrorStateEKF with the truth, to show whether its errors are as small as its
+    covariance claims.
 
         nees = eᵀ P⁻¹ e
 
-    This is the normalised estimation error squared, for the errors e and the covariance P. In a
-    consistent filter, its mean is the number of errors. The block reads true values, so it is for
-    scopes, and does not belong in a computer.
+    This is the normalised estimation error squared, for the errors e and the covariance P. If the
+    filter is consistent, the mean of nees equals the number of elements in e. The block reads true
+    values, so it is for scopes, and does not belong in a computer.
 
     Inputs: the true state, imu_bias and, with a barometer, barometer_bias; and the filter's
     state_hat, bias_hat and covariance.

@@ -35,7 +35,7 @@ def _tensor(name: str, value: Any) -> Array:
 
 
 class Body3DOF(BlockBase, ContinuousBlock):
-    """A rigid body in a vertical plane, in body axes: x is forward, and z is down.
+    """Any rigid body in a vertical plane, in an aircraft's body axes: x is forward, and z is down.
 
         u̇ = force_x/m − q w − g sin θ      ẋ = u cos θ + w sin θ       θ̇ = q
         ẇ = force_z/m + q u + g cos θ      ż = −u sin θ + w cos θ      q̇ = moment/J
@@ -114,15 +114,17 @@ class Body3DOF(BlockBase, ContinuousBlock):
 
 
 class Body6DOF(BlockBase, Constrained, ContinuousBlock):
-    """A rigid body in space, in body axes. It has no weight: add that to the force.
+    """Any rigid body in space, in an aircraft's body axes. Gravity is not included, so add the
+    weight to the input force.
 
         m (v̇ + ω × v) = force        J ω̇ + ω × Jω + J̇ ω = moment        ẋ = Cᵀ v
 
     C turns Earth axes into body axes, by yaw, then pitch, then roll. These Euler angles are the
     states, and are singular at a pitch of ±90°, unless `quaternion` is True.
 
-    With `masses`, the mass follows an input between the empty and the full one, and J moves in
-    proportion from `inertia` to `full_inertia`.
+    If you give `masses`, the mass changes at the rate of the input mass_rate, and stays between the
+    empty and the full mass. J then changes in proportion, from `inertia` when empty to
+    `full_inertia` when full.
 
     Inputs: force [N] and moment [N·m], in body axes; mass_rate [kg/s], if there are `masses`.
     Outputs: earth_velocity; position; angles (roll, pitch, yaw) [rad], within ±π; rotation C;

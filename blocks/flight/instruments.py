@@ -29,7 +29,8 @@ class IMU(FallibleInstrument):
         f_m = (T d + Rᵀ force)/m + b_a + noise     ω_m = ω + b_g + noise
 
     T d is the engine's force, and Rᵀ turns the load's force into the body frame. The biases b_a and
-    b_g are drawn at random at t = 0, and then drift as random walks.
+    b_g are drawn at random at t = 0, and then drift as random walks. In an outage, the IMU reads
+    zero. It needs no `planar`, since it is given its rocket.
 
     Inputs: thrust, gamma and load, the same signals that the plant gets; state, the plant's.
     Outputs: force_m [m/s²], the specific force, which is +g upwards at rest; omega_m [rad/s]; and
@@ -51,12 +52,20 @@ class IMU(FallibleInstrument):
     is_stamped = False
 
     rocket = parameter("The plant, a Rocket2D or a Rocket3D, whose true mass it uses")
-    accel_noise: float = parameter("Standard deviation of a sample's noise [m/s²]", non_negative)
-    accel_bias: float = parameter("Standard deviation of the initial bias [m/s²]", non_negative)
-    accel_walk: float = parameter("Random walk of the bias [m/s²/√s]", non_negative)
-    gyro_noise: float = parameter("Standard deviation of a sample's noise [rad/s]", non_negative)
-    gyro_bias: float = parameter("Standard deviation of the initial bias [rad/s]", non_negative)
-    gyro_walk: float = parameter("Random walk of the bias [rad/s/√s]", non_negative)
+    accel_noise: float = parameter(
+        "Standard deviation of an accelerometer's noise in one sample [m/s²]", non_negative
+    )
+    accel_bias: float = parameter(
+        "Standard deviation of an accelerometer's initial bias [m/s²]", non_negative
+    )
+    accel_walk: float = parameter("Random walk of an accelerometer's bias [m/s²/√s]", non_negative)
+    gyro_noise: float = parameter(
+        "Standard deviation of a gyro's noise in one sample [rad/s]", non_negative
+    )
+    gyro_bias: float = parameter(
+        "Standard deviation of a gyro's initial bias [rad/s]", non_negative
+    )
+    gyro_walk: float = parameter("Random walk of a gyro's bias [rad/s/√s]", non_negative)
 
     def __init__(
         self,
@@ -135,7 +144,9 @@ class GPSReceiver(FallibleInstrument):
     drift: float = parameter("Standard deviation of the position's slow drift [m]", non_negative)
     drift_time: float = parameter("Correlation time of the drift [s]", positive)
     latency: float = parameter("How late each fix arrives, at most three periods [s]", non_negative)
-    outage: float = parameter("Length of a spell with no fix [s]", non_negative)
+    outage: float = parameter(
+        "How long the receiver has no fix, from outage_start on [s]", non_negative
+    )
     outage_start: float = parameter("Time at which the outage begins [s]", non_negative)
     planar = PLANAR
 

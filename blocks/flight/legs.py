@@ -33,11 +33,12 @@ class Legs(Fallible, Prepared, ContinuousBlock):
 
         N = max(0, k δ + c δ̇)     F = cap(−k (s + τ u), μ N)     τ ṡ = −s − F/k
 
-    Each of the five points is δ deep in the ground, and slides at the velocity u. The ground pushes
-    it up with the force N, through the stiffness k and the damping c. The friction F is a spring
-    with the stretch s that slips at μ N, so a rocket at rest does not creep. `cap` limits the
-    length of a vector, μ is the friction coefficient, and τ is 1/150 s, or less for a slender
-    vehicle. Values that are not given are scaled to the `vehicle`.
+    These equations hold at each of the five points. δ is the point's depth in the ground, and u is
+    the velocity at which it slides. The ground pushes it up with the force N, through the stiffness
+    k and the damping c. The friction F acts as a spring with the stretch s, which slips when its
+    force reaches μ N. So a rocket at rest does not creep. `cap` limits the length of a vector, μ is
+    the friction coefficient, and τ is 1/150 s, or less for a slender vehicle. Values that are not
+    given are scaled to the `vehicle`.
 
     The foot switch can be given a `fault`. A jump holds it at 1 if `fault_size` is positive, and at
     0 if it is negative. A frozen switch keeps its last value, and in an outage it reads 0.
@@ -64,8 +65,12 @@ class Legs(Fallible, Prepared, ContinuousBlock):
     span: float = parameter(
         "Distance from the rocket's axis out to each foot [m]. None is 1.4 times the arm", positive
     )
-    stiffness: float = parameter("Stiffness of one leg [N/m]. None is 750 for each kg", positive)
-    damping: float = parameter("Damping of one leg [N·s/m]. None is 15 for each kg", non_negative)
+    stiffness: float = parameter(
+        "Stiffness of one leg [N/m]. None is 750 for each kg of the vehicle's mass", positive
+    )
+    damping: float = parameter(
+        "Damping of one leg [N·s/m]. None is 15 for each kg of the vehicle's mass", non_negative
+    )
     friction: float = parameter("Coefficient of friction with the ground", non_negative)
     planar = PLANAR
     vehicle = parameter("The Vehicle whose arm and mass size the legs. None takes the paper's")

@@ -12,14 +12,15 @@ from erocket.contracts import Array, Signals
 
 
 class MotionCapture(FallibleInstrument):
-    """The whole state, as a vehicle knows it in a motion-capture room: sampled, with white noise.
+    """Measures the whole state, sampled and with white noise, as a motion-capture room does.
 
         p_m = p + noise     v_m = v + noise     q_m = q ⊗ noise     ω_m = ω + noise
 
     Cameras measure only the position p and the attitude q. An autopilot merges those with its IMU
     to get the velocity v and the angular rate ω, and this block stands for both steps. The default
-    noises are near those in the real E-Rocket's logs. For a latency, add a TransportDelay.
-    In an outage it reads as a rocket at rest at the origin. A frozen one keeps its last reading.
+    noises are near those in the real E-Rocket's logs. For a latency, add a TransportDelay. With
+    fault="outage", the reading is that of a rocket at rest at the origin. With fault="frozen", the
+    last reading is kept.
 
     Input: state, the plant's. Output: state_m, in the same order, which a controller can take.
 

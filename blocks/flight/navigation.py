@@ -70,12 +70,14 @@ class ErrorStateEKF(DigitalPart, Alarmed):
     The Kalman filter works on the errors of the estimate: position δp, velocity δv, attitude δθ,
     the biases δb_a and δb_g of the accelerometers and gyros, and the bias of a barometer. That is
     16 numbers, or 9 in the plane, and one fewer without a barometer. It takes its noise values from
-    the sensor blocks that it is given. If the GPS has a `drift` or the magnetometer a `bias`, it
-    estimates those too, and its covariance allows for them.
+    the sensor blocks that it is given, and it is planar if the IMU's rocket is. If the GPS has a
+    `drift` or the magnetometer a `bias`, it estimates those too, and its covariance allows for
+    them.
 
     It rejects a reading that is frozen, or more than `gate` standard deviations from its
-    prediction. After `timeout` it is reset to that sensor, unless others outvote it. The run's
-    notes say when each first happened, and docs/landing.md has the rules.
+    prediction. If it has rejected a sensor for `timeout` seconds, it resets its estimate to that
+    sensor's reading, unless the other sensors contradict that reading. The run's notes say when
+    each of these things first happened, and docs/landing.md has the rules.
 
     The rocket must start at rest. For the first `alignment` seconds, the filter only averages
     gravity and the magnetic field to find its attitude. While `at_rest` is 1, it also knows that
@@ -85,8 +87,8 @@ class ErrorStateEKF(DigitalPart, Alarmed):
     (fix, height_m, range_m, field_m); at_rest, 1 or 0.
     Outputs: state_hat; force_hat [m/s²], the specific force less its bias; bias_hat, the IMU's
     biases and then the barometer's; covariance, of the errors, which is zero until it has aligned;
-    and with reports_position=True, has_position, which is 0 after `timeout` with no usable GPS.
-    The estimates hold the readings up to the previous tick.
+    and with reports_position=True, has_position, which is 0 after `timeout` with no usable GPS. The
+    estimates take in the readings up to the previous tick.
 
     Example:
         rocket = blocks.Rocket3D(bd=bd, name="rocket")
@@ -117,7 +119,9 @@ class ErrorStateEKF(DigitalPart, Alarmed):
         optional(positive),
     )
     timeout: float = parameter(
-        "Time without a usable reading before it gives up or resets [s]", positive
+        "Time without a usable reading, after which it resets to the sensor or reports that it "
+        "has no position [s]",
+        positive,
     )
     gravity: float = from_vehicle("gravity")
     vehicle = parameter("The Vehicle that gives the nominal gravity. None takes the plant's")

@@ -44,7 +44,8 @@ def _checked_mission(axes: str, name: str, points: Any) -> Array:
 
 
 class Sequencer(Alarmed, DigitalPart):
-    """Runs a whole flight, from the pad back to the ground, as five modes in turn, or aborts it.
+    """Runs a whole flight, from the pad back to the ground. A normal flight passes through the
+    modes 0 to 4 in turn, and the modes 5 to 8 are aborts.
 
         0 ALIGN      waits on the pad while the filter aligns     until `wait` has passed
         1 LIFT_OFF   ramps up the thrust                          until contact = 0

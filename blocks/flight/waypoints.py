@@ -22,7 +22,8 @@ class Waypoints(BlockBase, Tabulated, SourceBlock):
 
     Where two waypoints in a row have the same x, or the same y, that coordinate stands still
     between them. So repeat a point to hover. The run warns if the path needs more thrust or tilt
-    than the vehicle has; mass, gravity and the two limits serve only that warning.
+    than the vehicle has. The parameters `mass`, `gravity`, `max_thrust` and `max_tilt` are used
+    only for that warning, and do not change the path.
 
     Outputs: x_d, y_d [m]; vy_d [m/s]; feedforward, a 4×2 matrix whose rows are the first to fourth
     derivatives of (x_d, y_d).

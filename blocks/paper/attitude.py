@@ -18,8 +18,9 @@ class AttitudeLQR(BlockBase, ContinuousBlock):
 
         ζ̇ = θ_d − θ     γ = −K (θ, ω, ζ)
 
-    The gain K minimises ∫ xᵀQx + Rγ² for x = (θ, ω, ζ). It is designed for hover thrust, where
-    θ̇ = ω and ω̇ = (L m g/J) γ, with the arm L and the inertia J. Read it as the attribute `K`.
+    ζ is the integral of the pitch error. The gain K minimises ∫ xᵀQx + Rγ² for x = (θ, ω, ζ). It is
+    designed for hover thrust, where θ̇ = ω and ω̇ = (L m g/J) γ, with the arm L and the inertia J.
+    The block's attribute `K` holds the gain, as in `AttitudeLQR(R=50).K`.
 
     Inputs: theta_d, the command, and theta [rad]; omega [rad/s]. Output: gamma [rad].
 
@@ -39,7 +40,8 @@ class AttitudeLQR(BlockBase, ContinuousBlock):
     differences = {"error": ("theta_d", "theta")}  # noqa: RUF012
 
     Q: Array = parameter(
-        "LQR weights on pitch, pitch rate and the integral: three, or a matrix", weights(3)
+        "LQR weights on pitch, pitch rate and the integral, as three numbers or a matrix",
+        weights(3),
     )
     R: float = parameter("LQR weight on the gimbal angle", positive)
     mass: float = from_vehicle("mass")

@@ -39,7 +39,8 @@ class AttitudeFilter(_FilterBlock):
 
         dθ̂/dt = ω_m + l (θ_m − θ̂)     l = √(q/r)
 
-    Read the gain l as the attribute `L`.
+    This is a steady-state Kalman filter, so the gain l follows from the noises q and r that you
+    give. The block's attribute `L` holds the gain.
 
     Inputs: omega_m [rad/s]; theta_m [rad]. Output: theta_hat [rad].
 
@@ -74,8 +75,9 @@ class BiasAttitudeFilter(_FilterBlock):
 
         dθ̂/dt = ω_m − b̂ + l_θ (θ_m − θ̂)     db̂/dt = l_b (θ_m − θ̂)
 
-    Read the gains (l_θ, l_b) as the attribute `L`. A sensor's spectral density is the variance of
-    one sample divided by its rate.
+    b̂ is the estimate of the bias. This is a steady-state Kalman filter, so the gains (l_θ, l_b)
+    follow from the noises that you give. The block's attribute `L` holds them. A sensor's spectral
+    density is the variance of one sample divided by its rate.
 
     Inputs: omega_m [rad/s]; theta_m [rad]. Outputs: theta_hat [rad]; bias_hat [rad/s].
 
@@ -117,8 +119,9 @@ class AltitudeFilter(_FilterBlock):
 
         dŷ/dt = v̂ + l_y e     dv̂/dt = a_m + l_v e     e = y_m − (ŷ − age · v̂)
 
-    Read the gains (l_y, l_v) as the attribute `L`. If the two sensors have different rates, give q
-    and r as spectral densities: the variance of one sample divided by the rate.
+    This is a steady-state Kalman filter, so the gains (l_y, l_v) follow from the noises q and r
+    that you give. The block's attribute `L` holds them. If the two sensors have different rates,
+    give q and r as spectral densities: the variance of one sample divided by the rate.
 
     Inputs: a_m [m/s²]; y_m [m]. Outputs: y_hat [m]; vy_hat [m/s].
 

@@ -20,11 +20,12 @@ class FlatController(BlockBase, FunctionBlock):
         P = (x − ε sin θ, y + ε cos θ)     ε = J/(mL)
         P̈ = (T cos γ/m − εω²)(−sin θ, cos θ) − (0, g)     θ̈ = T sin γ/(mε)
 
-    It controls the flat output P, a point on the rocket's axis at ε above the centre of mass. The
-    gimbal's sideways force does not accelerate that point. The height error of P has its poles at
-    −k_1 and −k_2, as in the paper. Sideways, P is a chain of four integrators with the LQR gains
-    `K`. They are applied as nested loops on position, velocity, pitch and pitch rate, so that speed
-    and tilt can be limited. docs/control-laws.md derives the law.
+    It controls the point P, which lies on the rocket's axis at ε above the centre of mass. P is the
+    rocket's flat output: the gimbal's sideways force does not accelerate it. The height error of P
+    has its poles at −k_1 and −k_2, as in the paper. Sideways, P moves as a chain of four
+    integrators, for which the block works out the LQR gains `K`. These gains are applied as nested
+    loops on position, velocity, pitch and pitch rate, so that speed and tilt can be limited.
+    docs/control-laws.md derives the law.
 
     Inputs: x_d, y_d [m]; feedforward, a 4×2 matrix of the reference's derivatives; x, y [m];
     vx, vy [m/s]; theta [rad]; omega [rad/s].
@@ -57,7 +58,9 @@ class FlatController(BlockBase, FunctionBlock):
     R: float = parameter("LQR weight on snap, the fourth derivative of position", positive)
     k_1: float = parameter("First decay rate of the height error [1/s]", positive)
     k_2: float = parameter("Second decay rate of the height error [1/s]", positive)
-    max_speed: float = parameter("Fastest approach to the reference [m/s]", positive)
+    max_speed: float = parameter(
+        "Highest speed at which it approaches the reference [m/s]", positive
+    )
     max_tilt: float = parameter("Largest tilt that it commands [rad]", acute)
     max_gimbal: float = from_vehicle("max_gimbal")
     max_thrust: float = from_vehicle("max_thrust")

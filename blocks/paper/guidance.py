@@ -29,7 +29,9 @@ class ArcsinGuidance(BlockBase, Alarmed, FunctionBlock):
 
         θ_d = arcsin(k_x (x − x_d) / climb_rate)
 
-    Where the arcsin's argument is beyond ±1, the command saturates at ±90°, and the run says so.
+    That assumption holds for a DriftlessRocket. It does not hold for the full Rocket, for which
+    BacksteppingGuidance is made. Where the arcsin's argument is beyond ±1, the command saturates at
+    ±90°, and the run says so.
 
     Inputs: x_d, x [m]. Output: theta_d [rad].
 
@@ -65,7 +67,7 @@ class ArcsinGuidance(BlockBase, Alarmed, FunctionBlock):
 
 
 class BacksteppingGuidance(BlockBase, FunctionBlock):
-    """A lateral law for the real rocket, whose pitch sets its lateral acceleration.
+    """A lateral law that converges on the full Rocket, whose pitch sets its lateral acceleration.
 
         ẋ = (u − ẏ sin θ) / cos θ           the lateral velocity, from the body velocity u
         e = reach · tanh((x − x_d)/reach)    the position error, bounded

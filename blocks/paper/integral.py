@@ -19,8 +19,9 @@ class IntegralAction(BlockBase, ContinuousBlock):
         command = reference + clip(z, ±limit)     e = reference − measured
         ż = gain · e / (1 + (e/band)²) − 5 (z − clip(z, ±limit))
 
-    It has two guards against windup. Errors well outside `band`, as in a long move at limited
-    speed, hardly count. And the integral z is drawn back whenever it passes the limit.
+    Put it between the reference and the controller. z is the integral of the error, and the block
+    guards it against windup in two ways. An error far larger than `band`, as in a long move at
+    limited speed, adds little to z. And z is drawn back whenever it passes the limit.
 
     Inputs: reference, measured. Output: command. All three have the same unit.
 

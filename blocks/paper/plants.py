@@ -57,8 +57,9 @@ class Rocket(_PlantBlock):
         ẏ = u sin θ + v cos θ     v̇ = −uω − g cos θ + (T/m) cos γ
         θ̇ = ω                     ω̇ = (L T/J) sin γ
 
-    y is up, and the pitch θ is anticlockwise from upright. L is the arm and J the inertia. The
-    states are x, u, y, v, theta and omega, in that order.
+    y is up, and the pitch θ is anticlockwise from upright. m is the mass, L the arm and J the
+    inertia. The states are x, u, y, v, theta and omega, in that order. The rocket has no ground to
+    stand on, and no limit on its thrust or its gimbal: add a Motor and a Gimbal for limits.
 
     Inputs: thrust T [N]; gamma [rad], the gimbal angle.
     Outputs: x, y [m]; u, v [m/s], across and along the body; theta [rad]; omega [rad/s];

@@ -24,7 +24,9 @@ class _SensorBlock(_NoisyBlock):
     variance: float
 
     rate: float | None = parameter(
-        "Sample rate [Hz]. None holds no reading, and draws noise at every step", optional(positive)
+        "Sample rate [Hz]. It samples at t = 0 and at each tick, and holds each reading. With "
+        "None, it follows its input and draws new noise at every step",
+        optional(positive),
     )
 
     def __init__(
@@ -155,7 +157,9 @@ class Accelerometer(_SensorBlock):
         a_m = (T cos(γ − θ) + f)/m − g + noise     along y
         a_m = (T sin(γ − θ) + f)/m + noise         along x
 
-    It works the acceleration out from the forces, so wire it to the same signals as the plant.
+    It works the acceleration out from the forces, so wire it to the same signals as the plant. The
+    plants have no acceleration output, because bdsim's own runner decides feedthrough for a whole
+    block, and would take a loop through the plant for an algebraic one.
 
     Inputs: thrust T [N]; gamma, theta [rad]; and, if the plant is a DisturbedRocket, force f [N],
     the outside force along the axis. Output: a_m [m/s²].

@@ -23,9 +23,15 @@ from erocket.errors import UsageError
 class Vehicle(Portless):
     """The nominal rocket, stated once for a whole diagram. The defaults are the paper's.
 
-    Pass it as `vehicle=` to plants, actuators and controllers. They read it as they are made, so it
-    cannot be changed afterwards. `--set vehicle:mass=1.6` acts before that, and so also reaches
-    whatever the diagram works out from the vehicle.
+    Pass it as `vehicle=` to plants, actuators and controllers. A value that you give to a block
+    itself overrides the vehicle's. If you forget to pass the vehicle to a block, and the block so
+    keeps one of the paper's values that differs, the run names that block.
+
+    The plants have no limits. Only a Motor, a Gimbal and the flat controllers apply the vehicle's.
+
+    Blocks read the vehicle as they are made, so it cannot be changed afterwards: in a script, give
+    the values to `Vehicle(...)`. `--set vehicle:mass=1.6` acts before the blocks are made, and so
+    also reaches whatever the diagram works out from the vehicle.
 
     It has no inputs or outputs.
 
@@ -100,7 +106,7 @@ class Vehicle(Portless):
                 )
 
 
-VEHICLE = parameter("The Vehicle that gives the nominal values. None takes the paper's")
+VEHICLE = parameter("The Vehicle that gives the nominal values. With None, they are the paper's")
 """Declares the argument `vehicle` of a block that has parameters declared with `from_vehicle`."""
 
 

@@ -13,7 +13,7 @@ from outside_code import fmu_file, handwritten_export
 import erocket
 from erocket import UsageError, blocks
 from erocket.blocks._checks import positive
-from erocket.blocks._parameters import declarations_of, parameter
+from erocket.blocks._parameters import declarations_of, listed_parameters, parameter
 from erocket.editor import catalogue
 from erocket.wiring.checked_diagram import runtime
 
@@ -54,6 +54,9 @@ def test_every_argument_and_every_settable_parameter_has_a_meaning(name, bd, tmp
     assert {n for n, declaration in declared.items() if declaration.meaning} >= arguments | settable
     listed = re.search(r"^Parameters:\n((?: .*\n)+)", kind.__doc__, re.MULTILINE)[1]
     assert set(re.findall(r"^    (\w+)", listed, re.MULTILINE)) >= arguments | settable
+    # A parent's required argument, such as the rate of a Switch, cannot be given to the class.
+    for each, _, argument in listed_parameters(kind):
+        assert each in arguments or argument is None or argument.default is not argument.empty
     # A check that is declared but never applied would let any value through.
     assert {n for n, declaration in declared.items() if declaration.check} <= settable
 
