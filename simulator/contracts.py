@@ -1,6 +1,6 @@
 """Optional interfaces, through which a block tells erocket more than bdsim's own interface can.
 
-The blocks and the model both import this module, and neither imports the other.
+To use an interface, add it as a further base class of your block, and write its methods.
 
 Some of these methods are shortcuts: a second form of an equation, such as `table` for `output`,
 which erocket uses because it is faster or easier to analyse. If your subclass overrides the
@@ -9,6 +9,8 @@ Override the shortcut too, and erocket uses yours.
 
 In the methods below, t is the time, u the list of inputs, and x the block's state.
 """
+
+# The blocks and the model both import this module, and neither imports the other.
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
@@ -19,7 +21,9 @@ from typing import Any
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+"""The type of a NumPy array."""
 Signals = list[Any]
+"""The type of a block's inputs or outputs: a list with one value for each port."""
 
 STATES = "states"
 """The key in `Described.layouts` of a block's own state vector."""
@@ -32,23 +36,29 @@ class Conditions:
     """The settings of a run that blocks may need: its seed, whether noise is on, and its step."""
 
     seed: int = 0
+    """The run's seed, which picks the noise."""
     noise: bool = True
+    """False if the run has its noise turned off."""
     step: float = 1e-3
+    """The run's `dt`, in seconds."""
 
 
 class Described:
     """Attributes that describe a block. Any block may set them, without inheriting this class."""
 
     role: str = "other"
-    """The block's kind, one of `drawing.shapes.ROLES`, which gives a drawing its colour. `analyze`
-    tests the controllability of a "plant"."""
+    """The block's kind, which gives it its colour in a drawing: "reference", "control", "actuator",
+    "plant", "environment", "sensor", "navigation", "scope", "other". `analyze` tests the
+    controllability of a "plant".
+    """
 
     vector_inputs: tuple[str, ...] | None = None
     """The inputs that take a vector. If this is set, all others take one number."""
 
     units: Mapping[str, str] = MappingProxyType({})
     """The units of its outputs, by port name, for scopes. A port that is not listed, but has a
-    usual name such as theta, takes the unit in `signals.PORT_UNITS`."""
+    usual name such as theta, takes that name's usual unit.
+    """
 
     layouts: Mapping[str, Any] = MappingProxyType({})
     """What the elements of its vectors are, for exported code. A key is a port's name or `STATES`.
@@ -97,8 +107,9 @@ class Digital:
 class External(Digital):
     """A digital block whose state is outside the model: in a library, a process or a device.
 
-    Open that in `start`, and close it in `done`. In between, `output` and then `next` are called
-    once at each tick, in the order of time. Whatever would need other calls says that it cannot.
+    Open the library, process or device in `start`, and close it in `done`. In between, `output` and
+    then `next` are called once at each tick, in the order of time. A feature that would need other
+    calls, such as linear analysis, refuses the block.
     """
 
     output_shapes: Sequence[tuple[int, ...]] | None = None
@@ -109,14 +120,18 @@ class Grouping:
     """A block with no ports that stands for a set of other blocks, its members."""
 
     members: list[Any]
+    """The blocks of the group."""
     sample_time: float
     """If this is above zero, the members run as a digital computer with this period."""
     gate: Any = None
     """For an enabled or a triggered group, the member whose output is 1 while the others run. Its
     attribute `edge` is None unless the group is triggered."""
     resets_states: bool = False
+    """Whether the members' states go back to their initial values while an enabled group is off.
+    Otherwise they are held.
+    """
     resets_outputs: bool = False
-    """Whether these go back to their initial values when an enabled group is off, or are held."""
+    """Whether the group's outputs are reset while it is off. Otherwise they are held."""
 
 
 class Switched:
@@ -141,8 +156,9 @@ class Switched:
 
     @abstractmethod
     def switch(self, t: float, u: Signals, x: Array) -> Array:
-        """The x from which to go on. It may also make states jump. It is called where a step
-        begins, perhaps several times, so a second call must change nothing more."""
+        """The x from which to go on, with the new modes. The continuous states may jump too. The
+        method is called where a step begins, perhaps several times, so a second call must change
+        nothing more."""
 
     @abstractmethod
     def crossing(self, t: float, u: Signals, x: Array) -> Any:
@@ -243,7 +259,9 @@ class DelayLine:
     """
 
     delay: float
+    """The length of the delay, in seconds."""
     initial: Array
+    """The output until the first input comes through."""
     delay_varies: bool = False
     """Whether a second input gives the delay. `delay_line` then gives the largest delay."""
 
@@ -256,6 +274,7 @@ class SignalLog:
     """A sink whose inputs are logged, each under its name in `signals`."""
 
     signals: list[str]
+    """The name under which each input is logged."""
 
     def replay(self, times: Array, values: list[Array]) -> None:
         """Receive a whole run at once, one array for each input, when graphics are on."""

@@ -24,8 +24,13 @@ class FlightWarning(UserWarning):
 class Diverged(RuntimeError):
     """A run could not go on, because a signal blew up or the solver could not advance in time.
 
-    `signal` names what failed, and `time` is in seconds. `result` holds the run up to the step
-    before. `reason`, if it is not empty, is the message for a cause other than a blow-up.
+        try:
+            run = erocket.run("attitude_step", theta_d=1e14)
+        except erocket.Diverged as error:
+            run = error.result
+
+    `signal` names what failed, and `time` says when, in seconds. `result` holds the run up to the
+    step before. If the cause was not a blow-up, `reason` describes it.
     """
 
     def __init__(self, signal: str, time: float, result: Any = None, reason: str = "") -> None:

@@ -1,4 +1,8 @@
-"""The few functions of MATLAB that NumPy has in another form. Imported diagrams call them."""
+"""The few functions of MATLAB that NumPy has in another form.
+
+A diagram that was imported from Simulink calls them from `erocket.matlab`. You need them only to
+read or edit such a diagram.
+"""
 
 from __future__ import annotations
 

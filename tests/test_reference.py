@@ -2,6 +2,8 @@
 
 import re
 import runpy
+import shlex
+import shutil
 
 import pytest
 import typer.main
@@ -10,6 +12,8 @@ from helpers import ROOT
 import erocket
 from erocket import blocks
 from erocket.cli.app import app
+from erocket.cli.options import expand_multiple_values
+from erocket.wiring.checked_diagram import runtime
 
 FOLDER = ROOT / "docs/reference"
 
@@ -55,3 +59,29 @@ def test_a_docstring_is_not_taken_for_markup(maker):
         "```python\na = 1\n\nb = 2\n```",
         "End.",
     ]
+
+
+def examples_in(page, language):
+    """The code under each heading of a page. A function's or a command's usage is left out."""
+    text = (FOLDER / page).read_text("utf-8")
+    text = re.sub(r"^(#+ .*\n)\n```.*\n(?:[^`].*\n)+```", r"\1", text, flags=re.MULTILINE)
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+
+
+def test_the_examples_of_commands_are_accepted():
+    commands = typer.main.get_command(app).commands
+    lines = "".join(examples_in("commands.md", "text")).splitlines()
+    assert {line.split()[1] for line in lines} == set(commands) - {"list"}
+    for _, name, *words in map(shlex.split, lines):
+        commands[name].make_context(name, expand_multiple_values(words))
+
+
+@pytest.mark.long
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_examples_of_functions_run(here, no_workers, rough_pictures):
+    shutil.copytree(ROOT / "docs/examples", here, dirs_exist_ok=True)
+    (here / "flight.csv").write_text("t,Pitch\n0,0\n10,5\n")
+    examples = examples_in("functions.md", "python")
+    assert len(examples) >= sum(name.islower() for name in erocket.__all__)
+    for example in examples:
+        exec(example, {"__name__": "example", "erocket": erocket, "bd": runtime().blockdiagram()})

@@ -57,16 +57,20 @@ def analyze(
 ) -> Analysis:
     """Find a diagram's operating point, and linearise the diagram there.
 
-    The sources are taken as they are at `time`, which is by default the diagram's end time. With
-    `at`, there is no trim: the diagram is flown without noise, and linearised at that moment. To
-    get margins, name in `cut` one place or several at which to open the loop: a logged signal, a
-    block or `block.port`. `block` names a block whose own linear model is wanted.
-
-    The other keywords set parameters, as for `erocket.run`. So do `at` and `block`, if the diagram
-    has a parameter of that name. For example:
-
         analysis = erocket.analyze("attitude_step", cut="gamma")
         print(analysis.verdict, analysis.margins.phase)
+
+    - `cut` names a place at which to open the loop for stability margins, or a list of places. A
+      place is a logged signal, a block or `block.port`.
+    - `time` is the time at which the references and other sources are taken, to find a steady
+      operating point. It defaults to the diagram's end time.
+    - `at` is for a moment that is not steady. The diagram is flown without noise to that time, and
+      is linearised there.
+    - `block` names a block whose own state-space model you want, as `Analysis.block`.
+    - `diagram`, `set` and any other keywords are as for `erocket.run`. If the diagram has a
+      parameter called `at` or `block`, that keyword sets the parameter instead.
+
+    It returns an `Analysis`. See docs/analysis.md.
     """
     loaded = load_diagram(diagram)
     asked: dict[str, Any] = {"at": at, "block": block}

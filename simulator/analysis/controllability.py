@@ -39,6 +39,7 @@ class Controllability:
     """The controllability of one plant block."""
 
     block: str
+    """The name of the plant block."""
     states: int
     """The number of free states. A unit quaternion counts as three."""
     at_trim: Ranks

@@ -20,9 +20,11 @@ class Margin:
     """One stability margin, and the frequency at which it is found."""
 
     value: float
-    """In dB, degrees or seconds: see `Margins`."""
+    """The margin, in dB for a gain, in degrees for a phase, and in seconds for a delay. A disk
+    margin has no unit.
+    """
     frequency: float
-    """In rad/s."""
+    """The frequency at which the margin is found, in rad/s."""
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ class Mode:
     """A real pole, or a complex pair, which is given by its pole with positive imaginary part."""
 
     pole: complex
+    """The pole in the s-plane, in 1/s."""
     damping: float
     """The damping ratio."""
     frequency: float

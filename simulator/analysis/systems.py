@@ -27,8 +27,11 @@ class LoopAtCut:
     """The open loop at a cut as a python-control object, with its margins and notes on them."""
 
     loop: Any
+    """The open-loop transfer function, as in `Analysis.loop`."""
     margins: Margins
+    """The stability margins at this cut."""
     notes: list[str]
+    """Sentences on how far those margins can be trusted."""
     sampled_loop: Any = None
     """The loop with the sensors' holds, if `loop` leaves them out. The margins come from it."""
 

@@ -68,11 +68,16 @@ def export(
 ) -> list[Path]:
     """Write a diagram, or one group of it, as C code or as an FMU.
 
-    `out` is a folder for C code, or a file whose name ends in .fmu. With `single`, the code
-    computes in float instead of double. `time` is the end of the test flight that the code is
-    checked against. `set` changes the diagram's parameters, or a block's as `block:param`.
+        files = erocket.export("tracking_digital", "code", group="computer")
 
-    Returns the paths of the files, and warns of anything that the code does not reproduce.
+    - `out` is a folder for C code, or a file whose name ends in .fmu.
+    - `group` names the one group to export, such as the flight computer.
+    - `single=True` makes the code compute in float instead of double.
+    - `time` is the end of the test flight that the code is checked against.
+    - `diagram`, `dt`, `solver` and `set` are as for `erocket.run`.
+
+    It returns the paths of the files, and warns of anything that the code does not reproduce. See
+    docs/export.md.
     """
     options = Options(time, dt, solver, changes=dict(set or {}))
     exported = export_with(load_diagram(diagram), options, group, single, expanded(out))

@@ -47,19 +47,32 @@ def run(
     set: Mapping[str, Any] | None = None,
     **parameters: Any,
 ) -> Run:
-    """Fly a diagram, given as a shipped name, a path or a `Diagram`, and return the `Run`.
+    """Fly a diagram, and return its signals and metrics as a `Run`.
 
-        run = erocket.run("tracking_2d", time=20, x_d=5, set={"rocket:mass": 2.1})
+        run = erocket.run("tracking_flat", time=20, x_d=5, set={"rocket:mass": 2.1})
+        print(run["x"][-1], run.metrics["settling_time"])
 
-    `time`, `dt` and `solver` default to the diagram's own. Any other keyword sets a parameter of
-    the diagram. `set` takes those parameters too, and a block's as `block:param`.
+    - `diagram` is a shipped name, a path, or a function under `@erocket.diagram`. If a file holds
+      several diagrams, "file.py:name" picks one.
+    - `time` is the end time and `dt` the step, both in seconds. They and `solver` default to the
+      diagram's own.
+    - `engine` is "auto", "compiled" or "python", as for `--engine`.
+    - `seed` picks the noise, and `noise=False` turns the noise off.
+    - `log_every=N` logs only every Nth step, and the last one.
+    - `set` maps names to new values. A name is a parameter of the diagram, or a block's as
+      `block:param`. Any other keyword, such as `x_d` above, also sets a parameter of the diagram.
 
-    Three keywords are special, unless the diagram has a parameter of that name. `require` takes a
-    list such as ["overshoot<5"], and `Run.met` says whether all were met. `cut` names a signal or a
-    list of them, and adds the worst margins there to the metrics. `accuracy=False` saves the time
-    of measuring the step's error, which is otherwise kept as `Run.accuracy`.
+    Three more keywords have a meaning of their own, unless the diagram has a parameter of that
+    name:
 
-    Raises `Diverged`, with the run so far as its `result`, if the flight blows up.
+    - `require` takes a list such as `["overshoot<5"]`, and `Run.met` says whether all were met.
+    - `cut` names a signal or a list of signals, and adds the worst stability margins there to the
+      metrics.
+    - `accuracy=False` saves the time of measuring the step's error, which is otherwise kept as
+      `Run.accuracy`.
+
+    A mistake raises `UsageError`. A flight that blows up raises `Diverged`, whose `result` is the
+    run so far. A note, such as one on a saturated actuator, is given as a Python warning.
     """
     let_yaml_write_statuses()
     loaded = load_diagram(diagram)

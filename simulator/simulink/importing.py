@@ -18,10 +18,13 @@ class Imported:
     """What an import wrote. Each gap and each note starts with its path in the model."""
 
     file: Path
+    """The diagram file."""
     layout: Path | None
+    """The file that says where the blocks stand, if one was written."""
     scripts: tuple[Path, ...]
     """The scripts that the variables were taken from."""
     parameters: tuple[str, ...]
+    """The names of the diagram's parameters."""
     gaps: tuple[str, ...]
     """What was not understood. The diagram does not fly until each is filled in."""
     notes: tuple[str, ...]
@@ -33,13 +36,16 @@ def import_simulink(
     out: str | os.PathLike[str],
     scripts: Iterable[str | os.PathLike[str]] | str | os.PathLike[str] = (),
 ) -> Imported:
-    """Write the diagram file `out`, and its layout, from a .slx or .mdl model.
+    """Write the diagram file `out`, and its layout, from a Simulink .slx or .mdl model.
 
-        imported = erocket.import_simulink("pendulum.slx", "pendulum.py", scripts=["setup.m"])
+        imported = erocket.import_simulink("cart.mdl", "cart.py", scripts=["cart_setup.m"])
+        print(imported.gaps)
 
-    Without `scripts`, the variables come from the script beside the model that defines them.
-    Nothing of the model is run, and no file is replaced. What is not understood does not raise:
-    it is marked in the file, and listed in the result's `gaps`.
+    `scripts` are the MATLAB scripts that set the model's variables. Without them, the variables
+    come from the script beside the model that defines them.
+
+    Nothing of the model is run, and no file is replaced. A part that is not understood raises no
+    error. It is marked in the file, and is listed in the result's `gaps`. See docs/importing.md.
     """
     if not all(map(find_spec, ("tree_sitter", "tree_sitter_matlab"))):
         raise UsageError('Importing a model needs its extra. Install it: pip install ".[simulink]"')

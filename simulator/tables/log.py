@@ -106,18 +106,18 @@ def read_log(
 ) -> FlightLog:
     """Read a flight log, as a mapping from each column's name to its own `(times, values)`.
 
-    The log is a text table, which may be gzipped, a ULog, a ROS bag, a .mat file or a spreadsheet.
-    Values are in SI units and radians. Times are in seconds from the log's first sample, or from
-    `start` seconds after it; earlier samples then have negative times.
-
-    `columns` is a list of names, or maps new names to those in the log. There a name may have a
-    minus sign before it, and a unit in brackets after it. The key "t" names a table's time column.
-
-    The result also has `units` and `notes`. Each note is given as a warning too.
-
-    Example:
         log = erocket.read_log("flight.csv", columns={"theta": "-Pitch [deg]"}, start=8)
         t, theta = log["theta"]
+
+    - `path` is a text table, which may be gzipped, a ULog, a ROS bag, a .mat file or a spreadsheet.
+    - `columns` is a list of the names to read, or maps new names to those in the log. A name in the
+      log may have a minus sign before it, and a unit in brackets after it. The key "t" names a
+      table's time column.
+    - `start` puts t = 0 this many seconds after the log's first sample. Earlier samples then have
+      negative times.
+
+    Values are in SI units and radians, and times are in seconds. The result also has `units` and
+    `notes`, and each note is given as a warning too. See docs/logs.md.
     """
     log = FlightLog(open_log(path, columns, start))
     for note in log.notes:

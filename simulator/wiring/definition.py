@@ -14,20 +14,31 @@ from erocket.wiring.values import is_number
 class Diagram:
     """A wiring function, with its parameters and its default way of flying.
 
-    `@diagram` makes one. Call it with any bdsim diagram to add its blocks and wires to that.
+    `@erocket.diagram` makes one. Call it with any bdsim diagram, as `my_loop(bd, k=2)`, to add its
+    blocks and wires to that diagram.
     """
 
     wire: Callable[..., Any]
+    """The function that makes and connects the blocks."""
     name: str
+    """The name of that function."""
     time: float
+    """The default end time, in seconds."""
     dt: float
+    """The default step, in seconds."""
     solver: str
+    """The name of the default solver."""
     limit: float
+    """The size of a state or a logged signal beyond which a run counts as blown up."""
     description: str = ""
+    """The first line of the function's docstring, or else of its file's."""
     parameters: dict[str, Any] = field(default_factory=dict)
+    """The default value of each parameter, by name."""
     neighbours: LocalModules = field(default_factory=LocalModules, repr=False, compare=False)
     metrics: Mapping[str, Callable[[Any], Any]] = field(default_factory=dict, repr=False)
+    """The diagram's own metrics, as functions of the run, by name."""
     require: tuple[str, ...] = ()
+    """The diagram's own requirements, such as "overshoot<5"."""
 
     def __call__(self, bd: Any, /, **parameters: Any) -> None:
         self.wire(bd, **parameters)
@@ -46,12 +57,20 @@ def diagram(
 ) -> Any:
     """Mark a function that wires blocks as a diagram. Its keywords are the diagram's parameters.
 
-        @diagram(time=5, require=["overshoot<5"])
-        def my_loop(bd, *, k=1.0): ...
+        @erocket.diagram(time=5)
+        def my_loop(bd, *, k=1.0):
+            plant = bd.LTI_SISO(1, [1, 1], name="plant")
+            bd.connect(k * (bd.STEP(T=1) - plant), plant)
+            erocket.blocks.TimeScope(y=plant)
 
-    `time`, `dt` and `solver` are the defaults for flying it. A run has blown up when the size of a
-    state or a logged signal passes `limit`. `metrics` maps names to functions of the run, and
-    `require` lists bounds on any metrics.
+        run = erocket.run(my_loop, k=10)
+
+    - `time`, `dt` and `solver` are the diagram's own end time, step and solver, which a run may
+      override.
+    - `limit` is the size of a state or a logged signal beyond which a run counts as blown up.
+    - `metrics` adds metrics of your own. It maps each name to a function that takes the run and
+      returns a number.
+    - `require` lists bounds on metrics, such as `["overshoot<5"]`. See docs/requirements.md.
     """
 
     if not (wire is None or callable(wire)) or not all(map(is_number, (time, dt, limit))):

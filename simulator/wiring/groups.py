@@ -23,19 +23,20 @@ def group(
     states: str = "held",
     outputs: str = "held",
 ) -> Iterator[Group]:
-    """Name the blocks that are made in the `with` block. With a rate in Hz, they run digitally.
+    """Gather the blocks that are made in a `with` statement into a named group.
 
         with erocket.group(bd, "computer", rate=50):
-            attitude = AttitudeLQR(bd=bd, name="attitude")
+            attitude = erocket.blocks.AttitudeLQR(bd=bd, name="attitude")
 
-    At t = 0 and at each tick, the computer samples its inputs, computes its outputs and holds them.
-    Its states advance over the period with those inputs held. `--set computer:rate=100` changes the
-    rate.
+    With a `rate` in Hz, the group is a digital computer. At t = 0 and at each tick, it samples its
+    inputs, computes its outputs and holds them. Its states advance over the period with those
+    inputs held. `--set computer:rate=100` changes the rate. See docs/digital.md.
 
-    With `enable`, an output of some block, the group runs only while that signal is above zero.
-    While it is off, its `states` and its `outputs` are each "held" or "reset". With `trigger`, it
-    runs once at each "rising", "falling" or "either" `edge` of that signal. An output is zero until
-    the group has first run, and when it is reset.
+    `enable` and `trigger` each take an output of some block. With `enable`, the group runs only
+    while that signal is above zero. `states` and `outputs` say whether its states and its outputs
+    are "held" or "reset" while it is off. With `trigger`, the group runs once at each `edge` of
+    that signal, which is "rising", "falling" or "either". An output is zero until the group has
+    first run, and when it is reset. See docs/modes.md.
     """
     for option, value, choices in (
         ("edge", edge, ("rising", "falling", "either")),

@@ -27,7 +27,17 @@ _BDSIM_RUN = inspect.signature(bdsim.BDSim.run)
 
 
 class Simulator(bdsim.BDSim):
-    """A `bdsim.BDSim` whose `run` also takes `solver="euler"` and `solver="rk4"`."""
+    """A `bdsim.BDSim` whose `run` also takes `solver="euler"` and `solver="rk4"`.
+
+    Use it in place of `bdsim.BDSim` in a bdsim script that you already have.
+
+        sim = erocket.Simulator(graphics=False)
+        bd = sim.blockdiagram()
+        plant = bd.LTI_SISO(0.5, [2, 1])
+        bd.connect(10 * (bd.STEP(T=1) - plant), plant)
+        bd.compile()
+        out = sim.run(bd, T=5, dt=1e-3, solver="rk4", watch=[plant])
+    """
 
     def __init__(
         self,
@@ -55,13 +65,20 @@ class Simulator(bdsim.BDSim):
         accuracy: bool = True,
         **kwargs: Any,
     ) -> BDStruct:
-        """Run a compiled diagram. The other arguments and the result are bdsim's.
+        """Run a compiled diagram. The arguments that are not named here are bdsim's own.
 
-        With euler and rk4, `dt` is the step. `engine` is "auto", "compiled" or "python". `seed`
-        picks the noise, `noise=False` turns it off, and `log_every` thins the log.
-        `accuracy=False` saves the time of measuring a fixed step's error.
-        The result also has `signals` (what went to erocket's scopes and logs, by name), `engine`,
-        `notes` and `accuracy`. Raises `Diverged` if a state or a logged signal stops being finite.
+        With the solvers "euler" and "rk4", `dt` is the step, whereas bdsim takes it as the spacing
+        of the log. Without `dt` the step is 1 ms, or the power of ten that gives a thousand to a
+        million steps, and is made finer to fit the clocks. `engine`, `seed`, `noise`, `log_every`
+        and `accuracy` are as for `erocket.run`.
+
+        Any other solver's name goes to bdsim's own runner. That runner logs the value from before a
+        tick, and calls every block's `next` at the tick of any clock. bdsim's options `movies` and
+        `debug` need that runner.
+
+        The result is bdsim's structure, plus `engine`, `notes`, `accuracy` and `signals`, which
+        holds by name what went to erocket's scopes and logs. `Diverged` is raised if a state or a
+        logged signal stops being finite.
         """
         given = _BDSIM_RUN.bind(self, bd, *args, **kwargs)
         given.apply_defaults()
