@@ -27,6 +27,8 @@ from erocket.tables.choosing import Columns
 from erocket.tables.log import Column, FlightLog, OpenLog, open_log
 from erocket.tables.writing import Table, save_tables
 
+_NOTEBOOK_WIDTH = 8.0  # in
+
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class Comparison:
@@ -54,7 +56,7 @@ class Comparison:
 
     def figures(self, windows: bool = False) -> dict[str, Any]:
         """The overlaid signals as Matplotlib figures, by name. With `windows`, pyplot has them."""
-        return self._overlay(summary(self.runs, self.metrics, self.time).texts(), windows)
+        return self._overlay(windows)
 
     def show(self) -> None:
         """Open the figures: in windows, or inline in Jupyter."""
@@ -86,19 +88,25 @@ class Comparison:
         return "\n\n".join(table.plain() for table in tables_of(self))
 
     def _repr_html_(self) -> str:
+        from erocket.plotting import style
+        from erocket.plotting.fitting import fit
         from erocket.plotting.publishing import html_of
 
-        picture = html_of(self._overlay([], windows=False, most_pages=1))
+        # The layout for print leaves the table out of the picture, so it is not shown twice.
+        with style.on_page(_NOTEBOOK_WIDTH):
+            main = self._overlay(windows=False, most_pages=1)
+            for figure in main.values():
+                fit(figure)
+            picture = html_of(main)
         return "".join(table.html() for table in tables_of(self)) + picture
 
-    def _overlay(
-        self, table: list[list[str]], windows: bool, most_pages: int | None = None
-    ) -> dict[str, Any]:
+    def _overlay(self, windows: bool, most_pages: int | None = None) -> dict[str, Any]:
         # Imported here, since Matplotlib is slow to import.
         from erocket.plotting.overlay import overlay
 
         upright = {label: while_upright(run.blocks, run) for label, run in self.runs.items()}
         curves, units = upright | self._logs.curves, common_units(self.runs)
+        table = summary(self.runs, self.metrics, self.time).texts()
         has_rocket = any(rocket_in(run.blocks) for run in self.runs.values())
         leading = POSE_AND_CONTROLS if has_rocket else ()
         return overlay(curves, units, leading, table, self._logs.captions, windows, most_pages)

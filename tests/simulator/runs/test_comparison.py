@@ -181,3 +181,9 @@ def test_the_command_writes_what_python_does(cli):
     with warnings.catch_warnings(action="ignore"):
         comparison = erocket.compare(*names, time=5)
     assert comparison.save_table("python.tex").read_text() == Path("command.tex").read_text()
+
+
+@pytest.mark.long
+def test_a_notebook_gets_the_table_and_one_picture(slow, fast):
+    page = erocket.compare({"<a>": slow, "b": fast})._repr_html_()
+    assert (page.count("<table"), page.count("<img"), "&lt;a&gt;" in page) == (1, 1, True)
