@@ -25,7 +25,14 @@ from erocket.drawing.layout import Layout
 PAGES = {
     path.name: path.read_text("utf-8") for path in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
 }
-SLOW_PAGES = {"tutorial.md", "optimizing.md", "studies.md", "python.md", "e-rocket.md"}
+SLOW_PAGES = {
+    "tutorial.md",
+    "optimizing.md",
+    "studies.md",
+    "python.md",
+    "e-rocket.md",
+    "analysis.md",
+}
 SAMPLE = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
