@@ -29,6 +29,7 @@ theme:
     - search.highlight
     - toc.follow
 extra_css: [site.css]
+extra_javascript: [site.js]
 
 plugins:
   - search:

@@ -24,6 +24,8 @@ LINK = re.compile(
     r'(?P<code>(?P<ticks>`+).*?(?P=ticks))|(?P<before>\]\(|\bsrc=")(?P<path>[^\s)"#]+)', re.DOTALL
 )
 
+TABLE_ROW = re.compile(r"^\|.*", re.MULTILINE)
+
 
 def target_of(link: re.Match[str], page_name: str) -> str | None:
     """The path in the repository that a link on a page leads to. None if it is not such a link."""
@@ -73,7 +75,7 @@ def source_page(title: str, path: Path) -> str:
 
 
 def on_page_markdown(markdown: str, page: Page, config: MkDocsConfig, files: Files) -> str:
-    """Point each link at the place that its target has in the site."""
+    """Point each link at the place that its target has in the site, and mend code in tables."""
     name = page.file.src_uri
 
     def moved(link: re.Match[str]) -> str:
@@ -83,7 +85,12 @@ def on_page_markdown(markdown: str, page: Page, config: MkDocsConfig, files: Fil
             name_in_site(path), posixpath.dirname(name) or "."
         )
 
-    return LINK.sub(moved, markdown)
+    return TABLE_ROW.sub(without_escapes_in_code, LINK.sub(moved, markdown))
+
+
+def without_escapes_in_code(row: re.Match[str]) -> str:
+    """GitHub needs a backslash before a bar in a table's code, and MkDocs would show it."""
+    return re.sub(r"`[^`]+`", lambda code: code[0].replace(r"\|", "|"), row[0])
 
 
 class Addresses(HTMLParser):

@@ -12,7 +12,7 @@ pytestmark = pytest.mark.long
 
 FILES = {
     "README.md": '# Top\n[Go](docs/page.md#θ-and-gain), [MIT](LICENSE) <img src="docs/dot.svg">\n',
-    "CONTRIBUTING.md": "# Help\n\n## Glossary\n",
+    "CONTRIBUTING.md": "# Help\n\n## Glossary\n\n| Sign |\n|---|\n| `a \\| b` |\n",
     "LICENSE": "Free for <all>\n",
     "docs/dot.svg": "<svg/>",
     "docs/page.md": "# Page\n## θ, and gain\n[Words](../CONTRIBUTING.md#glossary) `f[0](../x)`\n",
@@ -31,7 +31,7 @@ FAULTS = {
 
 def build(folder, files):
     (folder / "docs").mkdir()
-    for name in ("site_hooks.py", "site.css"):
+    for name in ("site_hooks.py", "site.css", "site.js"):
         shutil.copy(ROOT / "docs" / name, folder / "docs")
     settings = (ROOT / "mkdocs.yml").read_text("utf-8").partition("\nnav:")[0]
     files = {"mkdocs.yml": f"{settings}\nnav: [index.md, page.md, contributing.md]\n", **files}
@@ -44,13 +44,14 @@ def build(folder, files):
 def test_links_into_and_out_of_docs_lead_to_pages(tmp_path):
     done = build(tmp_path, FILES)
     assert done.returncode == 0, done.stderr
-    home, page, licence = (
+    home, page, licence, glossary = (
         (tmp_path / f"build/site/{name}.html").read_text("utf-8")
-        for name in ("index", "page", "source/LICENSE")
+        for name in ("index", "page", "source/LICENSE", "contributing")
     )
     assert 'href="page.html#θ-and-gain"' in home and '<img src="dot.svg">' in home
     assert 'href="source/LICENSE.html"' in home and "Free for &lt;all&gt;" in licence
     assert 'href="contributing.html#glossary"' in page and "f[0](../x)" in page
+    assert "<td><code>a | b</code></td>" in glossary
 
 
 def test_each_broken_link_and_a_page_outside_the_navigation_fail_the_build(tmp_path):
