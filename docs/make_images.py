@@ -1,11 +1,14 @@
 """Redraws the pictures of the README and the manual."""
 
+import re
 import shlex
 import shutil
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
+
+import numpy as np
 
 import erocket
 from erocket.plotting import style
@@ -44,6 +47,34 @@ def optimum() -> None:
         shutil.copy(Path(folder, "before_and_after.png"), IMAGES / "optimum.png")
 
 
+def recipes() -> None:
+    """The flights that the page of recipes compares, from that page's own files and commands."""
+    page = IMAGES.with_name("recipes.md").read_text("utf-8").replace("\\\n", "")
+    names, runs = ("lqg", "schedule", "modes", "flexible", "mpc", "flat"), {}
+    with tempfile.TemporaryDirectory() as folder:
+        for text, file in re.findall(r"```python\n(# (\w+\.py)\n.*?)```", page, re.DOTALL):
+            Path(folder, file).write_text(text, "utf-8")
+        for name in names:
+            (line,) = re.findall(rf"^\$ (erocket run .* --out {name}\b.*)", page, re.MULTILINE)
+            subprocess.run([sys.executable, "-m", *shlex.split(line)], cwd=folder, check=True)
+            runs[name] = erocket.load(Path(folder, name))
+    with style.styled():
+        figure = style.new_figure("recipes", (8.0, 5.6), window=False)
+        position, pitch, height = figure.subplots(3, sharex=True, height_ratios=(2, 1.3, 1))
+        for (name, run), dashes in zip(runs.items(), 2 * style.DASHES[:3], strict=True):
+            position.plot(run["t"], run["x"], linestyle=dashes, label=name)
+            pitch.plot(run["t"], np.degrees(run["theta"]), linestyle=dashes)
+            height.plot(run["t"], run["y"], linestyle=dashes)
+        position.axhspan(1.96, 2.04, color=style.FAINT, alpha=0.5, lw=0, label="2 % band")
+        for axes, limit in ((pitch, 20), (height, 0.1)):
+            axes.hlines([-limit, limit], 0, 5, color=style.INK, lw=0.6)
+        position.set_ylabel("x [m]")
+        pitch.set_ylabel("theta [°]")
+        height.set(ylabel="y [m]", xlabel="t [s]", xlim=(0, 5))
+        position.legend(loc="lower right", ncols=2, handlelength=3)
+    figure.savefig(IMAGES / "recipes.png", dpi=110)
+
+
 def landing() -> None:
     command("run", "landing_3d", "--no-show", "--animate", "landing.gif")
     erocket.run("landing_3d").figures()["navigation"].savefig(IMAGES / "navigation.png", dpi=90)
@@ -72,6 +103,7 @@ if __name__ == "__main__":
     erocket.run("tracking_2d").figures()["flight"].savefig(IMAGES / "scopes.png", dpi=90)
     paper_beside_cure()
     optimum()
+    recipes()
     for diagram in shipped():
         command("draw", diagram)
     landing()
