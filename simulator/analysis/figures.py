@@ -13,17 +13,17 @@ from erocket.plotting import style
 
 
 def figures_of(analysis: Analysis, windows: bool) -> dict[str, Figure]:
-    """The plots by name: "poles", and with a cut also "bode" and "nyquist".
+    """The plots by name: "bode" and "nyquist" if there is a cut, and then "poles".
 
     With several cuts, the plots are "bode_1", "nyquist_1", "bode_2" and so on.
     """
-    figures = {"poles": pole_zero(analysis, windows)}
+    figures = {}
     for number, name in enumerate(analysis.cuts, 1):
         one, title = at_one_cut(analysis, name), f"{analysis.diagram}: loop cut at {name}"
         suffix = f"_{number}" if len(analysis.cuts) > 1 else ""
         figures[f"bode{suffix}"] = bode(one, title, windows)
         figures[f"nyquist{suffix}"] = nyquist(one, title, windows)
-    return figures
+    return figures | {"poles": pole_zero(analysis, windows)}
 
 
 def loop_of(analysis: Analysis) -> Any:
@@ -57,14 +57,15 @@ def nyquist(analysis: Analysis, title: str, window: bool = False) -> Figure:
         axes.plot(circle.real, circle.imag, ":", color=style.INK, lw=0.8)
         axes.plot(values.real, values.imag, color=style.BLUE, label="L, ω > 0")
         axes.plot(values.real, -values.imag, "--", color=style.BLUE, lw=0.8, label="ω < 0")
-        axes.plot(-1, 0, "P", color=style.VERMILION, ms=9, label="−1")
+        axes.plot(-1, 0, "P", color=style.VERMILION, ms=style.marker_size(9), label="−1")
         at = int(np.argmin(abs(abs(values[:-1]) - min(0.55 * reach, 0.7 * abs(values).max()))))
         tail, tip = ((value.real, value.imag) for value in values[at : at + 2])
-        arrow = {"arrowstyle": "-|>", "color": style.BLUE, "mutation_scale": 18}
+        arrow = {"arrowstyle": "-|>", "color": style.BLUE, "mutation_scale": style.marker_size(18)}
         axes.annotate("", tip, tail, arrowprops=arrow | {"shrinkA": 0, "shrinkB": 0})
-        axes.set(xlim=(-reach, reach), ylim=(-reach, reach), title=title)
+        axes.set(xlim=(-reach, reach), ylim=(-reach, reach))
+        style.heading(axes, title)
         axes.set(xlabel="real part", ylabel="imaginary part")
-        axes.legend(loc="upper right")
+        style.legend(axes, *axes.get_legend_handles_labels(), loc="upper right")
     return figure
 
 
@@ -72,7 +73,7 @@ def bode(analysis: Analysis, title: str, window: bool = False) -> Figure:
     """The Bode plot of the open loop with its margins marked, and of the closed loop."""
     omega, values = loop_response(analysis)
     with style.styled():
-        figure = style.new_figure("bode", (7.0, 5.0), window)
+        figure = style.new_figure("bode", (7.0, 5.0), window, rows=3)
         gain, phase = figure.subplots(2, sharex=True)
         for response, label, look in (
             (values, "open loop L", {"color": style.BLUE}),
@@ -89,11 +90,13 @@ def bode(analysis: Analysis, title: str, window: bool = False) -> Figure:
         gain.axhline(0, color=style.INK, lw=0.6)
         phase.axhline(-180, color=style.INK, lw=0.6)
         _mark_margins(analysis, gain, phase)
-        gain.set(ylabel="gain [dB]", title=title)
-        gain.legend(loc="best")
+        gain.set_ylabel("gain [dB]")
+        style.heading(gain, title)
+        style.legend(gain, *gain.get_legend_handles_labels(), loc="best")
         phase.set(xlabel="frequency [rad/s]", ylabel="phase [°]", xlim=(omega[0], omega[-1]))
         phase.locator_params(axis="y", steps=[1, 1.5, 3, 4.5, 9, 10])
         style.log_axis(phase.xaxis)
+        figure.align_ylabels()
     return figure
 
 
@@ -147,12 +150,19 @@ def pole_zero(analysis: Analysis, window: bool) -> Figure:
             if len(points):
                 hollow: Any = {"mfc": "none"} if marker == "o" else {}
                 axes.plot(
-                    points.real, points.imag, marker, color=colour, ms=8, label=label, **hollow
+                    points.real,
+                    points.imag,
+                    marker,
+                    color=colour,
+                    ms=style.marker_size(8),
+                    label=label,
+                    **hollow,
                 )
         axes.set(xlabel="real part [1/s]", ylabel="imaginary part [rad/s]")
-        axes.set_title(
+        style.heading(
+            axes,
             f"{analysis.diagram}: poles"
-            + (f", cut at {analysis.cut}" if len(analysis.cuts) == 1 else "")
+            + (f", cut at {analysis.cut}" if len(analysis.cuts) == 1 else ""),
         )
         style.legend(axes, *axes.get_legend_handles_labels())
     return figure

@@ -1,15 +1,16 @@
 """The `Analysis` that `analyze` returns."""
 
+import os
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 from erocket.analysis.controllability import Controllability
 from erocket.analysis.margins import Margin, Margins
 from erocket.analysis.modes import Mode
-from erocket.analysis.systems import (
-    LoopAtCut,
-)
+from erocket.analysis.systems import LoopAtCut
 from erocket.contracts import Array
+from erocket.tables.writing import save_tables
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +71,40 @@ class Analysis:
     """Whether the operating point is a moment of the flight, and not a trim."""
     block: Any = field(default=None, repr=False)
     """The control.StateSpace of the block that was asked for, at the operating point."""
+
+    def figures(self) -> dict[str, Any]:
+        """The plots as Matplotlib figures, by name: "bode" and "nyquist" with a cut, and "poles".
+
+        With several cuts, the names are "bode_1", "nyquist_1", "bode_2" and so on.
+        """
+        from erocket.analysis.figures import figures_of
+
+        return figures_of(self, windows=False)
+
+    def save_figure(self, path: str | os.PathLike[str], width: str = "8.8cm") -> list[Path]:
+        """Save the plots for print, as a .pdf, .svg or .png file that is `width` wide.
+
+        The first figure goes to `path`, and any others beside it. Returns the files' paths.
+        See docs/publishing.md.
+        """
+        from erocket.plotting.publishing import save_figure
+
+        return save_figure(self.figures, path, width)
+
+    def save_table(self, path: str | os.PathLike[str]) -> Path:
+        """Save the poles and the margins as a .csv, .md or .tex file. Returns its path."""
+        from erocket.analysis.tabulating import tables_of
+
+        return save_tables(path, *tables_of(self))
+
+    def _repr_html_(self) -> str:
+        """Jupyter shows the verdict, the tables and the plots of an analysis that ends a cell."""
+        from erocket.analysis.tabulating import tables_of
+        from erocket.plotting.publishing import html_of, paragraphs
+
+        tables = "".join(table.html() for table in tables_of(self))
+        text = paragraphs(f"{self.diagram}. {self.verdict}", *(f"Note: {n}" for n in self.notes))
+        return text + tables + html_of(self.figures())
 
 
 def at_one_cut(found: Analysis, name: str) -> Analysis:

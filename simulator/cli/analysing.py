@@ -1,6 +1,8 @@
 """`erocket analyze`: prints and saves the linear analysis of a diagram."""
 
 import json
+import sys
+from contextlib import redirect_stdout
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -12,6 +14,7 @@ from erocket.analysis.margins import margin_lines
 from erocket.analysis.modes import pole_text
 from erocket.analysis.result import Analysis
 from erocket.analysis.trim import NoOperatingPoint
+from erocket.cli.publishing import Publication
 from erocket.cli.terminal import present, print_table, warn
 from erocket.plotting.labels import shown_unit
 from erocket.runs.folders import OutputFolder
@@ -30,6 +33,7 @@ def report(
     as_json: bool,
     out: Path | None,
     show: bool,
+    publication: Publication,
 ) -> int:
     """Analyse the diagram, report the result, and return the exit status.
 
@@ -57,8 +61,11 @@ def report(
             (stage / "analysis.json").write_text(document + "\n", encoding="utf-8")
             save_figures(figures_of(analysis, windows=False), stage)
         (warn if as_json else print)(f"Saved in {out}")
+    # Under --json, the standard output holds nothing but the JSON.
+    with redirect_stdout(sys.stderr if as_json else sys.stdout):
+        publication.save(analysis)
     if show and analysis.cuts and not as_json:
-        present(lambda windows: figures_of(analysis, windows), out)
+        present(lambda windows: figures_of(analysis, windows), out or publication.figure)
     return 0
 
 

@@ -1,10 +1,11 @@
 """`erocket run` and `erocket show`: fly a diagram or load a saved run, and report on it."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from erocket.cli.publishing import Publication
 from erocket.cli.summary import exit_status, summarise
 from erocket.cli.terminal import present, progress
 from erocket.errors import UsageError
@@ -21,7 +22,7 @@ from erocket.wiring.files.loading import Source, load_diagram
 
 @dataclass(frozen=True)
 class Output:
-    """What to do with a finished run: the options `--out`, `--mat` and `--no-show`.
+    """What to do with a finished run: where to save it, and whether to show it.
 
     The folder is checked here, so that a folder that cannot be used is refused before the flight.
     """
@@ -29,6 +30,7 @@ class Output:
     folder: Path | None
     mat: bool
     show: bool
+    publication: Publication = field(default_factory=Publication)
 
     def __post_init__(self) -> None:
         if self.folder is not None:
@@ -41,14 +43,17 @@ class Output:
         return ["signals.csv", *(["signals.mat"] if self.mat else []), "run.json"]
 
     def save(self, run: Run) -> None:
-        """Save the run, if there is a folder.
+        """Save the run in the folder, and save the figures and tables that were asked for."""
+        if self.folder is not None:
+            self._save_in(self.folder, run)
+        self.publication.save(run)
+
+    def _save_in(self, folder: Path, run: Run) -> None:
+        """Save the run's data and pictures.
 
         A run that is not sound, such as one that diverged, never replaces a sound one. It goes into
         the subfolder `failed` instead.
         """
-        folder = self.folder
-        if folder is None:
-            return
         if not run.status.sound and storage.holds_sound_run(folder):
             print(f"{folder} keeps its earlier result.")
             folder = folder / "failed"
@@ -73,7 +78,7 @@ def run_once(source: Source, options: Options, output: Output, animate: str | No
     # Matplotlib stops an animation that nothing refers to, so keep it until the windows close.
     playing = None if animate is None else _animate(run, animate)
     if output.show:
-        present(run.figures, output.folder)
+        present(run.figures, output.folder or output.publication.figure)
     del playing
     return exit_status(run)
 
@@ -88,11 +93,12 @@ def fly_and_report(source: Source, options: Options) -> Run:
     return run
 
 
-def show_saved(folder: Path, show: bool) -> None:
+def show_saved(folder: Path, show: bool, publication: Publication) -> None:
     run = storage.load(folder)
     summarise(run)
+    publication.save(run)
     if show:
-        present(run.figures, None)
+        present(run.figures, publication.figure)
 
 
 def _animate(run: Run, file: str) -> Any:

@@ -1,14 +1,14 @@
 """The options `--figure`, `--width` and `--table`, which save a command's result for a document."""
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from erocket.cli.terminal import warn
 from erocket.errors import UsageError
-from erocket.files import expanded
+from erocket.files import check_writable, expanded
 from erocket.plotting.publishing import COLUMN, FIGURE_SUFFIXES, figure_path, inches
 from erocket.tables.writing import TABLE_SUFFIXES, table_path
 
@@ -32,10 +32,14 @@ class Publication:
         for table in self.tables:
             result.save_table(table)
             print(f"Saved {table}", flush=True)
+        self.save_figure(result.save_figure)
+
+    def save_figure(self, save: Callable[[Path, str], list[Path]]) -> None:
+        """If a figure is asked for, call `save` with its path and width, and name the files."""
         if self.figure is not None:
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", UserWarning)
-                files = result.save_figure(self.figure, self.width)
+                files = save(self.figure, self.width)
             print(f"Saved {', '.join(map(str, files))}", flush=True)
             for note in dict.fromkeys(str(each.message) for each in caught):
                 warn(f"Note: {note}")
@@ -69,6 +73,7 @@ def destinations_of(
             raise UsageError("--width is the width of a figure. Add --figure FILE.pdf.")
     files = tuple(dict.fromkeys(map(table_path, tables)))
     for file in files:
+        check_writable(file)
         _refuse_data_file(file, out, inputs)
     return out, Publication(figure and figure_path(figure), width or COLUMN, files)
 

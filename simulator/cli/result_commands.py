@@ -109,10 +109,12 @@ def run(
     """
     options = options_of(locals())
     from erocket.cli import flying
+    from erocket.cli.publishing import destinations_of
 
     if [watch, tune is not None, animate is not None].count(True) > 1:
         raise UsageError("Use one of --watch, --tune and --animate at a time.")
-    output = flying.Output(out, mat, show=not no_show)
+    out, publication = destinations_of(locals())
+    output = flying.Output(out, mat, not no_show, publication)
     source = script_diagram[0] if script_diagram and not watch else diagram
     if watch:
         from erocket.cli.watching import watch_diagram
@@ -156,12 +158,14 @@ def show(
         erocket show flat
         erocket show flat/signals.csv x theta
     """
+    from erocket.cli.publishing import destinations_of
     from erocket.cli.showing import is_bag_folder, show_log
 
+    publication = destinations_of(locals())[1]
     is_missing_file = bool(folder.suffix) and not folder.exists()
     if folder.is_file() or is_missing_file or is_bag_folder(folder):
         seconds = seconds_of("--start", start)
-        show_log(folder, names or [], columns_of(columns), seconds, not no_show)
+        show_log(folder, names or [], columns_of(columns), seconds, not no_show, publication)
     elif names or columns or start:
         raise UsageError(
             f"{folder} is not a log. To pick among a saved run's signals, name its signals.csv."
@@ -169,7 +173,7 @@ def show(
     else:
         from erocket.cli.flying import show_saved
 
-        show_saved(folder, show=not no_show)
+        show_saved(folder, not no_show, publication)
 
 
 def analyze(
@@ -217,10 +221,14 @@ def analyze(
         erocket analyze attitude_step --cut gamma
     """
     from erocket.cli.analysing import report
+    from erocket.cli.publishing import destinations_of
 
+    out, publication = destinations_of(locals())
     asked = {"time": seconds_of("--time", time), "at": seconds_of("--at", at)}
     question = {"cut": cut, "block": block, **asked}
-    raise typer.Exit(report(diagram, changes_of(changes), question, as_json, out, not no_show))
+    raise typer.Exit(
+        report(diagram, changes_of(changes), question, as_json, out, not no_show, publication)
+    )
 
 
 def compare(
@@ -305,9 +313,16 @@ def sweep(
         erocket sweep inner_outer --vary k_x=0.2,0.5,1 --out gains
     """
     options = options_of(locals())
+    from erocket.cli.publishing import destinations_of, names_a_file
     from erocket.cli.sweeping import run_study
 
-    run_study(diagram, options, vary or [], runs, out, jobs, scheduler)
+    if names_a_file(out):
+        raise UsageError(
+            f"A study needs a folder for its flights, and {out} names a file. Use --out DIR, "
+            "with --figure FILE for the pictures or --table FILE for the table."
+        )
+    publication = destinations_of(locals())[1]
+    run_study(diagram, options, vary or [], runs, out, jobs, scheduler, publication)
 
 
 def optimize(
@@ -370,12 +385,16 @@ def optimize(
     """
     options = options_of(locals())
     from erocket.cli.optimizing import find_optimum
+    from erocket.cli.publishing import destinations_of
     from erocket.studies.optimizing.optimizer import Search
     from erocket.wiring.values import split_assignments
 
+    out, publication = destinations_of(locals())
     spans, spread = split_assignments(free or [], "--free"), split_assignments(vary or [], "--vary")
     search = Search(diagram, options, spans, (minimize, maximize), spread, runs, designs)
-    raise typer.Exit(find_optimum(diagram, search, (jobs, scheduler), as_json, out, not no_show))
+    raise typer.Exit(
+        find_optimum(diagram, search, (jobs, scheduler), as_json, out, not no_show, publication)
+    )
 
 
 def paper(out: NeededOut, changes: Changes = None) -> None:

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 
+from erocket.cli.publishing import Publication
 from erocket.cli.shell import command_line
 from erocket.cli.terminal import present, warn
 from erocket.errors import UsageError, nearest
@@ -29,10 +30,19 @@ def is_bag_folder(path: Path) -> bool:
 
 
 def show_log(
-    path: Path, names: list[str], renamed: Mapping[str, str], start: float | None, show: bool
+    path: Path,
+    names: list[str],
+    renamed: Mapping[str, str],
+    start: float | None,
+    show: bool,
+    publication: Publication,
 ) -> None:
     """List a log, or list and plot the columns that `names` match and those that are `renamed`."""
     time = {key: name for key, name in renamed.items() if key == "t"}
+    if publication.tables:
+        raise UsageError("A log has no metrics for --table. Use `erocket compare DIAGRAM LOG`.")
+    if publication and not names and renamed == time:
+        raise UsageError(f"--figure needs columns to plot. Name them after {path}.")
     columns: dict[str, Column] = {}
     notes: list[str] = []
     if names or renamed == time:
@@ -51,13 +61,17 @@ def show_log(
     if not names and renamed == time:
         example = command_line(["erocket", "show", str(path), next(iter(columns))])
         print(f"\nTo plot columns or whole topics, name them: {example}")
-    elif show:
+    elif show or publication:
         from erocket.plotting.log_columns import plot_columns
+        from erocket.plotting.publishing import save_figure
 
         if len(columns) > _MOST_PLOTTED:
             raise UsageError(f"That is {len(columns)} columns to plot. Name up to {_MOST_PLOTTED}.")
         curves = {name: (c.times, c.values, c.unit) for name, c in columns.items()}
-        present(partial(plot_columns, log.name, curves), None)
+        draw = partial(plot_columns, log.name, curves)
+        publication.save_figure(partial(save_figure, partial(draw, False)))
+        if show:
+            present(draw, publication.figure)
 
 
 def _matching(name: str, columns: Mapping[str, Column], log_name: str) -> list[str]:

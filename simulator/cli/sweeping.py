@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from erocket.cli.publishing import Publication
 from erocket.cli.shell import run_command
 from erocket.cli.summary import accuracy_line
 from erocket.cli.terminal import print_table, progress, warn
-from erocket.runs.measuring import worth_showing
-from erocket.runs.metrics import metric_text
 from erocket.runs.options import Options
 from erocket.studies.design import design_of
 from erocket.studies.ranking import failed_flights, sound_flights
-from erocket.studies.sweep import Study, Sweep
+from erocket.studies.sweep import Study, Sweep, failure_line
+from erocket.studies.tabulating import table_of
 from erocket.studies.workers.job import Job
 from erocket.wiring.values import split_assignments
 
@@ -28,6 +28,7 @@ def run_study(
     out: Path,
     jobs: int | None,
     scheduler: str | None,
+    publication: Publication,
 ) -> None:
     design = design_of(split_assignments(vary, "--vary"), runs, options.seed)
     sweep = Sweep(source, options, design, out)
@@ -56,18 +57,15 @@ def run_study(
             print(f"{which} flight: index {index}. To fly it again:")
             print(" ", run_command(source, options, *design.flight(index)))
     print(f"Saved in {out}: runs.csv, study.json and the pictures")
+    publication.save(study)
 
 
 def _summarise(study: Study, job: Job) -> None:
     """Print the failure rate, how often each requirement was met, and each metric's spread."""
     table, total = study.runs, len(study.runs["index"])
     counts = ", ".join(f"{n:,} {status}" for status, n in Counter(table["status"]).most_common())
-    low, high = (100 * bound for bound in study.interval)
     print(f"{job.name}: {total:,} flights, {counts}")
-    print(
-        f"Failure rate: {100 * study.failure_rate:.3g} % "
-        f"(95 % confidence interval {low:.3g} to {high:.3g} %)"
-    )
+    print(failure_line(study))
     if study.accuracy is not None:
         print(f"{accuracy_line(study.accuracy)}, at worst in a sample of the flights")
     sound = sound_flights(table)
@@ -78,18 +76,9 @@ def _summarise(study: Study, job: Job) -> None:
         print(
             '  Only a blow-up, a fall or an error counts. Say more with --require "METRIC<VALUE".'
         )
-    rows = [[f"{sound.sum():,} sound flights", "name", "least", "median", "95 % below", "largest"]]
-    asked = [each.metric for each in job.requirements]
-    for name in worth_showing([name for name in job.labels if name in table], asked):
-        values = table[name][sound & ~np.isnan(table[name])]
-        if len(values):
-            levels = np.percentile(values, (0, 50, 95, 100), method="inverted_cdf")
-            label = job.labels[name] + (
-                f", in {len(values):,}" if len(values) < sound.sum() else ""
-            )
-            rows.append([label, name, *(metric_text(level, name) for level in levels)])
-    if len(rows) > 1:
-        print_table(rows, (2, 3, 4, 5))
+    spreads = table_of(job, table, with_names=True)
+    if len(spreads.rows) > 1:
+        print_table(spreads.texts(), spreads.numeric)
     if study.failures:
         # A blow-up, a fall or an error is reported in preference to a missed requirement.
         first = int(np.argmax(failed_flights(table) if sound.all() else ~sound))

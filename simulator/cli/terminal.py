@@ -98,7 +98,7 @@ def present(draw: Callable[[bool], dict[str, Any]], saved_in: Path | None) -> No
     """Open figures in windows, and wait until the user closes them.
 
     `draw(windows)` makes the figures. With no display, they are saved in a temporary folder
-    instead, unless they are already `saved_in` a folder.
+    instead, unless they are already `saved_in` a folder or a file.
     """
     from erocket.plotting.style import can_open_windows
     from erocket.runs.storage import save_figures

@@ -27,7 +27,7 @@ def watch_diagram(source: str, options: Options, output: Output) -> None:
     """
     path, name = locate(source), split_source(source)[1]
     scopes = LiveScopes() if output.show and can_open_windows() else None
-    if scopes is None and output.show and output.folder is None:
+    if scopes is None and output.show and not (output.folder or output.publication.figure):
         output = replace(output, folder=Path(tempfile.mkdtemp(prefix="erocket-")))
     files, working_folder = {path}, Path.cwd()
     # `last` has the files' stamps at the previous check, and `handled` the stamps that were last

@@ -30,7 +30,7 @@ def fit(figure: Figure) -> bool:
     margins = np.zeros(4)
     for _ in range(_ROUNDS):
         engine.set(rect=(*margins[:2], *(1 - margins[:2] - margins[2:])))
-        figure.draw_without_rendering()
+        engine.execute(figure)
         changes = [_wrap_labels(axes, typed) for axes in figure.axes]
         changes += [_part_ticks(axes, renderer) for axes in figure.axes]
         if any(changes):
@@ -40,7 +40,7 @@ def fit(figure: Figure) -> bool:
             figure.set_layout_engine("none")
             return True
         margins = np.minimum(margins + 1.5 * excess, 0.3)
-    figure.draw_without_rendering()
+    engine.execute(figure)
     return not _excess(figure, renderer).any()
 
 

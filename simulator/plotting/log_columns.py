@@ -37,20 +37,27 @@ def plot_columns(
     with style.styled():
         for number, first in enumerate(range(0, len(panels), _PANELS), 1):
             page, key = panels[first : first + _PANELS], f"log_{number}" if first else "log"
-            figure = figures[key] = style.new_figure(title, (9, 1.3 + 1.4 * len(page)), windows)
+            figure = figures[key] = style.new_figure(
+                title, (9, 1.3 + 1.4 * len(page)), windows, 1.15 * len(page)
+            )
             for row, (signal, unit, names) in enumerate(page, 1):
                 axes = figure.add_subplot(len(page), 1, row, sharex=time_axes)
                 time_axes = time_axes or axes
                 shown, scale = shown_unit(unit)
                 lines = []
-                for name in names:
+                for index, name in enumerate(names):
                     times, values, _ = columns[name]
-                    trace = Trace(axes, scale, marker="." if len(times) < _FEW_SAMPLES else "")
+                    marker = "." if len(times) < _FEW_SAMPLES else ""
+                    dash = style.DASHES[index % len(style.DASHES) if style.page_width() else 0]
+                    trace = Trace(axes, scale, marker=marker, linestyle=dash)
                     trace.set(times, values)
                     lines.append(trace.line)
-                # A topic's name is too long for the side of a panel.
                 label = axis_label(signal if len(names) > 1 else names[0], shown)
-                axes.set_title(textwrap.fill(label, 100), loc="left", fontsize=9, pad=3)
+                if style.page_width():
+                    axes.set_ylabel(label)  # The legend lies where a title would.
+                else:
+                    # A topic's name is too long for the side of a panel.
+                    axes.set_title(textwrap.fill(label, 100), loc="left", fontsize=9, pad=3)
                 if len(names) > 1:
                     style.legend(axes, lines, [name.removeprefix(signal) for name in names])
                 axes.relim()

@@ -85,6 +85,11 @@ def save_figure(
     return list(contents)
 
 
+def paragraphs(*texts: str) -> str:
+    """Plain texts as HTML, for a notebook. The classes keep Jupyter from reading $ as a formula."""
+    return "".join(f'<p class="tex2jax_ignore mathjax_ignore">{html.escape(t)}</p>' for t in texts)
+
+
 def html_of(figures: Mapping[str, Figure]) -> str:
     """The figures as HTML images, for a notebook."""
     images = []

@@ -1,6 +1,6 @@
 """Draws a diagram's scopes as figures, which can be updated with one run after another."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,9 @@ from erocket.plotting.thinning import Curve, Trace
 from erocket.signals import Layout, elements
 
 _BOUND = "_3sigma"  # a signal whose name ends in this is drawn as a pair of ± bounds
+_MOST_PANELS = 7  # on a printed page
+# None of these is the plain dash of a reference or a bound.
+_PRINTED_DASHES = ("-", (0, (1, 1)), (0, (4, 1, 1, 1)), (0, (8, 2)), (0, (4, 1, 1, 1, 1, 1)))
 Columns = Mapping[str, Array]
 
 
@@ -107,11 +110,11 @@ class ScopeSet:
         old, self.figures = self.figures, {}
         self._lines, self._time_axes, self._repainters, self._scopes_3d = [], None, {}, {}
         self._paths = {layout.title for layout in layouts if layout.kind == "path"}
-        for layout in layouts:
+        for layout in _in_pages(layouts):
             is_path = layout.kind == "path"
             size = (5.0, 5.0) if is_path else (8.0, min(1.0 + 1.45 * len(layout.panels), 9.0))
             figure = old.pop(layout.title, None) or style.new_figure(
-                layout.title, size, self._windows
+                layout.title, size, self._windows, rows=0 if is_path else len(layout.panels)
             )
             figure.clear()
             figure.set_layout_engine("constrained")
@@ -173,6 +176,18 @@ class ScopeSet:
             style.legend(axes, handles, [", ".join(curve) for curve in curves])
 
 
+def _in_pages(layouts: Sequence[Layout]) -> Iterator[Layout]:
+    """The scopes, of which one that is too tall to print is split into several."""
+    titles = {layout.title for layout in layouts}
+    for layout in layouts:
+        most = len(layout.panels) if layout.kind == "path" else _MOST_PANELS
+        for title, panels in style.pages(layout.title, layout.panels, most).items():
+            # Another scope may have the very name that this page would get.
+            while title != layout.title and title in titles:
+                title += "_"
+            yield Layout(title, layout.kind, list(panels))
+
+
 def _limits_suit_data(axes: Axes, which: str = "xy") -> bool:
     """Whether the data lie within the axes' limits, and span at least 60 % of them.
 
@@ -199,7 +214,8 @@ def line_styles(names: Sequence[str]) -> list[dict[str, Any]]:
     """Matplotlib's line style for each of the signals that share a panel.
 
     References (`_d`) are dashed black, measurements (`_m`) are faint, and estimates (`_hat`) are
-    dashed. Other signals take the palette's colours in turn.
+    dashed. Other signals take the palette's colours in turn. In print, which may be grey, they take
+    dashes in turn too, and every line is thinner.
     """
     looks: list[dict[str, Any]] = []
     count, bounds = 0, [name for name in names if is_bound(name)]
@@ -215,9 +231,13 @@ def line_styles(names: Sequence[str]) -> list[dict[str, Any]]:
         else:
             colour = style.COLOURS[count % len(style.COLOURS)]
             dash = style.DASHES[(name.endswith("_hat") + count // len(style.COLOURS)) % 4]
+            if style.page_width():
+                dash = _PRINTED_DASHES[count % len(_PRINTED_DASHES)]
             width = 0.7 if name.endswith("_m") else 1.4
             looks.append({"color": colour, "linestyle": dash, "linewidth": width})
             count += 1
+    if style.page_width():
+        return [look | {"linewidth": 0.75 * look["linewidth"]} for look in looks]
     return looks
 
 

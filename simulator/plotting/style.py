@@ -25,6 +25,7 @@ BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 COLOURS = (BLUE, VERMILION, GREEN, "#CC79A7", ORANGE, "#56B4E9")
 INK, FAINT = "#222222", "#BBBBBB"
 DASHES: tuple[Any, ...] = ("-", (0, (5, 1.5)), (0, (1, 1)), (0, (4, 1, 1, 1)))
+MARKERS = "os^vDxP<>*+"
 
 _RC: Any = {
     "text.parse_math": False,  # users' names show as typed
@@ -65,6 +66,7 @@ _PAGE_RC: Any = _RC | {
     "xtick.minor.size": 1,
     "figure.constrained_layout.h_pad": 0.025,
     "figure.constrained_layout.w_pad": 0.025,
+    "figure.constrained_layout.hspace": 0.04,
     "figure.dpi": 144,
     "text.hinting": "no_hinting",  # so that text is measured as a vector file will draw it
     "svg.fonttype": "none",  # text stays text
@@ -133,6 +135,11 @@ def pages(name: str, panels: Sequence[Any], most: int) -> dict[str, Sequence[Any
     }
 
 
+def marker_size(on_screen: float) -> float:
+    """The size of a marker, which is smaller in print."""
+    return on_screen * (0.6 if page_width() else 1)
+
+
 def heading(axes: Axes, text: str) -> None:
     """Give a plot its heading. In print there is none, since the caption says the same."""
     axes.set_title("" if page_width() else text)
@@ -144,9 +151,9 @@ def legend(axes: Axes | Figure, handles: list[Any], labels: list[str], **placeme
     On a page, every legend lies above its plot, and the figure grows to make room for it.
     Matplotlib may drop a label that begins with "_", so the real labels are filled in afterwards.
     """
-    placement = {"handlelength": 1.8} | (
-        placement or {"loc": "upper left", "bbox_to_anchor": (1, 1)}
-    )
+    placement = placement or {"loc": "upper left", "bbox_to_anchor": (1.0, 1.0)}
+    # A figure's legend is the key to several runs, so its lines are long enough to show dashes.
+    placement["handlelength"] = 3.2 if isinstance(axes, Figure) else 1.8
     if width := page_width():
         labels, placement = _legend_above(axes, labels, 72 * width)
     box = axes.legend(handles, ["label"] * len(labels), **placement)

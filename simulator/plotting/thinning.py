@@ -37,9 +37,12 @@ def extremes(columns: list[Array], first: int, end: int, buckets: int = _BUCKETS
 class Trace:
     """A line against time. It is thinned again at each zoom, so zooming in shows more detail."""
 
-    def __init__(self, axes: Axes, scale: float = 1.0, **style: Any) -> None:
+    def __init__(
+        self, axes: Axes, scale: float = 1.0, marked: Array | None = None, **style: Any
+    ) -> None:
+        """`marked` holds the times at which to draw a marker, if not at every sample."""
         (self.line,) = axes.plot([], [], **style)
-        self._scale = scale
+        self._scale, self._marked = scale, marked
         self.t = self.values = np.empty(0)
         self._span: tuple[int, int] | None = None
         # The lambda keeps this Trace alive: Matplotlib would hold a bound method only weakly.
@@ -65,6 +68,10 @@ class Trace:
             self._span = span
             kept = extremes([self.values], *span)
             self.line.set_data(self.t[kept], self.values[kept] * self._scale)
+            if self._marked is not None:
+                t, times = self.t[kept], self._marked
+                shown = times[(t[0] <= times) & (times <= t[-1])]
+                self.line.set_markevery(np.searchsorted(t, shown).tolist())
 
 
 class Curve:

@@ -2,11 +2,13 @@
 
 import re
 import warnings
+from functools import lru_cache
 
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
 
+@lru_cache(maxsize=4096)
 def width_of(text: str, size: float) -> float:
     """The width of the longest line of `text`, in a font of this size."""
     font = FontProperties(size=size)

@@ -1,7 +1,5 @@
 """The result of a flight."""
 
-import base64
-import io
 import math
 import os
 from collections.abc import Iterator, Mapping
@@ -9,12 +7,14 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from enum import StrEnum
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 from erocket.contracts import Array
 from erocket.errors import suggest
 from erocket.runs.measuring import measure
 from erocket.signals import Layout
+from erocket.tables.writing import save_tables
 
 
 class Status(StrEnum):
@@ -139,10 +139,26 @@ class Run(Mapping[str, Array]):
 
         save(self, folder, mat=mat)
 
+    def save_figure(self, path: str | os.PathLike[str], width: str = "8.8cm") -> list[Path]:
+        """Save the scopes for print, as a .pdf, .svg or .png file that is `width` wide.
+
+        The first figure goes to `path`, and any others beside it. Returns the files' paths.
+        See docs/publishing.md.
+        """
+        from erocket.plotting.publishing import save_figure
+
+        return save_figure(self.figures, path, width)
+
+    def save_table(self, path: str | os.PathLike[str]) -> Path:
+        """Save the metrics and requirements as a .csv, .md or .tex file. Returns its path."""
+        from erocket.runs.tabulating import table_of
+
+        return save_tables(path, table_of(self))
+
     def _repr_html_(self) -> str:
-        """Jupyter shows the scopes of a run that ends a cell."""
-        images = []
-        for figure in self.figures().values():
-            figure.savefig(png := io.BytesIO(), format="png")
-            images.append(base64.b64encode(png.getvalue()).decode())
-        return "".join(f'<img src="data:image/png;base64,{image}">' for image in images)
+        """Jupyter shows the scopes and the metrics of a run that ends a cell."""
+        from erocket.plotting.publishing import html_of
+        from erocket.runs.tabulating import table_of
+
+        table = table_of(self)
+        return html_of(self.figures()) + (table.html() if len(table.rows) > 1 else "")

@@ -18,6 +18,11 @@ from erocket.studies.workers.job import Job
 
 _MOST_DOTS = 3000
 _MOST_PANELS = 11
+_MOST_VECTOR_DOTS = 300  # More are saved as an image within a vector file, to keep that file small.
+# The least width of a printed panel, in inches. A map needs room for its colour bar.
+_PLOT_WIDTH, _MAP_WIDTH = 1.65, 2.3
+# A printed page holds this many rows of panels, each as tall as so many plots against time.
+_MOST_ROWS, _ROW_HEIGHT = 5, 1.5
 
 
 @dataclass(frozen=True)
@@ -59,31 +64,45 @@ def figures_of(job: Job, table: Table, varied: list[str], traces: Array) -> dict
         if job.banded:
             figures["bands"] = _bands(job, traces, heading)
         if metrics:
-            figures["histograms"] = _histograms(metrics, heading)
+            figures |= _histograms(metrics, heading)
         if np.isfinite(table.get("miss_x", np.nan)).any():
             figures["touchdowns"] = _touchdowns(job, table, passed, heading)
         if varied:
-            figures["trends"] = _trends(metrics, passed, varied[0], table[varied[0]], heading)
+            figures |= _trends(metrics, passed, varied[0], table[varied[0]], heading)
         if len(varied) > 1:
-            figures["map"] = _map(metrics, passed, {n: table[n] for n in varied[:2]}, heading)
+            figures |= _map(metrics, passed, {n: table[n] for n in varied[:2]}, heading)
     return figures
 
 
-def _panels(count: int, title: str) -> tuple[Figure, list[Any]]:
-    """A new figure with a grid of `count` axes."""
+def _panels(
+    name: str, count: int, title: str, least_width: float = _PLOT_WIDTH
+) -> tuple[dict[str, Figure], list[Any]]:
+    """New figures, by name, with `count` axes in a grid. Only print may need more than one."""
     columns = min(count, 3 if count < 10 else 4)
-    rows = -(-count // columns)
-    size = max(0.6 + 3.3 * columns, 6.5), 0.5 + 2.4 * rows
-    figure = style.new_figure(title, size, window=False)
-    figure.suptitle(title)
-    return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+    if width := style.page_width():
+        columns = max(1, min(columns, int(width / least_width)))
+    figures, panels = {}, []
+    for key, page in style.pages(name, range(count), _MOST_ROWS * columns).items():
+        rows = -(-len(page) // columns)
+        size = max(0.6 + 3.3 * columns, 6.5), 0.5 + 2.4 * rows
+        figure = figures[key] = style.new_figure(title, size, False, _ROW_HEIGHT * rows)
+        figure.suptitle(title)
+        panels += [figure.add_subplot(rows, columns, i + 1) for i in range(len(page))]
+    return figures, panels
+
+
+def _dots(axes: Any, across: Array, up: Array, marker: str, **look: Any) -> None:
+    """Plot a marker for each flight."""
+    many = len(across) > _MOST_VECTOR_DOTS
+    axes.plot(across, up, marker, ms=style.marker_size(4), rasterized=many, **look)
 
 
 def _bands(job: Job, traces: Array, heading: str) -> Figure:
     """Percentiles of the main signals against time."""
-    figure = style.new_figure("bands", (8.0, 1.2 + 1.45 * len(job.banded)), window=False)
+    count = len(job.banded)
+    figure = style.new_figure("bands", (8.0, 1.2 + 1.45 * count), window=False, rows=count)
     figure.suptitle(f"{heading}: percentiles of those still flying")
-    rows = figure.subplots(len(job.banded), sharex=True, squeeze=False)[:, 0]
+    rows = figure.subplots(count, sharex=True, squeeze=False)[:, 0]
     t = np.linspace(0, job.end, traces.shape[-1])
     for index, (axes, (name, unit)) in enumerate(zip(rows, job.banded.items(), strict=True)):
         shown, scale = shown_unit(unit)
@@ -111,8 +130,8 @@ def _touchdowns(job: Job, table: Table, passed: Array, heading: str) -> Figure:
         ("failed", ~passed & landed, "x", style.VERMILION),
     ):
         if flights.any():
-            points = (table[name][flights][:_MOST_DOTS] for name in ("miss_x", up))
-            axes.plot(*points, mark, color=colour, ms=4, alpha=0.6, label=label)
+            across, upwards = (table[name][flights][:_MOST_DOTS] for name in ("miss_x", up))
+            _dots(axes, across, upwards, mark, color=colour, alpha=0.6, label=label)
     rings = [(np.nanpercentile(table["miss"], 95, method="inverted_cdf"), "95 % within", ":")]
     rings += [(each.bound, "required", "--") for each in job.requirements if each.metric == "miss"]
     for radius, text, dashes in rings:
@@ -128,14 +147,14 @@ def _touchdowns(job: Job, table: Table, passed: Array, heading: str) -> Figure:
         else:
             axes.vlines([-radius, radius], 0, 1, transform=axes.get_xaxis_transform(), **look)
     if up == "miss_y":
-        axes.plot(0, 0, "+", color=style.INK, ms=12)
+        axes.plot(0, 0, "+", color=style.INK, ms=style.marker_size(12))
         axes.set(adjustable="datalim", aspect="equal", ylabel="y from the pad [m]")
     style.legend(axes, *axes.get_legend_handles_labels())
     return figure
 
 
-def _histograms(metrics: list[_Metric], heading: str) -> Figure:
-    figure, panels = _panels(len(metrics), f"{heading}: the sound ones")
+def _histograms(metrics: list[_Metric], heading: str) -> dict[str, Figure]:
+    figures, panels = _panels("histograms", len(metrics), f"{heading}: the sound ones")
     for axes, metric in zip(panels, metrics, strict=True):
         kept = metric.values[np.isfinite(metric.values)]
         if len(kept):
@@ -152,51 +171,54 @@ def _histograms(metrics: list[_Metric], heading: str) -> Figure:
         if len(kept):
             axes.locator_params(axis="x", nbins=5)
             axes.locator_params(axis="y", integer=True)
-    return figure
+    return figures
 
 
 def _trends(
     metrics: list[_Metric], passed: Array, name: str, values: Array, heading: str
-) -> Figure:
+) -> dict[str, Figure]:
     """The pass rate and each metric against one varied parameter."""
     title = f"{heading}: each flight, and the median, against {name}"
-    figure, (first, *panels) = _panels(1 + len(metrics), title)
+    figures, (first, *panels) = _panels("trends", 1 + len(metrics), title)
     levels, places = levels_of(values)
     rates = 100 * np.bincount(places, passed, len(levels)) / np.bincount(places, None, len(levels))
-    first.plot(levels, rates, "o-", color=style.GREEN, ms=3)
+    first.plot(levels, rates, "o-", color=style.GREEN, ms=style.marker_size(3))
     first.set(xlabel=name, ylabel="flights that pass [%]", ylim=(-5, 105))
     some = slice(None, None, -(-len(values) // _MOST_DOTS))
     for axes, metric in zip(panels, metrics, strict=True):
         axes.sharex(first)
-        axes.plot(values[some], metric.values[some], ".", color=style.BLUE, alpha=0.35, ms=4)
+        _dots(axes, values[some], metric.values[some], ".", color=style.BLUE, alpha=0.35)
         typical = medians(metric.values, places, len(levels))
-        axes.plot(levels, typical, "o-", color=style.VERMILION, ms=3)
+        axes.plot(levels, typical, "o-", color=style.VERMILION, ms=style.marker_size(3))
         for bound in metric.bounds:
             axes.axhline(bound, color=style.INK, linestyle="--", linewidth=1)
         if len(beyond := values[some][np.isinf(metric.values[some])]):
             top = {"transform": axes.get_xaxis_transform(), "clip_on": False}
-            axes.plot(beyond, np.ones(len(beyond)), "^", color=style.INK, ms=4, **top)
+            _dots(axes, beyond, np.ones(len(beyond)), "^", color=style.INK, **top)
             axes.set_title(f"▲ {metric.infinite}", loc="right", fontsize=8)
         if not (np.isfinite(metric.values).any() or metric.bounds):
             axes.set_yticks([])
         axes.set(xlabel=name, ylabel=metric.label)
     first.autoscale_view(scaley=False)
-    return figure
+    return figures
 
 
-def _map(metrics: list[_Metric], passed: Array, pair: Table, heading: str) -> Figure:
+def _map(metrics: list[_Metric], passed: Array, pair: Table, heading: str) -> dict[str, Figure]:
     """The pass rate and each metric's median over a `pair` of varied parameters."""
-    figure, panels = _panels(1 + len(metrics), f"{heading}: where they pass, and their medians")
+    title = f"{heading}: where they pass, and their medians"
+    figures, panels = _panels("map", 1 + len(metrics), title, _MAP_WIDTH)
     (across, columns), (up, rows) = map(levels_of, pair.values())
     cells, shape = rows * len(across) + columns, (len(up), len(across))
-    kinds = draw_passes(panels[0], passed, cells, shape)
+    gaps: dict[Figure, set[str]] = {figure: set() for figure in figures.values()}
+    gaps[panels[0].figure] |= draw_passes(panels[0], passed, cells, shape)
     for axes, metric in zip(panels[1:], metrics, strict=True):
-        kinds |= draw_metric(axes, metric.values, cells, shape, metric.infinite)
+        gaps[axes.figure] |= draw_metric(axes, metric.values, cells, shape, metric.infinite)
         axes.set_title(metric.label)
     for axes in panels:
         for axis, levels, name in zip((axes.xaxis, axes.yaxis), (across, up), pair, strict=True):
             ticks = np.arange(0, len(levels), -(-len(levels) // 5))
             axis.set_ticks(ticks, [v if isinstance(v, str) else f"{v:.3g}" for v in levels[ticks]])
             axis.set_label_text(name)
-    key_to_maps(figure, kinds)
-    return figure
+    for figure, kinds in gaps.items():
+        key_to_maps(figure, kinds)
+    return figures

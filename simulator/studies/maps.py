@@ -3,8 +3,9 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.collections import PatchCollection
 from matplotlib.colors import LinearSegmentedColormap, to_rgba
-from matplotlib.patches import Patch
+from matplotlib.patches import Patch, Rectangle
 
 from erocket.contracts import Array
 from erocket.plotting import style
@@ -14,6 +15,8 @@ _BINS = 10
 _NOT_FLOWN, _NO_VALUE = "not flown", "diverged, or no such figure"
 # The colours of cells that have no number. The metrics' colour map contains none of them.
 _COLOURS = {_NOT_FLOWN: "white", _NO_VALUE: "#999999", "never": "#F4A6A0", "no limit": "#F1D9F0"}
+# In print those cells are hatched too, since their colours look like numbers in grey.
+_HATCHES = {_NOT_FLOWN: "", _NO_VALUE: "xxxx", "never": "////", "no limit": "...."}
 _PASSING = LinearSegmentedColormap.from_list("passing", [style.VERMILION, "#F0E442", style.BLUE])
 
 
@@ -44,7 +47,9 @@ def draw_passes(axes: Any, passed: Array, cells: Array, shape: tuple[int, int]) 
     rates = 100 * np.bincount(cells, passed, size) / np.bincount(cells, None, size)
     axes.set_title("flights that pass [%]")
     gaps = {_NOT_FLOWN: np.isnan(rates)}
-    return _draw(axes, rates, gaps, shape, cmap=_PASSING, vmin=0, vmax=100)
+    # Cividis grows lighter all the way, so it can be read in grey.
+    colours = "cividis" if style.page_width() else _PASSING
+    return _draw(axes, rates, gaps, shape, cmap=colours, vmin=0, vmax=100)
 
 
 def draw_metric(
@@ -69,6 +74,18 @@ def _draw(
     for kind, where in gaps.items():
         cover[where] = to_rgba(_COLOURS[kind])
     axes.imshow(cover.reshape(*shape, 4), **layout)
+    if style.page_width():
+        for kind, where in gaps.items():
+            cells = [
+                Rectangle((x - 0.5, y - 0.5), 1, 1) for y, x in np.argwhere(where.reshape(shape))
+            ]
+            look: Any = {
+                "facecolor": "none",
+                "edgecolor": style.INK,
+                "lw": 0,
+                "hatch": _HATCHES[kind],
+            }
+            axes.add_collection(PatchCollection(cells, **look), autolim=False)
     axes.grid(False)
     return {kind for kind, where in gaps.items() if where.any()}
 
@@ -76,6 +93,10 @@ def _draw(
 def key_to_maps(figure: Any, kinds: set[str]) -> None:
     """Add a legend for these kinds of cell without a number."""
     if shown := [kind for kind in _COLOURS if kind in kinds]:
-        patches = [Patch(facecolor=_COLOURS[kind], edgecolor=style.INK) for kind in shown]
+        hatches = _HATCHES if style.page_width() else {}
+        patches = [
+            Patch(facecolor=_COLOURS[kind], edgecolor=style.INK, hatch=hatches.get(kind))
+            for kind in shown
+        ]
         labels = ["never settled or rose" if kind == "never" else kind for kind in shown]
         style.legend(figure, patches, labels, loc="outside lower center", ncols=4)

@@ -4,15 +4,16 @@ import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing
-from dataclasses import dataclass, field, replace
+from dataclasses import InitVar, dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, cast
 
 from scipy.special import betaincinv
 
 from erocket.contracts import Array
-from erocket.errors import FlightWarning
+from erocket.errors import FlightWarning, UsageError
 from erocket.files import expanded
+from erocket.plotting.publishing import html_of, paragraphs, save_figure
 from erocket.runs.folders import OutputFolder
 from erocket.runs.options import Options
 from erocket.runs.storage import plain, save_figures
@@ -25,14 +26,24 @@ from erocket.studies.notes import Notes
 from erocket.studies.ranking import best_and_worst, failed_flights
 from erocket.studies.resuming import check_rows
 from erocket.studies.sameness import model_digest, text_digest
+from erocket.studies.tabulating import table_of
 from erocket.studies.workers.dispatch import Dispatcher, check_workers
-from erocket.studies.workers.job import make_job, texts_of
+from erocket.studies.workers.job import Job, make_job, texts_of
 from erocket.studies.workers.worker import Plan
+from erocket.tables.writing import save_tables
 from erocket.wiring.files.loading import Source
 from erocket.wiring.values import as_text
 
 Progress = Callable[[str, int, int], None]
 """A function that is told the name of a stage, the flights done in it, and their total."""
+
+
+class _Flown(NamedTuple):
+    """What a study's pictures are drawn from, besides its table of flights."""
+
+    job: Job
+    varied: list[str]
+    traces: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +67,51 @@ class Study:
     notes: list[str] = field(default_factory=list, repr=False)
     accuracy: float | None = None
     """The step's largest error among the flights that were checked this time. None if none was."""
+    # This is no field, so that `dataclasses.asdict` gives plain data.
+    _flown: InitVar[_Flown | None] = None
+
+    def __post_init__(self, _flown: _Flown | None) -> None:
+        object.__setattr__(self, "_flown", _flown)
+
+    @property
+    def _source(self) -> _Flown:
+        if (flown := vars(self).get("_flown")) is None:
+            raise UsageError("This study has no pictures or table. Open it with erocket.sweep.")
+        return cast(_Flown, flown)
+
+    def figures(self) -> dict[str, Any]:
+        """The pictures as Matplotlib figures, by name.
+
+        They are those of "bands", "histograms", "touchdowns", "trends" and "map" that apply.
+        """
+        job, varied, traces = self._source
+        return figures.figures_of(job, self.runs, varied, traces)
+
+    def save_figure(self, path: str | os.PathLike[str], width: str = "8.8cm") -> list[Path]:
+        """Save the pictures for print, as a .pdf, .svg or .png file that is `width` wide.
+
+        The first figure goes to `path`, and any others beside it. Returns the files' paths.
+        See docs/publishing.md.
+        """
+        return save_figure(self.figures, path, width)
+
+    def save_table(self, path: str | os.PathLike[str]) -> Path:
+        """Save the spread of each metric as a .csv, .md or .tex file. Returns its path."""
+        return save_tables(path, table_of(self._source.job, self.runs))
+
+    def _repr_html_(self) -> str:
+        """Jupyter shows the failure rate, table and pictures of a study that ends a cell."""
+        table = table_of(self._source.job, self.runs)
+        return paragraphs(failure_line(self)) + table.html() + html_of(self.figures())
+
+
+def failure_line(study: Study) -> str:
+    """The failure rate and its confidence interval, as text."""
+    low, high = (100 * bound for bound in study.interval)
+    return (
+        f"Failure rate: {100 * study.failure_rate:.3g} % "
+        f"(95 % confidence interval {low:.3g} to {high:.3g} %)"
+    )
 
 
 def sweep(
@@ -140,11 +196,9 @@ class Sweep:
             job = replace(job, banded=journal.about["bands"])
             with closing(Dispatcher(job, self._diagram, jobs, scheduler, total)) as dispatcher:
                 notes, accuracy = self._fly_the_rest(journal, dispatcher, on_progress)
-            table = journal.table()
+            table, flown = journal.table(), _Flown(job, journal.varied, journal.traces())
             with pictures.replacing() as stage:
-                save_figures(
-                    figures.figures_of(job, table, journal.varied, journal.traces()), stage
-                )
+                save_figures(figures.figures_of(job, table, flown.varied, flown.traces), stage)
         if added := [n for n in job.labels if n not in table and n in self._diagram.metrics]:
             notes.append(f"The study began without {', '.join(added)}, so it has no such column.")
         count = int(failed_flights(table).sum())
@@ -154,7 +208,9 @@ class Sweep:
         best, worst = best_and_worst(table, job.requirements)
         interval = float(low), float(high)
         rate = count / total
-        return Study(journal.folder, table, count, rate, interval, worst, best, notes, accuracy)
+        return Study(
+            journal.folder, table, count, rate, interval, worst, best, notes, accuracy, flown
+        )
 
     def _fly_the_rest(
         self, journal: Journal, dispatcher: Dispatcher, on_progress: Progress

@@ -5,11 +5,13 @@ each design is flown many times.
 """
 
 import math
+import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import InitVar, dataclass, field, replace
+from pathlib import Path
+from typing import Any, cast
 
 import numpy as np
 
@@ -20,11 +22,13 @@ from erocket.runs.record import Status
 from erocket.runs.requirements import check_metric
 from erocket.studies.design import checked_flights, design_of
 from erocket.studies.notes import Notes
+from erocket.studies.optimizing.before_and_after import BeforeAndAfter
 from erocket.studies.optimizing.scoring import Goal, Score, failures_among
 from erocket.studies.optimizing.spans import Span, spans_of
 from erocket.studies.workers.dispatch import Dispatcher
 from erocket.studies.workers.job import make_job, notes_on_no_effect
 from erocket.studies.workers.worker import Plan
+from erocket.tables.writing import save_tables
 from erocket.wiring.files.loading import Source
 
 # The search may stop once the best design has gained less than the share _GAIN in _PATIENCE
@@ -52,6 +56,43 @@ class Optimum:
     notes: list[str] = field(repr=False)
     accuracy: float | None = field(default=None, repr=False)
     """The step's error in its flight, or the largest in a sample of them. None if not checked."""
+    # This is no field, so that `dataclasses.asdict` gives plain data.
+    _designs: InitVar[BeforeAndAfter | None] = None
+
+    def __post_init__(self, _designs: BeforeAndAfter | None) -> None:
+        object.__setattr__(self, "_designs", _designs)
+
+    @property
+    def _shown(self) -> BeforeAndAfter:
+        if (designs := vars(self).get("_designs")) is None:
+            raise UsageError("This optimum has no picture or table. Find it with erocket.optimize.")
+        return cast(BeforeAndAfter, designs)
+
+    def figures(self) -> dict[str, Any]:
+        """The starting design and the best one, overlaid in the figure "before_and_after".
+
+        The first call flies each design once. There is no figure unless both can fly.
+        """
+        return self._shown.figures()
+
+    def save_figure(self, path: str | os.PathLike[str], width: str = "8.8cm") -> list[Path]:
+        """Save the picture for print, as a .pdf, .svg or .png file that is `width` wide.
+
+        Returns a list that holds the file's path. See docs/publishing.md.
+        """
+        from erocket.plotting.publishing import save_figure
+
+        return save_figure(self.figures, path, width)
+
+    def save_table(self, path: str | os.PathLike[str]) -> Path:
+        """Save the designs before and after as a .csv, .md or .tex file. Returns its path."""
+        return save_tables(path, self._shown.table)
+
+    def _repr_html_(self) -> str:
+        """Jupyter shows the picture of an optimum that ends a cell. The table is part of it."""
+        from erocket.plotting.publishing import html_of
+
+        return html_of(self.figures()) or self._shown.table.html()
 
 
 def optimize(
@@ -263,6 +304,7 @@ class Search:
             for values, checked in (({}, set()), (best, checked_flights(len(self.fresh))))
         ]
         self.before, self.after = (self.goal.score(results, 1) for results in flown)
+        self.designs = BeforeAndAfter(self)
         of_flights = Notes(self.job.notes)
         for index, result in enumerate(flown[1]):
             of_flights.add(index, result.notes)
@@ -275,6 +317,7 @@ class Search:
             flights=len(self.scores) * len(self._plans),
             notes=[*dict.fromkeys([*self.job.notes, *notes]), *self._findings(best)],
             accuracy=max((r.accuracy for r in flown[1] if r.accuracy is not None), default=None),
+            _designs=self.designs,
         )
 
     def _findings(self, best: dict[str, str]) -> list[str]:

@@ -9,6 +9,7 @@ import pytest
 import erocket
 from erocket.blocks import LinearSystem, Log, ZeroOrderHold
 from erocket.cli.analysing import report
+from erocket.cli.publishing import Publication
 from erocket.errors import UsageError
 from erocket.runs.options import Options
 
@@ -96,7 +97,9 @@ def test_one_signal_cannot_be_cut_twice():
 
 
 def test_the_report_has_each_cut_and_the_block(capsys):
-    report(two_loops, {}, {"cut": ["weak", "good"], "block": "good"}, True, None, False)
+    report(
+        two_loops, {}, {"cut": ["weak", "good"], "block": "good"}, True, None, False, Publication()
+    )
     document = json.loads(capsys.readouterr().out)
     assert document["cuts"]["good"]["phase"]["value"] == pytest.approx(90)
     assert document["margins"] == document["cuts"]["weak"]
