@@ -159,7 +159,8 @@ def show(
         erocket show flat/signals.csv x theta
     """
     from erocket.cli.publishing import destinations_of
-    from erocket.cli.showing import is_bag_folder, show_log
+    from erocket.cli.showing import show_log
+    from erocket.runs.comparing.sources import is_bag_folder
 
     publication = destinations_of(locals())[1]
     is_missing_file = bool(folder.suffix) and not folder.exists()

@@ -12,21 +12,12 @@ from erocket.cli.shell import command_line
 from erocket.cli.terminal import present, warn
 from erocket.errors import UsageError, nearest
 from erocket.plotting.labels import axis_label
-from erocket.tables.kinds import format_of
 from erocket.tables.log import Column, open_log
 
 _MOST_PLOTTED = 60  # columns
 # A bag's topic ends at the last slash, and a ULog's topic or a MATLAB struct at the first dot.
 _TOPIC = re.compile(r"/.*/|[\w:]+\.(?=[A-Za-z_])|")
 _ELEMENT = re.compile(r"(.+)\[(\d+)\]")
-
-
-def is_bag_folder(path: Path) -> bool:
-    """Whether a path is the folder of a ROS 2 bag, and not that of a saved run."""
-    try:
-        return path.is_dir() and not (path / "run.json").exists() and format_of(path) == "ros"
-    except UsageError:
-        return False
 
 
 def show_log(

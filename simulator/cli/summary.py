@@ -4,10 +4,10 @@ from erocket.cli.terminal import warn
 from erocket.errors import Diverged
 from erocket.plotting.labels import shown_unit, unit_in
 from erocket.runs.assessment import LIMIT_TIME, failure_of
+from erocket.runs.comparing.caveats import notes_of
 from erocket.runs.metrics import differences, metric_text, pairs, rms
 from erocket.runs.record import Run, Status
 from erocket.runs.requirements import MARGINS, requirements_from
-from erocket.runs.rockets import fall_of
 from erocket.solvers.checks.accuracy import percent
 
 _EXIT_STATUS = {Status.OK: 0, Status.STOPPED: 0, Status.DIVERGED: 1, Status.TOO_COARSE: 2}
@@ -53,12 +53,6 @@ def accuracy_line(accuracy: float | None, why_unchecked: str = "") -> str:
     if accuracy is None:
         return f"Error of the step: not checked{why_unchecked and f', since {why_unchecked}'}"
     return f"Error of the step: {percent(accuracy)} of a signal's range"
-
-
-def notes_of(run: Run) -> list[str]:
-    """The run's notes, and a note if the rocket fell over, which a stored run may lack."""
-    fall = fall_of(run.blocks, run)
-    return list(dict.fromkeys([*run.notes, *([fall.note] if fall else [])]))
 
 
 def _error_lines(run: Run) -> list[str]:

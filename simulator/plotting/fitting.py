@@ -1,5 +1,6 @@
 """Fits a figure's text to a printed page, so that nothing overlaps and nothing is cut off."""
 
+import warnings
 from itertools import pairwise
 from typing import Any
 
@@ -17,13 +18,23 @@ _EDGE = 1.0  # pt that are kept clear along each edge of the page
 
 
 def fit(figure: Figure) -> bool:
-    """Lay the figure out for good, without its heading. Returns whether all of it is on the page.
-
-    The room for a label is known only once the axes are placed, and a label that is wrapped moves
-    the axes in turn. So the layout is repeated until no label needs a change.
-    """
+    """Lay the figure out for good, without its heading. Returns whether it is all on the page."""
     if figure.get_suptitle():
         figure.suptitle("").set_in_layout(False)
+    with warnings.catch_warnings():
+        # Matplotlib warns when the text leaves the axes no room. A later round may mend that.
+        warnings.filterwarnings("ignore", "constrained_layout not applied")
+        fits = _lay_out(figure)
+    figure.set_layout_engine("none")
+    return fits
+
+
+def _lay_out(figure: Figure) -> bool:
+    """Repeat the layout until no label needs a change. Returns whether all is on the page.
+
+    The room for a label is known only once the axes are placed, and a label that is wrapped moves
+    the axes in turn.
+    """
     renderer = FigureCanvasAgg(figure).get_renderer()  # type: ignore[no-untyped-call]
     engine: Any = figure.get_layout_engine()
     typed: dict[Text, str] = {}
@@ -37,7 +48,6 @@ def fit(figure: Figure) -> bool:
             continue
         # Matplotlib's layout overlooks some text, such as the labels of 3-D axes.
         if not (excess := _excess(figure, renderer)).any():
-            figure.set_layout_engine("none")
             return True
         margins = np.minimum(margins + 1.5 * excess, 0.3)
     engine.execute(figure)
