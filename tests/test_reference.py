@@ -45,7 +45,7 @@ def test_every_block_function_and_option_is_there():
         "blocks.md", "Gimbal"
     )
     for name in erocket.__all__:
-        section("functions.md", f"(?:class )?{name}")
+        assert section("functions.md", f"(?:class )?{name}").strip()
     for name, command in typer.main.get_command(app).commands.items():
         flags = {flag for option in command.params for flag in option.opts if flag[0] == "-"}
         text = section("commands.md", f"erocket {name}")

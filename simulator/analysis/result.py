@@ -18,6 +18,7 @@ class Analysis:
     """A diagram linearised at its operating point, as `erocket.analyze` returns it."""
 
     diagram: str
+    """The name of the diagram."""
     verdict: str
     """The conclusion in words. It begins with Stable, Marginal, Unstable or Undecided."""
     stable: bool
@@ -27,10 +28,12 @@ class Analysis:
     modes: list[Mode] = field(repr=False)
     """A `Mode` for each real pole and each complex pair, the least stable first."""
     system: Any = field(repr=False)
-    """A control.StateSpace from the sources and the unit noises to the logged signals.
+    """The closed loop as a control.StateSpace. Its inputs are the sources and the noises, each
+    noise with unit strength, and its outputs are the logged signals.
 
     It is discrete if any block other than a sensor samples. It has no noise inputs if such a block
-    samples or delays. It is None, with a note, if the cycle of the ticks is too long.
+    samples or delays. It is None, with a note, if the common period of the sample rates is too
+    long.
     """
     time: float = field(repr=False)
     """The time at which the sources were taken, in seconds."""
@@ -47,7 +50,7 @@ class Analysis:
     """The open-loop transfer function L at the cut, signed for negative feedback.
 
     It is None unless there is just one cut. It is a control.StateSpace, or a frequency response if
-    the signal passes the cut more than once in a cycle of the ticks.
+    the signal passes the cut more than once in the common period of the sample rates.
     """
     margins: Margins | None = field(repr=False)
     """The margins at the cut. With several cuts, each margin is the smallest of its kind."""
@@ -57,6 +60,7 @@ class Analysis:
     The value is None for a signal that sees a mode which does not die out.
     """
     controllability: list[Controllability] = field(repr=False)
+    """The tests of controllability, one for each plant block."""
     notes: list[str] = field(repr=False)
     """Sentences for the user on what the analysis assumed or left out."""
     sampled_loop: Any = field(default=None, repr=False)
@@ -66,9 +70,13 @@ class Analysis:
     disk_margin: Margin | None = field(default=None, repr=False)
     """The balanced disk margin α of all cuts together. It is None unless `loops_are_stable`."""
     loops_are_stable: bool = field(default=False, repr=False)
-    """Like `stable`, but it overlooks the poles at zero of constant, scheduled or unseen states."""
+    """Like `stable`, but it overlooks a pole at zero if that pole belongs to a state that is
+    constant, that only follows a schedule, or that no signal shows.
+    """
     is_snapshot: bool = field(default=False, repr=False)
-    """Whether the operating point is a moment of the flight, and not a trim."""
+    """True if the diagram was linearised at a moment of its flight, with `at`, and not at a steady
+    operating point.
+    """
     block: Any = field(default=None, repr=False)
     """The control.StateSpace of the block that was asked for, at the operating point."""
 

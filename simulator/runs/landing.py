@@ -167,3 +167,11 @@ _ALL = touchdown_sink, touchdown_slide, touchdown_tilt, miss, miss_x, miss_y
 landing_metrics: Mapping[str, Metric] = MappingProxyType(
     {metric.__name__: metric for metric in (*_ALL, final_speed, final_tilt, mean_nees, abort)}
 )
+"""The metrics of a landing, such as the speed at touchdown and the distance from the pad.
+
+Give them to a diagram that logs its position, the position's reference, its velocity, `tilt` or
+`theta`, and the legs' `contact`. docs/landing.md defines each metric.
+
+    @erocket.diagram(time=30, metrics=erocket.landing_metrics, require=["touchdown_sink<1"])
+    def my_landing(bd): ...
+"""

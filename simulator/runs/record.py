@@ -21,13 +21,21 @@ class Status(StrEnum):
     """How a flight ended. Each member equals its text, which users read and files store."""
 
     OK = "ok"
+    """"ok". The flight reached its end time."""
     STOPPED = "stopped"
+    """"stopped". A STOP block ended the flight early."""
     DIVERGED = "diverged"
+    """"diverged". A signal blew up, or the solver could not advance in time. In a study, a rocket
+    that fell over has this status too.
+    """
     TOO_COARSE = "too coarse"
+    """"too coarse". The step was too large for the diagram."""
     ERROR = "error"
-    """The flight raised an exception. Only a study has this status, since it carries on."""
+    """"error". The flight raised an exception. Only a study has this status, since it carries on.
+    """
     MISSED = "missed"
-    """The flight was sound, but missed a requirement. Only a study has this status."""
+    """"missed". The flight ended normally, but missed a requirement. Only a study has this status.
+    """
 
     @property
     def sound(self) -> bool:
@@ -55,31 +63,47 @@ def let_yaml_write_statuses() -> None:
 class Run(Mapping[str, Array]):
     """The logged signals of one flight, by name, with all that it takes to fly it again.
 
-    run = erocket.run("attitude_step")
-    run["t"], run["theta"], run.units["theta"], run.metrics["overshoot"]
+    A run is a mapping from each signal's name to its array, and "t" is the time. So
+    `pandas.DataFrame(dict(run))` makes a table of it. As the last line of a notebook cell, a run
+    shows its scopes.
+
+        run = erocket.run("attitude_step")
+        print(run["t"][-1], run["theta"][-1], run.units["theta"], run.metrics["overshoot"])
     """
 
     diagram: str
+    """The name of the diagram."""
     signals: dict[str, Array] = field(repr=False)
+    """The array of each signal by name, in SI units and radians. `run["x"]` reads it."""
     units: dict[str, str] = field(repr=False)
+    """The unit of each signal, by name."""
     scopes: list[Layout] = field(repr=False)
     parameters: dict[str, Any]
+    """The values of the diagram's parameters in this flight."""
     blocks: dict[str, dict[str, Any]] = field(repr=False)
-    """Every parameter of every block."""
+    """The values of each block's parameters, by the block's name."""
     time: float
+    """The end time that was asked for, in seconds."""
     dt: float
+    """The step, in seconds."""
     solver: str
+    """The name of the solver."""
     engine: str
     """How the blocks ran: "compiled", "mixed" or "python". A stored run may also say "bdsim"."""
     seed: int
+    """The seed of the noise."""
     noise: bool
+    """False if the noise was turned off."""
     log_every: int
+    """The number of steps from one logged row to the next."""
     status: Status
+    """How the flight ended. It equals its text, so you can write `run.status == "ok"`."""
     reason: str
     """Why the status is not "ok". Empty if it is."""
     blow_up: tuple[str, float] | None
     """The name of the first signal to blow up, and the time when it did."""
     notes: list[str]
+    """The warnings about this flight, such as an actuator on its limit."""
     extra_metrics: dict[str, float] = field(default_factory=dict, repr=False)
     """The metrics that cannot be worked out from the signals alone. NaN if one does not apply."""
     extra_labels: dict[str, str] = field(default_factory=dict, repr=False)

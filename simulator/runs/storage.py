@@ -53,7 +53,11 @@ def save(run: Run, folder: str | os.PathLike[str], mat: bool = False) -> None:
 
 
 def load(folder: str | os.PathLike[str]) -> Run:
-    """Read a run that `--out` or `Run.save` wrote. This needs no diagram, and runs no code."""
+    """Read a run that `--out` or `Run.save` wrote. This needs no diagram, and runs no code.
+
+    erocket.run("attitude_step").save("result")
+    run = erocket.load("result")
+    """
     let_yaml_write_statuses()
     home = OutputFolder(folder, "run")
     about, table = home.current("run.json"), home.current("signals.csv")

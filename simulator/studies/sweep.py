@@ -51,11 +51,13 @@ class Study:
     """A finished study."""
 
     folder: Path
+    """The folder that holds the study's files."""
     runs: dict[str, Array] = field(repr=False)
-    """The table in runs.csv, by column."""
+    """The table in runs.csv, as an array for each column, with one element for each flight."""
     failures: int
     """The number of flights that diverged, raised an error, or missed a requirement."""
     failure_rate: float
+    """The share of the flights that failed, from 0 to 1."""
     interval: tuple[float, float]
     """The exact (Clopper-Pearson) 95 % confidence interval of the failure rate."""
     worst: int
@@ -63,10 +65,15 @@ class Study:
     did worst on the requirements, or else the one with the largest RMS error.
     """
     best: int | None = None
-    """The index of the best flight in that ranking. None if every flight diverged or raised."""
+    """The index of the flight that did best on the requirements, or else of the one with the
+    smallest RMS error. None if every flight diverged or raised an error.
+    """
     notes: list[str] = field(default_factory=list, repr=False)
+    """The warnings about the study and its flights."""
     accuracy: float | None = None
-    """The step's largest error among the flights that were checked this time. None if none was."""
+    """The step's error, as in `Run.accuracy`. It is the largest among the flights that this call
+    checked, and None if it checked none.
+    """
     # This is no field, so that `dataclasses.asdict` gives plain data.
     _flown: InitVar[_Flown | None] = None
 
@@ -138,9 +145,16 @@ def sweep(
     """Fly a study into the folder `out`, or go on with the study that is there.
 
         study = erocket.sweep("inner_outer", vary={"k_x": [0.2, 0.5]}, out="gains")
+        print(study.runs["k_x"], study.runs["settling_time"], study.failure_rate)
 
-    `vary` maps each name to a list of values, or to text such as "normal(2,0.1)". The keywords mean
-    the same as the options of `erocket sweep`.
+    - `vary` maps each parameter's name to a list of values, or to text as for `--vary`, such as
+      "normal(2,0.1)". Lists form a grid.
+    - `runs` is the number of flights at each point of the grid, each with its own noise.
+    - `jobs` is the number of worker processes, by default one for each core. `scheduler` is the
+      address of a Dask scheduler, to fly on a cluster instead.
+    - `diagram` and the other keywords are as for `erocket.run`. Give fixed parameters in `set`.
+
+    It returns a `Study`. See docs/studies.md.
     """
     asked = require if isinstance(require, str) else tuple(require)
     options = Options(

@@ -46,16 +46,21 @@ class Optimum:
     set: dict[str, float]
     """The values of the free parameters, in the form that `erocket.run` takes as `set`."""
     metrics: dict[str, float]
-    """The metrics of its flight. With a spread, their means over flights it was not tuned on."""
+    """The metrics of the best design's flight. With `vary` or `runs`, they are the means over fresh
+    flights, on which the design was not tuned.
+    """
     met: bool
-    """Whether all those flights were sound, and met every requirement."""
+    """Whether the best design's flights all ended normally, and met every requirement."""
     before: dict[str, float] = field(repr=False)
     """The metrics of the design that the search started from, on the same flights."""
     flights: int = field(repr=False)
     """The number of flights that the search took."""
     notes: list[str] = field(repr=False)
+    """The warnings about the search and about the best design's flights."""
     accuracy: float | None = field(default=None, repr=False)
-    """The step's error in its flight, or the largest in a sample of them. None if not checked."""
+    """The step's error in the best design's flight, as in `Run.accuracy`. With several flights, it
+    is the largest in a sample of them. None if it was not checked.
+    """
     # This is no field, so that `dataclasses.asdict` gives plain data.
     _designs: InitVar[BeforeAndAfter | None] = None
 
@@ -119,12 +124,21 @@ def optimize(
     set: Mapping[str, Any] | None = None,
     accuracy: bool = True,
 ) -> Optimum:
-    """Search for the best values of the `free` parameters, which maps each name to (low, high).
+    """Tune parameters for the best value of a metric, within the requirements.
 
-        best = erocket.optimize("inner_outer", free={"k_x": (0.1, 2)}, minimize="rms_x")
+        free = {"k_x": (0.1, 2)}
+        best = erocket.optimize("inner_outer", free=free, minimize="rms_x", time=10, designs=48)
+        run = erocket.run("inner_outer", set=best.set)
 
-    The keywords mean the same as the options of `erocket optimize`. After Ctrl-C, the best design
-    so far is returned with a warning.
+    - `free` maps the name of each parameter to tune to the range to search, as (low, high).
+    - `minimize` or `maximize` names the metric, and `require` lists bounds such as "overshoot<5".
+    - `designs` is the most sets of values to try. By default it is 300 for each free parameter, and
+      at least 800.
+    - `vary` and `runs` have each design judged on several flights. They and the other keywords are
+      as for `erocket.sweep`.
+
+    It returns an `Optimum`. After Ctrl-C, that is the best design so far, and a warning says so.
+    See docs/optimizing.md.
     """
     asked = require if isinstance(require, str) else tuple(require)
     options = Options(
