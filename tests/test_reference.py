@@ -18,8 +18,9 @@ from erocket.wiring.checked_diagram import runtime
 FOLDER = ROOT / "docs/reference"
 
 
-@pytest.fixture(scope="module")
-def maker():
+@pytest.fixture
+def maker(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "docs")
     return runpy.run_path(str(ROOT / "docs/make_reference.py"))
 
 
