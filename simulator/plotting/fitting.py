@@ -6,13 +6,17 @@ from typing import Any
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.category import StrCategoryLocator
 from matplotlib.figure import Figure
 from matplotlib.text import Text
-from matplotlib.ticker import FixedLocator, NullLocator
+from matplotlib.ticker import FixedLocator, LogLocator, MaxNLocator, NullLocator
 
+from erocket.plotting import style
 from erocket.plotting.wrapping import wrapped
 
-_ROUNDS = 6
+_ROUNDS = 8
+_LEAST_HEIGHT = 0.55  # in, of a plot
+_TICK_ROOM = 48.0  # pt, the longest line in the label of a tick
 _TICK_GAP = 3.0  # pt between the labels of two ticks along a horizontal axis
 _EDGE = 1.0  # pt that are kept clear along each edge of the page
 
@@ -35,14 +39,20 @@ def _lay_out(figure: Figure) -> bool:
     The room for a label is known only once the axes are placed, and a label that is wrapped moves
     the axes in turn.
     """
-    renderer = FigureCanvasAgg(figure).get_renderer()  # type: ignore[no-untyped-call]
+    canvas: Any = FigureCanvasAgg(figure)
     engine: Any = figure.get_layout_engine()
     typed: dict[Text, str] = {}
     margins = np.zeros(4)
+    for axes in figure.axes:
+        _wrap_named_ticks(axes.xaxis)
+        _wrap_named_ticks(axes.yaxis)
     for _ in range(_ROUNDS):
         engine.set(rect=(*margins[:2], *(1 - margins[:2] - margins[2:])))
         engine.execute(figure)
+        if _grow(figure):
+            continue
         changes = [_wrap_labels(axes, typed) for axes in figure.axes]
+        renderer = canvas.get_renderer()
         changes += [_part_ticks(axes, renderer) for axes in figure.axes]
         if any(changes):
             continue
@@ -51,7 +61,7 @@ def _lay_out(figure: Figure) -> bool:
             return True
         margins = np.minimum(margins + 1.5 * excess, 0.3)
     engine.execute(figure)
-    return not _excess(figure, renderer).any()
+    return not _excess(figure, canvas.get_renderer()).any()
 
 
 def _excess(figure: Figure, renderer: Any) -> Any:
@@ -78,6 +88,10 @@ def _wrap_labels(axes: Any, typed: dict[Text, str]) -> bool:
         if wrapped(text, size, room) != text:
             label.set_text(wrapped(typed.setdefault(label, text), size, room))
             changed = True
+    if axes.name == "3d":
+        # These labels are centred on a point, so further lines would grow into the ticks.
+        for axis in (axes.xaxis, axes.yaxis, axes.zaxis):
+            axis.labelpad = 3 + 7 * axis.label.get_text().count("\n")
     return changed
 
 
@@ -97,13 +111,34 @@ def _part_ticks(axes: Any, renderer: Any) -> bool:
     gap = _TICK_GAP * axes.figure.dpi / 72
     if all(left.x1 + gap <= right.x0 for left, right in pairwise(boxes)):
         return False
-    if isinstance(locator, FixedLocator) or len(labels) <= 2:
-        # These ticks cannot be spared, so their labels stand upright.
-        if labels[0].get_rotation():
-            return False
-        axes.tick_params(axis="x", labelrotation=90)
-    elif axes.get_xscale() == "log":
+    if isinstance(locator, LogLocator) and len(labels) > 2:
         locator.set_params(numticks=len(labels) // 2 + 1)
-    else:
+    elif isinstance(locator, MaxNLocator) and len(labels) > 2:
         locator.set_params(nbins=len(labels) - 2)
+    elif labels[0].get_rotation():
+        return False
+    else:
+        # These ticks cannot be spared, so their labels stand upright.
+        axes.tick_params(axis="x", labelrotation=90)
+    return True
+
+
+def _wrap_named_ticks(axis: Any) -> None:
+    """Wrap the ticks' labels if they are fixed texts, such as the names of a parameter's values."""
+    if isinstance(axis.get_major_locator(), FixedLocator | StrCategoryLocator):
+        labels = [
+            wrapped(t.get_text(), t.get_fontsize(), _TICK_ROOM) for t in axis.get_ticklabels()
+        ]
+        axis.set_ticks(axis.get_ticklocs(), labels)
+
+
+def _grow(figure: Figure) -> bool:
+    """Make the figure taller if text has left a plot too little room. Returns whether it grew."""
+    grids = [axes.get_subplotspec() for axes in figure.axes]
+    rows = max((grid.get_gridspec().nrows for grid in grids if grid), default=1)
+    lack = _LEAST_HEIGHT - min(axes.bbox.height for axes in figure.axes) / figure.dpi
+    height = figure.get_figheight()
+    if lack <= 0 or height >= style.TALLEST:
+        return False
+    figure.set_figheight(min(height + rows * (lack + 0.1), style.TALLEST))
     return True

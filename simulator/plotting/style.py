@@ -72,7 +72,7 @@ _PAGE_RC: Any = _RC | {
     "svg.fonttype": "none",  # text stays text
     "svg.hashsalt": "erocket",  # the same figure gives the same bytes
 }
-_TALLEST = 18 / 2.54  # in; this leaves room for a caption on a page of LaTeX's article class
+TALLEST = 18 / 2.54  # in; this leaves room for a caption on a page of LaTeX's article class
 _TALLEST_PLOT = 4.0  # in, of a figure that is a single plot
 _page_width: ContextVar[float | None] = ContextVar("page_width", default=None)
 
@@ -108,7 +108,7 @@ def new_figure(title: str, size: tuple[float, float], window: bool, rows: float 
     if width := page_width():
         single = min(width * size[1] / size[0], _TALLEST_PLOT)
         height = 0.35 + max(rows, 1.5) * (0.55 + 0.08 * width) if rows else single
-        return Figure(figsize=(width, min(height, _TALLEST)), layout="constrained")
+        return Figure(figsize=(width, min(height, TALLEST)), layout="constrained")
     if not window:
         return Figure(figsize=size, layout="constrained")
     import matplotlib.pyplot as plt
@@ -162,7 +162,7 @@ def legend(axes: Axes | Figure, handles: list[Any], labels: list[str], **placeme
     if width:
         figure: Any = axes.figure
         height = figure.get_figheight() + box.get_window_extent().height / figure.dpi
-        figure.set_figheight(min(height, _TALLEST))
+        figure.set_figheight(min(height, TALLEST))
 
 
 def _legend_above(
