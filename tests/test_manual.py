@@ -32,6 +32,7 @@ SLOW_PAGES = {
     "python.md",
     "e-rocket.md",
     "analysis.md",
+    "publishing.md",
 }
 SAMPLE = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
@@ -130,6 +131,9 @@ def test_samples(page, cli, no_workers, request):
                 assert all(line in (ROOT / ".ci/run").read_text() for line in sample.splitlines())
             elif kind == "json":  # a layout, of which nothing may be ignored
                 assert json.loads(Layout.parse(sample).text()) == json.loads(sample)
+            elif kind == "latex":  # it includes only files that the page has saved
+                included = re.findall(r"\\(?:includegraphics|input)\{(.*?)\}", sample)
+                assert included and all(Path(name).is_file() for name in included)
             elif kind == "c":  # it calls the computer that the page has exported
                 Path("sample.c").write_text(sample)
                 check = ["cc", "-Wall", "-Werror", "-fsyntax-only", "-Iflight_code", "sample.c"]
