@@ -90,6 +90,7 @@ def bode(analysis: Analysis, title: str, window: bool = False) -> Figure:
         gain.axhline(0, color=style.INK, lw=0.6)
         phase.axhline(-180, color=style.INK, lw=0.6)
         _mark_margins(analysis, gain, phase)
+        phase.margins(y=0.16)  # This leaves room for the label of a margin at the lowest phase.
         gain.set_ylabel("gain [dB]")
         style.heading(gain, title)
         style.legend(gain, *gain.get_legend_handles_labels(), loc="best")

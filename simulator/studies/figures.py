@@ -209,6 +209,7 @@ def _map(metrics: list[_Metric], passed: Array, pair: Table, heading: str) -> di
     figures, panels = _panels("map", 1 + len(metrics), title, _MAP_WIDTH)
     (across, columns), (up, rows) = map(levels_of, pair.values())
     cells, shape = rows * len(across) + columns, (len(up), len(across))
+    leftmost = [axes for axes in panels if axes.get_subplotspec().is_first_col()]
     gaps: dict[Figure, set[str]] = {figure: set() for figure in figures.values()}
     gaps[panels[0].figure] |= draw_passes(panels[0], passed, cells, shape)
     for axes, metric in zip(panels[1:], metrics, strict=True):
@@ -219,6 +220,9 @@ def _map(metrics: list[_Metric], passed: Array, pair: Table, heading: str) -> di
             ticks = np.arange(0, len(levels), -(-len(levels) // 5))
             axis.set_ticks(ticks, [v if isinstance(v, str) else f"{v:.3g}" for v in levels[ticks]])
             axis.set_label_text(name)
+        # The maps in a row have the same vertical axis, and a page has no room to repeat it.
+        if style.page_width() and axes not in leftmost:
+            axes.set(ylabel="", yticks=[])
     for figure, kinds in gaps.items():
         key_to_maps(figure, kinds)
     return figures
