@@ -7,9 +7,10 @@ import unicodedata
 _MARKDOWN_ENTITIES = {"&": "&amp;", "<": "&lt;", "~": "&#126;", "$": "&#36;", "^": "&#94;"}
 _MARKDOWN_MARKUP = re.compile(
     r"""
-    [&<~$^\\`*\[{|@]
+    [~$^\\`*\[{|@]
+    | &(?!\ ) | <(?![\d=\ -])  # A bound such as overshoot<5 begins no tag.
     | (?<![^\W_])_ | _(?![^\W_])  # An underscore inside a word, as in rms_x, is no markup.
-    | :(?=\S) | (?<=www)\.  # GitHub makes links of addresses, and pictures of words like :smile:.
+    | :(?=//|[\w+-]+:) | (?<=www)\.  # GitHub makes links of addresses, and a picture of :smile:.
     """,
     re.VERBOSE | re.IGNORECASE,
 )
@@ -108,7 +109,7 @@ def _latex_letter(letter: str) -> str:
     """LaTeX for one character, with any accents that are on it."""
     if letter in _LATEX_MATH:
         return f"${_LATEX_MATH[letter]}$"
-    base, *marks = unicodedata.normalize("NFD", letter)
+    base, *marks = list(unicodedata.normalize("NFD", letter))
     accents = [_LATEX_ACCENTS.get(mark, ("", "")) for mark in marks]
     if base in _LATEX_MATH and all(in_maths for _, in_maths in accents):
         symbol = _LATEX_MATH[base]

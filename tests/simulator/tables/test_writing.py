@@ -63,13 +63,13 @@ def test_a_rendered_table_shows_each_name_as_typed(form):
 
 
 def test_markdown_reads_well_as_plain_text():
-    rows = [["metric", "k_x = 2"], ["rms_x", 1 / 3], ["two\nlines", None], ["runs", 123456]]
+    rows = [["metric", "k_x = 2"], ["rms_x", 1 / 3], ["two\nlines", None], ["a:b<5", 123456]]
     assert Table(rows).markdown().splitlines() == [
         "| metric    | k_x = 2 |",
         "| --------- | ------: |",
         "| rms_x     |  0.3333 |",
         "| two lines |       - |",
-        "| runs      |  123456 |",
+        "| a:b<5     |  123456 |",
     ]
 
 
