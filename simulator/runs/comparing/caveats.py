@@ -61,8 +61,9 @@ def caveats(
 
     `metrics` has each run's metrics up to the time `end`. The table has those named in `shown`.
     """
-    if len({(run.seed if run.noise else None) for run in runs.values()}) > 1:
-        yield "These runs do not all have the same noise."
+    noises = {k: f"from seed {run.seed}" if run.noise else "off" for k, run in runs.items()}
+    if _differ(noises):
+        yield f"These runs do not all have the same noise. Any noise is {_listing(noises)}."
     for label, run in runs.items():
         yield from (f"{label}: {note}" for note in [*notes_of(run), run.reason] if note)
     yield from _unlike_units(runs)

@@ -115,7 +115,7 @@ def test_different_references_get_a_note(slow):
 @pytest.mark.parametrize(
     ("changes", "note"),
     [
-        ({"seed": 1}, "do not all have the same noise"),
+        ({"seed": 1}, "from seed 0 in a and from seed 1 in b"),
         ({"blocks": {"rocket": {"mass": 3.0}}}, "mass is 2 in a and 3 in b"),
         ({"extra_labels": {"top": "top [ft]"}}, "top [m] in a and top [ft] in b"),
         ({"notes": ["It saturates."]}, "b: It saturates."),
