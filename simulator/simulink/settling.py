@@ -248,7 +248,7 @@ class Settler:
             if problem := next(filter(None, problems), None):
                 raise NotUnderstood(problem)
             if rule is None:
-                raise NotUnderstood(f"there is no translation of a {leaf.block.kind} block")
+                raise NotUnderstood(f"there is no translation of {leaf.block.kind} blocks")
             rule.translate(block)
             cast_to_boolean(block)
             _hold_outputs(block)
