@@ -111,8 +111,7 @@ def round(x: Any) -> Any:
 def _is_multiple(x: Any, y: Any) -> Any:
     """Whether x is a multiple of a fraction y but for rounding, as 0.3 is of 0.1."""
     ratio = x / y
-    nearest = np.floor(ratio + 0.5)
-    return (y != np.floor(y)) & (abs(ratio - nearest) < _EPS * abs(nearest))
+    return (y != np.floor(y)) & (abs(ratio - np.floor(ratio + 0.5)) <= _EPS * abs(ratio))
 
 
 def mod(x: Any, y: Any) -> Any:
@@ -186,8 +185,7 @@ def real_or_nan(x: Any) -> Any:
     return np.where(np.imag(x) == 0, np.real(x), np.nan)[()]
 
 
-def signed_power(base: float, exponent: float) -> float:
+def signed_power(base: Any, exponent: Any) -> Any:
     """A power as in an Fcn block: -|base|^exponent for a negative base and a fractional power."""
-    if base < 0 and exponent > np.floor(exponent):
-        return -np.power(-base, exponent)
-    return np.power(1.0 * base, exponent)
+    sign = 1.0 - 2.0 * ((base < 0) & (exponent > np.floor(exponent)))
+    return sign * np.power(sign * base, exponent)

@@ -55,27 +55,15 @@ _FUNCTIONS = {
     "magnitude^2": "u**2",
     "square": "u**2",
     "sqrt": "np.sign(u) * np.sqrt(np.abs(u))",  # unlike the Sqrt block, this one keeps the sign
-    "pow": "np.power(1.0 * u0, u1)",
+    "pow": "matlab.power(u0, u1)",
     "conj": "u",
     "reciprocal": "np.divide(1.0, u)",
     "hypot": "np.hypot(u0, u1)",
-    "rem": "np.fmod(u0, u1)",
-    "mod": "modulo(u0, u1)",
+    "rem": "matlab.rem(u0, u1)",
+    "mod": "matlab.mod(u0, u1)",
     "transpose": "np.transpose(u)",
     "hermitian": "np.transpose(u)",
 }
-_SIGNED_POWER = '''def signed_power(base, exponent):
-    """A power whose fractional exponent keeps the sign of a negative base."""
-    is_odd = np.mod(exponent, 2) != 0
-    return np.where((base < 0) & is_odd, -1.0, 1.0) * np.power(1.0 * np.abs(base), exponent)
-'''
-_MODULO = '''def modulo(x, y):
-    """Simulink's mod: x if y is 0, and 0 if only rounding keeps x / y from being whole."""
-    divisor = np.where(y == 0, 1.0, y)
-    ratio = x / divisor
-    is_whole = np.abs(ratio - np.round(ratio)) <= 2.0**-52 * np.abs(ratio)
-    return np.where(y == 0, x, np.where(is_whole & (y != np.floor(y)), 0.0, np.mod(x, divisor)))
-'''
 
 
 @rule(
@@ -95,17 +83,8 @@ def math_function(block: Translation) -> None:
         block.make(formula(template), shapes=[shape_of(block)[::-1]])
         return
     if template == _FUNCTIONS["pow"] and block.flag("SignedPower"):
-        template = _defined(block, _SIGNED_POWER, "signed_power")
-    elif template == _FUNCTIONS["mod"]:
-        template = _defined(block, _MODULO, "modulo")
+        template = "matlab.signed_power(u0, u1)"
     elementwise(block, template)
-
-
-def _defined(block: Translation, code: str, name: str) -> str:
-    """Define a function of two inputs under a name that no variable hides, and give its call."""
-    own = block.identifier(name)
-    block.define(code.replace(name, own, 1))
-    return f"{own}(u0, u1)"
 
 
 _TRIGONOMETRY = {
@@ -144,7 +123,7 @@ def rounding(block: Translation) -> None:
         "floor": "np.floor(u)",
         "ceil": "np.ceil(u)",
         "fix": "np.trunc(u)",
-        "round": "np.sign(u) * np.floor(np.abs(u) + 0.5)",  # np.round takes halves to even numbers
+        "round": "matlab.round(u)",  # np.round takes halves to even numbers
     }
     elementwise(block, block.choice("Operator", templates))
 

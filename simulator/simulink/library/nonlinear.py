@@ -58,7 +58,7 @@ def quantizer(block: Translation) -> None:
     if interval.is_scalar:
         block.make(f"blocks.Quantizer({interval.code})")
     else:
-        elementwise(block, "{q} * np.sign(u / {q}) * np.floor(np.abs(u / {q}) + 0.5)", q=interval)
+        elementwise(block, "{q} * matlab.round(u / {q})", q=interval)
 
 
 @rule(
