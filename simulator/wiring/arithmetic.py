@@ -19,6 +19,8 @@ from bdsim.connect import Plug
 from erocket.blocks._sameness import NoValueYet, Sameness, check_not_sameness, refuse_equality
 from erocket.blocks.common._expression import COMPARISONS, Comparison, Expression, Formula, Input
 from erocket.errors import UsageError, is_users_frame
+from erocket.wiring.nesting.ports import holds_wire
+from erocket.wiring.slips import record_indexing, warn_if_signal_ignored
 
 _NUMBERS = (int, float, np.generic, np.ndarray)
 _SPARE_PORTS = 20  # A port number that is only a little too high is reported where it is wired.
@@ -43,6 +45,14 @@ _AS_LOGIC = {
 }
 # Wiring code calls these to tell a wire from an array, so they make no block.
 _QUESTIONS = (np.ndim, np.shape, np.size)
+_NO_ELEMENTS = (
+    "A wire has no elements until the flight, and [ ] picks a block's port. Write "
+    "np.take(wire, 0) for an element, and np.sum(wire) for sum."
+)
+
+
+class _NoElement(NoValueYet, IndexError):
+    """One port was given an index. It is an IndexError so that a loop over the port ends."""
 
 
 def _is_wire(value: Any) -> bool:
@@ -51,6 +61,10 @@ def _is_wire(value: Any) -> bool:
 
 def _block_of(wire: Any) -> Any:
     return wire.block if isinstance(wire, Plug) else wire
+
+
+def _is_being_wired(block: Block) -> bool:
+    return "_flying_class" in vars(type(block))
 
 
 def _is_our_own(frame: FrameType) -> bool:
@@ -86,8 +100,10 @@ def _applied(function: Any, /, *arguments: Any, **keywords: Any) -> Block:
 
 def _operand(value: Any) -> Any:
     """A constant as one of the types that bdsim's operators know. A wire stays as it is."""
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        value = value.tolist()
     if isinstance(value, (list, tuple)):
-        return _applied(np.stack, list(value)) if any(map(_is_wire, value)) else np.array(value)
+        return _applied(np.stack, list(value)) if holds_wire(value) else np.array(value)
     if isinstance(value, _NUMBERS) and not isinstance(value, (int, float)) and not np.ndim(value):
         return value.item()
     return value
@@ -107,7 +123,15 @@ def _operated(function: Any, left: Any, right: Any) -> Any:
         return _applied(function, left, right)
     name = _BDSIMS[function]
     wire, other, name = (left, right, name) if _is_wire(left) else (right, left, f"r{name}")
-    return getattr(Plug if isinstance(wire, Plug) else Block, f"__{name}__")(wire, other)
+    return _made_by_bdsim(name, wire, other)
+
+
+def _made_by_bdsim(operator: str, wire: Any, *others: Any) -> Any:
+    """The block that bdsim's own operator makes, marked as the result of arithmetic."""
+    block = getattr(Plug if isinstance(wire, Plug) else Block, f"__{operator}__")(wire, *others)
+    if isinstance(block, Block):
+        vars(block)["_is_arithmetic"] = True
+    return block
 
 
 def _is_called_by_name(function: Any, frame: FrameType) -> bool:
@@ -150,13 +174,16 @@ def _equality(is_equal: bool) -> Callable[[Any, Any], Any]:
 
 
 def _truth(wire: Any) -> bool:
-    """True for a plain block, as in `block or default`. A condition on a signal is refused."""
-    if isinstance(_block_of(wire), Formula) and not _is_our_own(sys._getframe(1)):
+    """True, as `block or default` needs. A condition on a signal is refused, or gets a note."""
+    block, frame = _block_of(wire), sys._getframe(1)
+    if isinstance(block, Formula) and not _is_our_own(frame):
         raise NoValueYet(
             "A wire is neither true nor false until the flight. Write np.where(a > 0, b, c) for "
             "`if`; &, | and ~ for `and`, `or` and `not`; (0 < a) & (a < 1) for 0 < a < 1; and "
             "np.maximum or np.minimum for max or min."
         )
+    if _is_being_wired(block) and is_users_frame(frame):
+        warn_if_signal_ignored(wire, frame)
     return True
 
 
@@ -176,6 +203,7 @@ def _binary(function: Any, is_reflected: bool = False) -> Callable[[Any, Any], A
 _OPERATORS: dict[str, Any] = {
     **{f"__{name}__": _binary(function) for name, function in (_BINARY | _ORDERINGS).items()},
     **{f"__r{name}__": _binary(function, True) for name, function in _BINARY.items()},
+    "__neg__": lambda wire: _made_by_bdsim("neg", wire),
     "__abs__": lambda wire: _applied(np.abs, wire),
     "__round__": lambda wire, digits=0: _applied(np.round, wire, digits),
     "__invert__": lambda wire: _applied(np.logical_not, wire),
@@ -188,7 +216,21 @@ _OPERATORS: dict[str, Any] = {
     "__array_function__": _array_function,
 }
 
-WirePlug: Any = type("WirePlug", (Plug,), {"__doc__": "A port with the operators.", **_OPERATORS})
+
+def _item_of(plug: Any, index: Any) -> Any:
+    """`plug[index]`. It picks from a slice of ports, and cannot pick an element of one port."""
+    if isinstance(plug.port, int) and is_users_frame(frame := sys._getframe(1)):
+        if index not in (0, -1):
+            raise _NoElement(_NO_ELEMENTS)
+        record_indexing(plug, frame)
+    return Plug.__getitem__(plug, index)
+
+
+WirePlug: Any = type(
+    "WirePlug",
+    (Plug,),
+    {"__doc__": "A port with the operators.", "__getitem__": _item_of, **_OPERATORS},
+)
 
 
 def _with_operators(port: Any) -> Any:
@@ -203,12 +245,13 @@ def _port_of(kind: Any, block: Any, port: Any) -> Any:
     is_iterated = (
         isinstance(port, int) and port > max(block.nin or 0, block.nout or 0) + _SPARE_PORTS
     )
-    if is_iterated or (isinstance(block, Formula) and is_users_frame(sys._getframe(2))):
-        raise NoValueYet(
-            "A wire has no elements until the flight, and [ ] picks a block's port. Write "
-            "np.take(wire, 0) for an element, and np.sum(wire) for sum."
-        )
-    return _with_operators(kind.__getitem__(block, port))
+    is_users = is_users_frame(frame := sys._getframe(2))
+    if is_iterated or (is_users and isinstance(block, Formula)):
+        raise NoValueYet(_NO_ELEMENTS)
+    plug = _with_operators(kind.__getitem__(block, port))
+    if is_users and "_is_arithmetic" in vars(block):
+        record_indexing(Plug(block, 0), frame)
+    return plug
 
 
 @lru_cache(maxsize=512)
@@ -229,7 +272,7 @@ def _wiring_class(kind: Any) -> type:
 
 def give_operators(block: Block) -> None:
     """Let a block and its ports be used in arithmetic."""
-    if not isinstance(block, SinkBlock) and "_flying_class" not in vars(type(block)):
+    if not isinstance(block, SinkBlock) and not _is_being_wired(block):
         block.__class__ = _wiring_class(type(block))
 
 

@@ -13,6 +13,7 @@ from bdsim.block import Block
 from bdsim.exceptions import BlockRuntimeError
 
 from erocket.bdsim_internals import forget_clocks, parameter_value, port_names, state_names
+from erocket.blocks._sameness import NoValueYet
 from erocket.errors import UsageError, block_failure, describe, location_of, suggest
 from erocket.model.structure.network import Network
 from erocket.solvers.outside_state import UnstartedNetwork
@@ -25,6 +26,7 @@ from erocket.wiring.files.loading import import_failure
 from erocket.wiring.nesting.subsystems import blocks_by_path
 from erocket.wiring.replacing import replace_groups
 from erocket.wiring.settable import offer_initial_state, warn_if_derived, warn_if_unused
+from erocket.wiring.slips import warn_of_whole_vectors
 from erocket.wiring.subsystem_faults import subsystem_faults
 from erocket.wiring.values import as_text, convert, number
 
@@ -115,7 +117,9 @@ class Build:
                     raise UsageError(f"{location_of(error)}bd has no '{name}'. {cure}") from error
                 known = isinstance(owner, Block) and owner in bd.places
                 if not known or (owner.name, name) in misspelt or name.startswith("_"):
-                    earlier = [fault.message for fault in (*self._faults, *bd.faults)]
+                    # A loop over a wire, as in sum(wire), has wired ports that do not exist.
+                    noted = [] if isinstance(error, NoValueYet) else bd.faults
+                    earlier = [fault.message for fault in (*self._faults, *noted)]
                     raise UsageError("\n".join([*earlier, str(import_failure(error))])) from error
                 misspelt.add((str(owner.name), name))
                 inputs, outputs = port_names(owner)
@@ -185,6 +189,7 @@ class Build:
         if faults:
             raise UsageError("\n".join(fault.message for fault in faults))
         self.network.check()
+        warn_of_whole_vectors(self.network)
         return self.bd
 
     def _flatten(self) -> list[Fault]:

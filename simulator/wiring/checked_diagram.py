@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any, Self
 
-from bdsim.block import Block
+from bdsim import blocks
+from bdsim.block import Block, SinkBlock
 from bdsim.connect import Plug, Wire
 
 from erocket.bdsim_internals import forget_clocks, load_stock_library, port_names
@@ -16,9 +17,12 @@ from erocket.errors import UsageError, nearest, place
 from erocket.model.stock.constructors import constructor_of
 from erocket.wiring.arithmetic import WirePlug
 from erocket.wiring.nesting.nesting_diagram import NestingDiagram
-from erocket.wiring.nesting.ports import paired, ports_of
+from erocket.wiring.nesting.ports import holds_wire, paired, ports_of
 from erocket.wiring.nesting.subsystems import with_named_ports
 from erocket.wiring.scripts.simulator import Simulator
+
+# The stock blocks whose parameters may be any object, and so a block or a port.
+_TAKE_OBJECTS = (SinkBlock, blocks.Constant, blocks.Function, blocks.State, blocks.State_S)
 
 
 @dataclass(frozen=True)
@@ -75,7 +79,12 @@ class CheckedDiagram(NestingDiagram):
         vars(self)["SUBSYSTEM"] = with_named_ports(self.SUBSYSTEM)
 
     def _factory(self, kind: Any) -> Callable[..., Block]:
-        return lambda *args, **kwargs: constructor_of(kind)(*args, bd=self, **kwargs)
+        def make(*args: Any, **kwargs: Any) -> Any:
+            if self.is_checked:
+                _refuse_wires(kind, [*args, *(v for k, v in kwargs.items() if k != "inputs")])
+            return constructor_of(kind)(*args, bd=self, **kwargs)
+
+        return make
 
     def _inner_diagram(self, name: str | None = None) -> "CheckedDiagram":
         """A new diagram for a subsystem, which shares this diagram's faults and places."""
@@ -160,6 +169,16 @@ class CheckedDiagram(NestingDiagram):
 
     def _note(self, message: str) -> None:
         self.faults.append(Fault(message))
+
+
+def _refuse_wires(kind: Any, parameters: list[Any]) -> None:
+    """Raise UsageError if a stock block is given a wire where it needs a fixed value."""
+    is_stock = kind.__module__.startswith("bdsim.")
+    if is_stock and not issubclass(kind, _TAKE_OBJECTS) and holds_wire(parameters):
+        raise UsageError(
+            f"A wire cannot be a parameter of {kind.__name__.upper()}. To feed the block, pass "
+            "inputs=[wire]. For a value that varies, write a formula, such as a * b for a gain."
+        )
 
 
 def _users_line() -> str:

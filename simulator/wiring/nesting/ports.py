@@ -3,6 +3,7 @@
 import operator
 from typing import Any
 
+import numpy as np
 from bdsim.block import Block
 from bdsim.connect import Plug
 
@@ -22,6 +23,11 @@ def ports_of(end: Any, is_source: bool) -> list[Plug]:
     """
     check_not_sameness(end)
     if not isinstance(end, (Block, Plug)):
+        if holds_wire(end):
+            raise UsageError(
+                "a list or an array of wires is not one wire. Join them with np.hstack, as in "
+                "np.hstack([a, b]) or K @ np.hstack([a, b])."
+            )
         raise UsageError(
             f"connect takes blocks or ports, not {type(end).__name__}. "
             "For a fixed value, wire bd.CONSTANT(value)."
@@ -29,6 +35,15 @@ def ports_of(end: Any, is_source: bool) -> list[Plug]:
     block, port = (end, slice(None)) if isinstance(end, Block) else (end.block, end.port)
     kind = "start" if is_source else "end"
     return [Plug(block, number, kind) for number in _numbers(block, port, is_source)]
+
+
+def holds_wire(value: Any) -> bool:
+    """Whether a value is a block or a port, or a list or an array with one in it."""
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        value = value.tolist()
+    if isinstance(value, (list, tuple)):
+        return any(map(holds_wire, value))
+    return isinstance(value, (Block, Plug))
 
 
 def _numbers(block: Block, port: Any, is_source: bool) -> list[int]:
@@ -42,7 +57,9 @@ def _numbers(block: Block, port: Any, is_source: bool) -> list[int]:
             return list(numbers[port.start : None if to_first else port.stop : port.step])
         return [operator.index(port) if is_being_made(block) else numbers[port]]
     except (IndexError, TypeError):
-        raise UsageError(no_such_port(block, port, is_source)) from None
+        may_mean_element = is_source and block.nout == 1
+        cure = " For an element of a vector, write np.take(wire, index)." * may_mean_element
+        raise UsageError(no_such_port(block, port, is_source) + cure) from None
 
 
 def _by_name(block: Block, name: str, is_source: bool) -> int:

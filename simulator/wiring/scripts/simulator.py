@@ -22,6 +22,7 @@ from erocket.solvers.simulation import Simulation, StartOver
 from erocket.wiring.nesting.nesting_diagram import NestingDiagram, settled
 from erocket.wiring.scripts.bdsim_result import bdsim_result, watched_plugs
 from erocket.wiring.scripts.on_bdsim import run_on_bdsim
+from erocket.wiring.slips import warn_of_whole_vectors
 
 _BDSIM_RUN = inspect.signature(bdsim.BDSim.run)
 
@@ -145,6 +146,7 @@ class Simulator(bdsim.BDSim):
                 with running(self, bd, chosen) as run_state:
                     self.update_parameters(bd, options.get("setparam"))
                     network = UnstartedNetwork(bd, watched)
+                    warn_of_whole_vectors(network)
                     wires = list(map(network.wire_of, watched))
                     simulation = Simulation(network, settings, run_state, wires)
                     history = simulation.run()

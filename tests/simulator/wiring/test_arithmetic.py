@@ -27,6 +27,7 @@ FORMULAS = [
     lambda a, b, v: np.linalg.norm(v, ord=1) + np.sum(v) + np.take(v, 1),
     lambda a, b, v: K @ np.hstack([a, b]) + K @ np.stack((b, 1.0)),
     lambda a, b, v: np.any(v > 0.9),
+    lambda a, b, v: a * np.array([a, b]) + np.array([b, 1.0]) / a + K[0] @ [a, b],
     lambda a, b, v: 1 / v + v / K[0] + K @ np.hstack([a, b]) / v + round(a, 1),
 ]
 
@@ -119,6 +120,12 @@ def test_a_flag_drives_switches_groups_and_resets_at_its_located_time(solver):
         (lambda a, b, v: np.split(v, 2), "one result"),
         (lambda a, b, v: (K @ v)[0], "np.take"),
         (lambda a, b, v: sum(v), "np.sum"),
+        (lambda a, b, v: v[0][1], "np.take"),
+        (lambda a, b, v: a.bd.GAIN(inputs=[v[1]]), "np.take"),
+        (lambda a, b, v: a.bd.GAIN(a, inputs=[b]), "parameter of GAIN.*inputs="),
+        (lambda a, b, v: a.bd.CLIP(max=[b, 1], inputs=[v]), "parameter of CLIP"),
+        (lambda a, b, v: a.bd.GAIN(inputs=[K @ [a, b]]), "np.hstack"),
+        (lambda a, b, v: a.bd.GAIN(inputs=[np.array([a, b])]), "np.hstack"),
     ],
 )
 def test_a_mistake_names_its_line_and_its_cure(mistake, cure):
@@ -126,6 +133,7 @@ def test_a_mistake_names_its_line_and_its_cure(mistake, cure):
     with pytest.raises(UsageError, match=rf"test_arithmetic.py:\d+: .*{cure}") as error:
         fly(lambda bd: {"y": mistake(*sources(bd))})
     assert f":{line}:" in str(error.value) or "equal" in cure  # a == b is refused where it is wired
+    assert "no output 2" not in str(error.value)
 
 
 def test_a_block_is_still_a_plain_object_and_flies_with_its_own_class():
@@ -134,7 +142,7 @@ def test_a_block_is_still_a_plain_object_and_flies_with_its_own_class():
     def signals(bd):
         a, b, v = sources(bd)
         made.append(b.block)
-        assert all([(a or None) is a, b, a in [v, a], a != v, {a: 1}[a], np.ndim(a) == 0])
+        assert all([(a or None) is a, a in [v, a], a != v, {a: 1}[a], np.ndim(a) == 0])
         return {"y": a}
 
     fly(signals)
