@@ -3,12 +3,13 @@
 from dataclasses import astuple
 from pathlib import Path
 
-from erocket.cli.terminal import print_table, warn, write_table
+from erocket.cli.terminal import print_table, warn
 from erocket.paper.claims import HEADINGS, judge
 from erocket.paper.evidence import Evidence
 from erocket.paper.figures import figures_of
 from erocket.runs.folders import OutputFolder
 from erocket.runs.storage import save_figures
+from erocket.tables.writing import Table, save_tables
 
 
 def reproduce(changes: dict[str, str], out: Path) -> int:
@@ -23,7 +24,7 @@ def reproduce(changes: dict[str, str], out: Path) -> int:
     with folder.replacing() as stage:
         for suffix in ("png", "pdf"):
             save_figures(figures, stage, suffix)
-        write_table(stage / "claims.csv", [list(map(_number_or_text, row)) for row in rows])
+        save_tables(stage / "claims.csv", Table([list(map(_number_or_text, row)) for row in rows]))
         lines = [
             f"| {' | '.join(row)} |\n" for row in (rows[0], ["---"] * len(HEADINGS), *rows[1:])
         ]

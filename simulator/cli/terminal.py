@@ -1,6 +1,5 @@
 """Tables, progress bars and figures, as every command shows them."""
 
-import csv
 import signal
 import sys
 import tempfile
@@ -11,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 from erocket.files import file_stems
-from erocket.tables.escaping import spreadsheet_text
 
 _QUIET_START = 0.7  # s; work that ends sooner shows no progress
 _PLAIN_INTERVAL = 5.0  # s between lines of progress, when the output is not a terminal
@@ -39,15 +37,6 @@ def print_table(rows: Sequence[Sequence[str]], numeric: Sequence[int] = ()) -> N
     for row in rows[1:]:
         table.add_row(*map(Text, row))
     Console(width=None if sys.stdout.isatty() else 200).print(table)
-
-
-def write_table(path: Path, rows: Sequence[Sequence[Any]]) -> None:
-    """Write a CSV file in which a spreadsheet cannot take any text for a formula."""
-    with path.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerows(
-            [spreadsheet_text(c) if isinstance(c, str) else c for c in row] for row in rows
-        )
 
 
 @contextmanager
