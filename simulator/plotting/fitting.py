@@ -67,7 +67,7 @@ def _lay_out(figure: Figure) -> bool:
 def _excess(figure: Figure, renderer: Any) -> Any:
     """How far the drawing passes the left, bottom, right and top edges, as shares of the page."""
     size, drawn = figure.get_size_inches(), figure.get_tightbbox(renderer)
-    past = np.r_[-drawn.min, drawn.max - size]
+    past = np.r_[-drawn.x0, -drawn.y0, drawn.max - size]
     return np.where(past > 0, past + _EDGE / 72, 0.0) / np.tile(size, 2)
 
 

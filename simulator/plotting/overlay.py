@@ -128,7 +128,7 @@ def _panel(axes: Any, name: str, runs: Runs, unit: str) -> None:
     marked = _marker_times(curves, _MARKS * len(runs))
     for index, run in enumerate(runs.values()):
         if f"{name}_d" in run:
-            faint = {"color": _colour(index), "alpha": 0.45, "linewidth": 0.7, "zorder": 1.9}
+            faint: Any = {"color": _colour(index), "alpha": 0.45, "linewidth": 0.7, "zorder": 1.9}
             Trace(axes, scale, **faint).set(*_curve(run, f"{name}_d"))
         if name in run:
             look = _line_style(index, len(runs))
