@@ -13,12 +13,12 @@ def tables_of(analysis: Analysis) -> list[Table]:
 
 
 def _poles(analysis: Analysis) -> Table:
-    """A row for each real pole and each complex pair."""
-    rows: list[list[Cell]] = [["real [1/s]", "imag. [rad/s]", "damping", "ω [rad/s]", "states"]]
+    """A row for each real pole and each complex pair. One state is named, to fit a page."""
+    rows: list[list[Cell]] = [["real [1/s]", "imag. [rad/s]", "damping", "ω [rad/s]", "mainly in"]]
     for mode in analysis.modes:
         imaginary = Number(mode.pole.imag, f"±{mode.pole.imag:.4g}" if mode.pole.imag else "0")
         rows.append(
-            [mode.pole.real, imaginary, mode.damping, mode.frequency, ", ".join(mode.states)]
+            [mode.pole.real, imaginary, mode.damping, mode.frequency, "".join(mode.states[:1])]
         )
     return Table(rows)
 
