@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, NoReturn
 import typer
 
 import erocket
-from erocket.cli import file_commands, result_commands
+from erocket.cli import file_commands, result_commands, study_commands
 from erocket.cli.options import (
     expand_multiple_values,
 )
@@ -60,8 +60,8 @@ app.command("draw")(file_commands.draw)
 app.command("edit")(file_commands.edit)
 app.command("analyze")(result_commands.analyze)
 app.command("compare")(result_commands.compare)
-app.command("sweep")(result_commands.sweep)
-app.command("optimize")(result_commands.optimize)
+app.command("sweep")(study_commands.sweep)
+app.command("optimize")(study_commands.optimize)
 app.command("export")(file_commands.export)
 app.command("paper")(result_commands.paper)
 
