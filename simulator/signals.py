@@ -38,6 +38,10 @@ UNITS = {
     "wind": "m/s",
 }
 
+# The textbook's names for any plant's input and output. They take the units above only in a
+# diagram that has a rocket.
+TEXTBOOK_SIGNALS = ("u", "y", "y_d", "y_m", "y_hat")
+
 # The unit of an output port with one of these names, unless its block states another.
 PORT_UNITS = UNITS | {"vy_d": "m/s", "f_x": "N", "f_y": "N", "torque": "N·m"}
 

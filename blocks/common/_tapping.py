@@ -1,6 +1,6 @@
 """Finds the name and the unit under which a scope logs each output that it is given."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from bdsim import blocks
@@ -82,18 +82,21 @@ def _default_name(plug: Any) -> str:
     return f"{plug.block.name}{f'.{plug.port}' * (plug.block.nout > 1)}"
 
 
-def unit_at(plug: Any, feeders: Mapping[Block, list[Plug]] | None = None) -> str:
+def unit_at(
+    plug: Any, feeders: Mapping[Block, list[Plug]] | None = None, ambiguous: Collection[str] = ()
+) -> str:
     """The unit of an output, or an empty string if it is not known.
 
     The search goes upstream through blocks that keep their input's unit, such as sums. For a
     diagram that is not compiled yet, pass `feeders`: the outputs that are wired to each block.
+    A port name in `ambiguous` is not taken as a sign of a unit.
     """
     pending, seen = [plug], set()
     for plug in pending:
         block, label = plug.block, _port_label(plug)
         if (units := described(block, "units")) and label in units:
             return str(units[label])
-        if label in PORT_UNITS:
+        if label in PORT_UNITS and label not in ambiguous:
             return PORT_UNITS[label]
         if block not in seen:
             seen.add(block)

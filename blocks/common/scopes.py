@@ -67,6 +67,7 @@ class Log(HasParameters, SignalLog, SinkBlock):
         # Attributes come first: once the ports exist, bdsim takes `self.port = x` to be a wire.
         self.signals = signals
         self._self_wired = [name in outputs for name in signals]
+        self._stated = [bool((units or {}).get(name)) for name in signals]
         by_name = {name: "" if name in outputs else UNITS.get(name, "") for name in signals}
         self.units = {name: (units or {}).get(name, unit) for name, unit in by_name.items()}
         ports = [name if self._can_name_port(name) else f"in{i}" for i, name in enumerate(signals)]
@@ -95,6 +96,10 @@ class Log(HasParameters, SignalLog, SinkBlock):
                 )
         on_wire = {(plug.block, plug.port): units[n] for n, plug in pairs if units[n]}
         return {n: units[n] or on_wire.get((plug.block, plug.port), "") for n, plug in pairs}
+
+    def _with_stated_units(self) -> list[str]:
+        """The signals whose unit was given in `units`."""
+        return list(compress(self.signals, self._stated))
 
     def _can_name_port(self, name: str) -> bool:
         """Whether a signal's name can also be its port's name, without hiding an attribute."""

@@ -9,7 +9,7 @@ from typing import Any
 
 from erocket.editor.outline import Json
 from erocket.errors import UsageError
-from erocket.signals import UNITS
+from erocket.signals import TEXTBOOK_SIGNALS, UNITS
 
 ALIASES = {
     "CONSTANT": "Constant",
@@ -240,7 +240,8 @@ def signal_inputs(entry: Json, typed: str) -> str:
 def unit_notes(typed: str) -> list[str]:
     """A note for each name in `typed` that gives its signal a unit, whatever the wire carries."""
     return [
-        f"{name} is a standard name, so its signal is taken to be in {UNITS[name]}."
+        f"{name} is a standard name, so its signal is taken to be in {UNITS[name]}"
+        + (" if the diagram has a rocket." if name in TEXTBOOK_SIGNALS else ".")
         for name in re.findall(r"\w+", typed)
         if name in UNITS
     ]

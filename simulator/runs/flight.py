@@ -16,7 +16,7 @@ from erocket.runs.metrics import pairs
 from erocket.runs.options import Options
 from erocket.runs.record import Run, Status, let_yaml_write_statuses
 from erocket.runs.requirements import check_metric
-from erocket.runs.rockets import fall_of, is_rocket
+from erocket.runs.rockets import fall_of, is_rocket, rocket_in
 from erocket.signals import flatten
 from erocket.solvers.checks.accuracy import StepAdvice
 from erocket.solvers.run_state import RunState
@@ -177,6 +177,8 @@ class Flight:
         The `watched` wires are logged as well as the diagram's own signals.
         """
         self._record_parameters()
+        if rocket_in(self._blocks) is None:
+            self.shown.drop_rocket_units()
         with self._running() as run_state:
             simulation = Simulation(self.build.network, self.settings, run_state, watched)
             self.simulation = simulation

@@ -10,7 +10,7 @@ from erocket.blocks.common._tapping import unit_at
 from erocket.blocks.common.scopes import Log
 from erocket.contracts import SignalLog
 from erocket.model.structure.nodes import port_name
-from erocket.signals import UNITS, Layout
+from erocket.signals import TEXTBOOK_SIGNALS, UNITS, Layout
 
 
 @dataclass
@@ -21,6 +21,13 @@ class Displayed:
     units: dict[str, str] = field(default_factory=dict)
     layouts: list[Layout] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    stated: set[str] = field(default_factory=set)
+    """The signals whose unit a scope or a log was told."""
+
+    def drop_rocket_units(self) -> None:
+        """Give u and y only a unit that a block or a scope states, and not that of a rocket."""
+        for name in (self.signals.keys() & TEXTBOOK_SIGNALS) - self.stated:
+            self.units[name] = unit_at(self.signals[name], ambiguous=TEXTBOOK_SIGNALS)
 
     def add(self, plug: Any, label: str | None) -> str:
         """Log an output, and return its name: the label, with the port added if that is taken."""
@@ -45,6 +52,7 @@ def displayed_by(bd: BlockDiagram) -> Displayed:
             units = block.known_units() if isinstance(block, Log) else log.units
             shown.signals.update(zip(log.signals, log.inports, strict=True))
             shown.units.update({name: unit for name, unit in units.items() if unit})
+            shown.stated.update(log._with_stated_units() if isinstance(block, Log) else units)
             shown.layouts += [log.layout] if log.layout else []
     for block in bd.blocklist:
         if isinstance(block, blocks.Watch):

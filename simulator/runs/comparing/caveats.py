@@ -10,30 +10,16 @@ from erocket.runs.metrics import pairs
 from erocket.runs.record import Run
 from erocket.runs.rockets import fall_of, rocket_in
 from erocket.runs.storage import plain
-from erocket.signals import UNITS
 
-TEXTBOOK_SIGNALS = ("u", "y", "y_d", "y_m", "y_hat")
-"""The textbook's names for any plant's input and output. A rocket's speed and height share them."""
 _VEHICLE = ("mass", "arm", "inertia", "gravity")
 # Two references differ if they are this share of their size apart, for this share of the time.
 # A shorter time allows for the edge of a step, which falls between the rows of a coarse log.
 _APART, _SHARE_OF_TIME = 0.01, 0.02
 
 
-def units_of(run: Run) -> dict[str, str]:
-    """The unit of each of a run's signals. Without a rocket, u and y are no speed and no height."""
-    if rocket_in(run.blocks) is not None:
-        return dict(run.units)
-    guessed = {(name, UNITS[name]) for name in TEXTBOOK_SIGNALS}
-    return {
-        name: "" if (name.partition("[")[0], unit) in guessed else unit
-        for name, unit in run.units.items()
-    }
-
-
 def common_units(runs: Mapping[str, Run]) -> dict[str, str]:
     """The unit of every signal of the runs. It is empty where the runs do not agree on it."""
-    units = _by_name({label: units_of(run) for label, run in runs.items()})
+    units = _by_name({label: run.units for label, run in runs.items()})
     return {
         name: "" if _differ(each) else next(iter(each.values())) for name, each in units.items()
     }
@@ -80,7 +66,7 @@ def caveats(
 
 
 def _unlike_units(runs: Mapping[str, Run]) -> Iterator[str]:
-    for name, units in _by_name({label: units_of(run) for label, run in runs.items()}).items():
+    for name, units in _by_name({label: run.units for label, run in runs.items()}).items():
         if _differ(units):
             each = _listing({k: f"in {u}" if u else "without a unit" for k, u in units.items()})
             yield f"'{name}' is {each}, so its figures mix units. Log it in one unit."

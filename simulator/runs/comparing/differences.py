@@ -7,10 +7,10 @@ import numpy as np
 from erocket.contracts import Array
 from erocket.errors import UsageError
 from erocket.plotting.labels import axis_label, shown_unit
-from erocket.runs.comparing.caveats import TEXTBOOK_SIGNALS, common_units, units_of
+from erocket.runs.comparing.caveats import common_units
 from erocket.runs.metrics import metric_text
 from erocket.runs.record import Run
-from erocket.signals import UNITS
+from erocket.signals import TEXTBOOK_SIGNALS, UNITS
 from erocket.tables.log import Column, OpenLog
 from erocket.tables.writing import Cell, Number, Table
 
@@ -28,7 +28,7 @@ class Differences:
     def __init__(self, logs: Mapping[str, OpenLog], runs: Mapping[str, Run], end: float) -> None:
         self._runs = {label: run for label, run in runs.items() if run.status.sound}
         self._units = common_units(runs)
-        self._units_of_runs = [units_of(run) for run in runs.values()]
+        self._units_of_runs = [run.units for run in runs.values()]
         self._end = end if self._runs else np.inf
         self.curves: dict[str, dict[str, Array]] = {}
         """For each log, the signals to plot, each as a row of times and a row of values."""

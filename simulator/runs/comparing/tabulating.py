@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from erocket.runs.comparing.caveats import stepped_signal, units_of
+from erocket.runs.comparing.caveats import stepped_signal
 from erocket.runs.measuring import USUAL, in_order, labels_of, worth_showing
 from erocket.runs.metrics import StepFigures, metric_text
 from erocket.runs.record import Run
@@ -16,7 +16,7 @@ Metrics = Mapping[str, Mapping[str, float]]
 
 def metric_labels(run: Run) -> dict[str, str]:
     """The label, with its unit, of each metric that the run can have, by the metric's name."""
-    return labels_of(units_of(run)) | run.extra_labels
+    return labels_of(run.units) | run.extra_labels
 
 
 def metric_names(runs: Mapping[str, Run]) -> list[str]:

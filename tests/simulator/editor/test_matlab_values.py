@@ -65,7 +65,7 @@ def test_a_scope_s_name_gives_no_unit_unsaid(desk):
         each for each in d.diagram["palette"] if "Scope" in each["aliases"] and "preset" in each
     )
     assert "note" not in add(d, "To Workspace", signals=entry["arguments"][0]["value"])
-    assert add(d, "To Workspace", signals="r, y")["note"].endswith("taken to be in m.")
+    assert add(d, "To Workspace", signals="r, y")["note"].endswith("if the diagram has a rocket.")
 
 
 def test_what_could_mean_two_things_is_refused():

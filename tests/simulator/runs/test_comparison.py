@@ -89,8 +89,8 @@ def test_without_a_rocket_u_and_y_are_no_speed_and_no_height(slow, fast):
     assert "RMS y error" in rows_of(comparison)
     labels = {axes.get_ylabel() for axes in comparison.figures()["compare"].axes}
     assert labels >= {"u", "y"}
-    rockets = [replace(run, blocks={"rocket": {}}) for run in (slow, fast)]
-    assert "RMS y error [m]" in rows_of(erocket.compare(*rockets))
+    assert slow.units == {"t": "s", "u": "", "y": "", "y_d": ""}
+    assert "RMS y error [m]" in rows_of(erocket.compare(lag, lag, unit="m", accuracy=False))
 
 
 def test_numbers_in_different_units_get_rows_of_their_own(slow):
