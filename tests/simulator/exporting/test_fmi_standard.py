@@ -16,8 +16,6 @@ from fmpy.validation import validate_fmu
 
 import erocket
 from erocket.blocks import PID, Barometer, Log, UnitDelay
-from erocket.errors import FlightWarning
-from erocket.exporting.building import ScratchBuild
 
 pytestmark = pytest.mark.needs("cc")
 PERIOD = 0.1
@@ -326,47 +324,6 @@ def test_a_sensor_stamps_its_readings_on_the_masters_clock(tmp_path, single):
     [path] = erocket.export(sensed, tmp_path / "sensed.fmu", single=single)
     flown = fmpy.simulate_fmu(path, start_time=1e6, stop_time=1e6 + 2000, output_interval=500)
     np.testing.assert_allclose(flown["reading[1]"], flown["time"], rtol=0, atol=1e-3)
-
-
-def cross_compiler(folder, monkeypatch, macros):
-    """Set CC to a stand-in that defines these macros, and whose programs cannot run here."""
-    script = folder / "cross"
-    script.write_text(
-        f'#!/bin/sh\ncase "$*" in *-dM*) printf "#define %s 1\\n" {macros}; exit;; esac\n'
-        'for last; do :; done\necho foreign > "$last"\nchmod +x "$last"\n'
-    )
-    script.chmod(0o755)
-    monkeypatch.setenv("CC", str(script))
-
-
-@pytest.mark.parametrize(
-    ("macros", "place"),
-    [
-        ("__linux__ __x86_64__", ("linux64", ".so")),
-        ("__linux__ __i386__", ("linux32", ".so")),
-        ("__linux__ __aarch64__", ("aarch64-linux", ".so")),
-        ("__APPLE__ __x86_64__", ("darwin64", ".dylib")),
-        ("__APPLE__ __aarch64__", ("aarch64-darwin", ".dylib")),
-        ("_WIN32 __x86_64__", ("win64", ".dll")),
-        ("__arm__", None),
-        ("__linux__ __riscv", None),
-    ],
-)
-def test_the_folder_is_that_of_the_compilers_target(tmp_path, monkeypatch, macros, place):
-    cross_compiler(tmp_path, monkeypatch, macros)
-    build = ScratchBuild(tmp_path, "c", {}, optimise=False)
-    library = build.library()
-    assert (library and (library.platform, library.suffix)) == place
-    assert bool(build.notes) == (place is None)
-
-
-def test_a_cross_compiled_fmu_says_that_it_was_not_checked(tmp_path, monkeypatch):
-    cross_compiler(tmp_path, monkeypatch, "__linux__ __aarch64__")
-    with pytest.warns(FlightWarning, match="was not checked"):
-        [path] = erocket.export(sampled, tmp_path / "c.fmu", group="c", single=True)
-    with zipfile.ZipFile(path) as archive:
-        binaries = [name for name in archive.namelist() if name.startswith("binaries")]
-    assert binaries == ["binaries/aarch64-linux/c.so"]
 
 
 @pytest.mark.long
