@@ -218,7 +218,8 @@ class Code:
     def _source(self) -> str:
         algorithm = self.algorithm
         rings = zip((f"s->{name}" for name in self._rings), algorithm.lines.values(), strict=True)
-        tables = Tables(partial(literal, single=self.single), list(rings))
+        number = partial(literal, single=self.single)
+        tables = Tables(number, list(rings))
         pointers = {"inputs": "u->", "outputs": "y->", "state": "s->"}
         elements = {
             pointer + text: element
@@ -242,7 +243,6 @@ class Code:
         bodies = {part: body for part, body in bodies.items() if body}
         code = without_comments("".join(bodies.values()))
         stamps = "".join(f"    {line}\n" for line in self._stamp_checks(elements))
-        number = partial(literal, single=self.single)
         bounds = conditions(self._adjustable, self.parameters.elements, number)
         checks = [f"failed |= !({condition});" for condition in bounds]
         if checks:

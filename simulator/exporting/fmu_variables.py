@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from erocket.blocks import PID
+from erocket.contracts import STATES
 from erocket.exporting.c_code import Code, Struct
 from erocket.exporting.extent import Field
 from erocket.exporting.names import comment, printable
@@ -42,14 +43,7 @@ def variables_of(code: Code, first_inputs: list[float]) -> list[Variable]:
     The inputs come first, so an input's index is also its value reference.
     """
     inputs = [
-        Variable(
-            name,
-            field,
-            i,
-            "input",
-            start=first_inputs[i],
-            is_stamp=i in code.stamps,
-        )
+        Variable(name, field, i, "input", start=first_inputs[i], is_stamp=i in code.stamps)
         for i, (name, field) in enumerate(_scalars(code.inputs))
     ]
     parameters = [
@@ -76,7 +70,7 @@ def _is_numbered_last(parameter: Parameter) -> bool:
     block = parameter.block
     if not isinstance(block, PID) or parameter.attribute != "D":
         return False
-    return not (block.sample_time and block._integrates)
+    return not (block.sample_time and "integral" in block.layouts.get(STATES, ()))
 
 
 def _outputs(code: Code) -> Iterator[Variable]:
