@@ -51,6 +51,11 @@ class Equations:
         for node in nodes:
             if node.is_table and node not in self._table_equations:
                 reasons[node] = "it plays a table. Leave it outside a group, and export that group"
+            elif is_stock(node.block, blocks.Inverse):
+                reasons[node] = (
+                    "INVERSE also gives a condition number, which cannot be compiled. Write "
+                    "np.linalg.inv(wire) in its place"
+                )
         for guard in model.guards:
             if guard.action is Action.CALL:
                 reasons[guard.node] = "its event calls Python. Leave it out"

@@ -47,6 +47,7 @@ bd.INTEGRATOR_S(clock, min=-0.02, max=0.02), u
 bd.INTERPOLATE(x=[-2, -0.5, 0, 0.4, 2], y=[1, 3, 2, 0, 5], kind="cubic"), u
 bd.INTERPOLATE(x=[0, 0.1, 0.2, 0.3, 1], y=[1, 3, 2, 0, 5], time=True),
 bd.INVERSE(), m
+bd.GAIN(1.0), np.linalg.inv(m)
 bd.LTI_SISO([1, 2], [1, 3, 5]), u
 bd.LTI_SISO_S(clock, [1], [1, -0.5]), u
 bd.LTI_SS(A=-np.eye(2), B=np.ones((2, 1)), C=np.ones((1, 2))), u
@@ -128,7 +129,7 @@ SETTINGS = {
 REFUSED = {
     "Recording": "it plays a table",
     "bd.COND(), m": "cond of a signal cannot be compiled",
-    "bd.INVERSE(), m": "it uses try",
+    "bd.INVERSE(), m": r"Write np\.linalg\.inv",
 }
 # These cannot be wired into such a group at all, so there is nothing to export.
 UNFIT = {
