@@ -166,9 +166,8 @@ def conditions(
             own = places[parameter, bound.index]
             texts = [f"{own} {test} {written(limit)}" for test, limit in bound.comparisons]
             # `max > min` repeats `min < max`.
-            mirrored = " ".join(reversed(texts[0].split())).translate(
-                {ord("<"): ">", ord(">"): "<"}
-            )
+            test, limit = bound.comparisons[0]
+            mirrored = f"{written(limit)} {test.translate(str.maketrans('<>', '><'))} {own}"
             if bound.is_checked and mirrored not in found:
                 found.append(texts[0] if len(texts) == 1 else f"({' || '.join(texts)})")
     return found

@@ -386,3 +386,10 @@ def test_the_header_gives_each_bound_and_the_code_checks_it(here, case, words, g
     for values, status in ((good, 0), (bad, 1)):
         code.start(), code.set(named(code, **values))
         assert code.run([[0.5]])[0, 0] == status
+
+
+def test_a_bound_between_two_parameters_is_checked_once(here):
+    diagram = diagram_of("blocks.PID(min=-1, max=1, bd=bd)")
+    export_with(diagram, Options(), "computer", False, Path("code"))
+    source = Path("code/computer.c").read_text()
+    assert len(re.findall(r"failed \|= !\(p->\w+ [<>] p->\w+\);", source)) == 1
