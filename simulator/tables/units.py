@@ -33,15 +33,18 @@ _FACTORS = {
 _KNOWN = {unit: (si, factor) for si, units in _FACTORS.items() for unit, factor in units.items()}
 _RATE = re.compile(r"(.+?)/s(?:ec)?(\^?2|\*\*2|/s)?")
 _ACCELERATION = re.compile(r"a(cc.*|[xyz]|[xyz]?_.*)?", re.IGNORECASE)
+_SPEED = re.compile(r".*(speed|vel|wind).*|sog|[tic]as|[uvw]|v_?[xyz]", re.IGNORECASE)
 
 
 def in_si(unit: str, column: str = "") -> tuple[str, float] | None:
     """The SI unit as erocket writes it, and the factor that converts to it. None if unknown.
 
-    The name of the `column` tells whether "g" is an acceleration.
+    The name of the `column` tells whether "g" is an acceleration, and whether "kn" is knots.
     """
     if unit in ("Nm", "N m"):  # In lower case this would be nanometres.
         return "N·m", 1.0
+    if unit == "kn" and _SPEED.fullmatch(column):  # Elsewhere it may mean kilonewtons.
+        return "m/s", 1852 / 3600
     if re.match(r"M(m|s|rad)\b", unit):  # In lower case, mega would become milli.
         return None
     unit = re.sub(r"\s*/\s*", "/", unit.lower())

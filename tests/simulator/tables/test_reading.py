@@ -25,6 +25,7 @@ DEGREE = math.pi / 180
         ("az [ft/s²]", "az", "m/s²", 0.3048),
         ("a_m [g]", "a_m", "m/s²", 9.80665),
         ("T [kN]", "T", "N", 1000),
+        ("airspeed [kn]", "airspeed", "m/s", 0.5144444),
         ("v[0] [cm/s]", "v[0]", "m/s", 0.01),
         ("y_min", "y_min", "", 1),
     ],
