@@ -11,16 +11,14 @@ from erocket.contracts import Array
 from erocket.errors import UsageError
 from erocket.tables.header import Header, is_comment
 from erocket.tables.numbers import Numbers, is_number
-from erocket.tables.rows import (
-    check_short_rows,
-    too_many_cells,
-)
+from erocket.tables.rows import check_short_rows, too_many_cells
 from erocket.tables.text import Row, clean
 from erocket.tables.times import is_time
 
 # If a larger share of the rows has one fault, the cause is the file's layout, and not damage.
 _MOST_DAMAGED = 0.05
 ROWS_TO_COMPARE = 10  # The last number of a file is held against this many above it.
+_NO_TIME = "has no time that erocket can read"
 
 
 class Damage:
@@ -70,7 +68,7 @@ class Damage:
                 if not any(map(clean, cells)) or is_comment(header, cells):
                     continue
                 if not is_time("".join(cells[time : time + 1])):
-                    self._leave_out("has no time that erocket can read", line)
+                    self._leave_out(_NO_TIME, line)
                     continue
                 if any(map(clean, cells[width:])):
                     self._long[line] = len(cells)
@@ -118,8 +116,8 @@ class Damage:
             raise too_many_cells(name, header, *next(iter(self._long.items())))
         self._leave_out("has more cells than there are headings", *self._long)
         keep = np.isfinite(numbers[header.time_position].values)
-        self._leave_out("has no time that erocket can read", *lines[~keep].tolist())
-        timeless = self._left_out.get("has no time that erocket can read", [])
+        self._leave_out(_NO_TIME, *lines[~keep].tolist())
+        timeless = self._left_out.get(_NO_TIME, [])
         if len(timeless) > max(keep.sum(), ROWS_TO_COMPARE):
             raise UsageError(
                 f"{name}, line {min(timeless)}: this row and most others have no time that can be "

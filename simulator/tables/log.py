@@ -191,7 +191,7 @@ def _read(path: Path, time: Choice | None, wanted: frozenset[str] | None) -> Raw
     time_column = (time.name, time.unit) if time else ("", "")
     if kind == "text":
         file = text.survey(path)
-        if saved := saved_units(file):
+        if saved := saved_units(path):
             units, time_column = UNITS | saved, time_column if time else ("t", "s")
         return read_log_table(file, tuple(units.items()), time_column, wanted)
     files = sorted(path.iterdir()) if path.is_dir() else [path]

@@ -13,12 +13,7 @@ from erocket.tables import text
 from erocket.tables.damage import ROWS_TO_COMPARE, Damage
 from erocket.tables.header import Header, Heading, find_header
 from erocket.tables.raw import RawColumn, RawLog
-from erocket.tables.rows import (
-    Gathered,
-    check_marks,
-    padded_rows,
-    with_row_of_units,
-)
+from erocket.tables.rows import Gathered, check_marks, padded_rows, with_row_of_units
 from erocket.tables.text import TextFile, rows_of
 from erocket.tables.times import Times, guess_unit, seconds_in, unwrapped
 

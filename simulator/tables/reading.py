@@ -69,7 +69,7 @@ def read_table(path: str | os.PathLike[str], wanted: tuple[str, ...] = ()) -> Ta
         raise UsageError(f"{path.name} is {what}. Save it as CSV.")
     file = text.survey(path)
     height = {"z": "m"} if "z" in wanted else {}
-    return _read(file, wanted, tuple((UNITS | height | saved_units(file)).items()))
+    return _read(file, wanted, tuple((UNITS | height | saved_units(path)).items()))
 
 
 def first_time_fault(t: Array) -> tuple[int, str] | None:
@@ -81,11 +81,11 @@ def first_time_fault(t: Array) -> tuple[int, str] | None:
     return None
 
 
-def saved_units(file: TextFile) -> dict[str, str]:
-    """The units of a run's signals.csv, which stand in the run.json beside it."""
-    if file.path.name == "signals.csv":
+def saved_units(path: Path) -> dict[str, str]:
+    """The units of a run's signals, from the run.json beside them. Empty for any other file."""
+    if path.name in ("signals.csv", "signals.mat"):
         with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
-            about = json.loads(file.path.with_name("run.json").read_bytes())
+            about = json.loads(path.with_name("run.json").read_bytes())
             return {name: str(unit) for name, unit in about["units"].items()}
     return {}
 

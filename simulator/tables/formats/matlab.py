@@ -1,10 +1,8 @@
 """Reads the signals in a .mat file, in the forms that MATLAB and Simulink save."""
 
-import json
 import re
 import warnings
 from collections.abc import Collection, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -15,6 +13,7 @@ from erocket.contracts import Array
 from erocket.errors import UsageError
 from erocket.tables.formats.failures import reading
 from erocket.tables.raw import RawColumn, RawLog, Sheet
+from erocket.tables.reading import saved_units
 from erocket.tables.times import guess_unit, seconds_in, time_name
 from erocket.tables.units import in_si
 
@@ -92,7 +91,7 @@ def read(
         return sheet
     left_out: list[str] = []
     clocks = _Clocks(path.name, *time, notes)
-    if _run_units(path):
+    if saved_units(path):
         clocks.name, clocks.unit = time if time[0] else ("t", "s")
     columns = _columns_in(variables, "", None, left_out, clocks)
     if time[0] and not clocks.is_name_found:
@@ -117,18 +116,9 @@ def read(
     return RawLog(_as_the_run_names_them(path, columns), notes=notes)
 
 
-def _run_units(path: Path) -> dict[str, str]:
-    """The units of a run's signals.mat, from the run.json beside it. Empty for any other file."""
-    if path.name == "signals.mat":
-        with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
-            units = json.loads(path.with_name("run.json").read_bytes())["units"]
-            return {name: str(unit) for name, unit in units.items() if name != "t"}
-    return {}
-
-
 def _as_the_run_names_them(path: Path, columns: dict[str, RawColumn]) -> dict[str, RawColumn]:
     """Give a run's signals.mat the names and units in the run.json beside it: v[0] for v_0."""
-    units = _run_units(path)
+    units = {name: unit for name, unit in saved_units(path).items() if name != "t"}
     letters = [[re.sub(r"[^A-Za-z0-9]", "", n) for n in each] for each in (units, columns)]
     if letters[0] != letters[1]:
         return columns
