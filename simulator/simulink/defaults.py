@@ -50,10 +50,6 @@ _INPUT_COUNTS = {
 }
 
 
-def one_line(name: str) -> str:
-    return " ".join(name.split())
-
-
 def link_kind(library: str) -> str:
     """The kind of a block that is a link to this path in a library."""
     names = re.split(r"(?<!/)/(?!/)", library)  # A slash within a name is doubled.

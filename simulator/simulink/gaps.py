@@ -22,18 +22,18 @@ class Remark(NamedTuple):
 
 
 # These only change a block's look, its checks, its generated code, how exactly Simulink locates
-# its corners, or its arithmetic on integers. An integer type is itself a gap.
+# its corners, or its arithmetic on integers. An integer type is itself a gap. The parameters in
+# `defaults.COSMETIC` never get this far.
 _HARMLESS = re.compile(
     r"""(?x)
-    BlockType | Icon(Shape|Display) | DisplayOption | Show(Name|AdditionalParam) | Description | Tag
+    BlockType | ShowAdditionalParam | ConRadixGroup
     | \w*(Out|Param|Coef|Gain|State|Table|Accum|Prod)(Min|Max) | LockScale | RndMeth | Unit\w*
     | SaturateOnIntegerOverflow | DoSatur | \w*InputSameDT | InputsSameDT | ZeroCross(ing)?
     | \w*Scaling(Mode)? | RTW\w+ | \w*StorageClass | \w*MustResolveToSignalObject
     | \w*SignalObject | State(Name|Identifier) | ContinuousStateAttributes | AbsoluteTolerance\w*
-    | LinearizeAsGain | IgnoreLimit | LinearizeMemory | ContentPreviewEnabled | ParameterTunability
-    | AllowTunableDMatrix | FunctionWithSeparateData | Opaque | SystemSampleTime | FramePeriod
-    | SamplingMode | VarSizeSig | AllowServiceAccess | Priority | UserData\w* | DiagnosticFor\w+
-    | ConRadixGroup
+    | LinearizeAsGain | IgnoreLimit | LinearizeMemory | ParameterTunability | AllowTunableDMatrix
+    | SystemSampleTime | FramePeriod | SamplingMode | VarSizeSig | AllowServiceAccess | Priority
+    | DiagnosticFor\w+ | HasFrameUpgradeWarning | Realization
     """
 )
 _DATA_TYPE = re.compile(r"\w*DataType(Str|Mode)")

@@ -33,7 +33,7 @@ def leftovers(nodes: dict[Leaf, Node]) -> list[Leaf]:
 def _is_idle(node: Node) -> bool:
     """Whether a block is understood, and is a scope or gives a constant. A log is never idle."""
     leaf = node.leaf
-    if node.gap or any(subsystem.is_conditional for subsystem in leaf.within):
+    if node.gap or leaf.is_switched:
         return False
     if leaf.outputs:
         return node.period == CONSTANT

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any, NamedTuple
 
 
@@ -152,10 +151,3 @@ class Model:
     workspace: ModelWorkspace = field(default_factory=ModelWorkspace)
     callbacks: dict[str, str] = field(default_factory=dict)
     """The MATLAB text of PreLoadFcn, InitFcn and the like, in the order in which they run."""
-
-
-def read_model(path: str | Path) -> Model:
-    """The model in a .slx or .mdl file. A file that cannot be read raises `UsageError`."""
-    from erocket.simulink import reading  # That module needs the classes of this one.
-
-    return reading.read(Path(path))

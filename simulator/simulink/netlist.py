@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from erocket.errors import UsageError
 from erocket.simulink.model import Block, Model, Port, System
+from erocket.simulink.names import one_line
 
 # These blocks only pass signals on, so each is a leaf only where it cannot be seen through.
 _ROUTING = frozenset("Goto From GotoTagVisibility BusCreator BusSelector".split())
@@ -59,6 +60,11 @@ class Leaf:
     outputs: int = 0
     problem: str = ""
     """Why the block cannot be translated whatever its kind, such as a From with two Gotos."""
+
+    @property
+    def is_switched(self) -> bool:
+        """Whether the block lies in an enabled or triggered subsystem, at any depth."""
+        return any(subsystem.is_conditional for subsystem in self.within)
 
 
 @dataclass(eq=False)
@@ -273,7 +279,7 @@ class _Flattener:
             raise _Opaque("it has more outputs than it selects signals")
         signal = self.into(Port(selector, "in"))
         is_tag = False
-        for name in (" ".join(each.split()) for each in paths[number].split(".")):
+        for name in map(one_line, paths[number].split(".")):
             if signal is None or signal.port.block.kind != "BusCreator":
                 raise _Opaque("its input does not come straight from a Bus Creator")
             is_tag |= signal.is_tag

@@ -9,7 +9,7 @@ from typing import Any
 from erocket.signals import UNITS
 from erocket.simulink import names
 from erocket.simulink.gaps import Remark
-from erocket.simulink.library.ports import zeros
+from erocket.simulink.library._arguments import zeros
 from erocket.simulink.model import Block
 from erocket.simulink.names import Names
 from erocket.simulink.netlist import Leaf, Netlist, Subsystem
@@ -227,29 +227,23 @@ class Planner:
     def _displays(self, node: Node) -> list[str]:
         block = _translation(node)
         marked = [
-            Display("Log", [[(block.outputs[port][0], name or block.name)]])
+            Display("Log", [(block.outputs[port][0], name or block.name)])
             for port, name in node.leaf.block.logged.items()
             if port < len(block.outputs)
         ]
         lines = []
         for display in (*block.displays, *marked):
+            shown = [self._source(node, source) for source, _ in display.signals]
             keywords: dict[str, str] = {}
-            panels = []
-            for panel in display.panels:
-                shown = {self._source(node, source): (source, name) for source, name in panel}
-                for signal, (source, name) in shown.items():
+            for signal, (source, name) in zip(shown, display.signals, strict=True):
+                if signal not in keywords:
                     wish = name or _label(node, source, signal, display)
-                    if signal not in keywords:
-                        keywords[signal] = self._log_name(signal, wish)
-                panels.append(list(shown))
+                    keywords[signal] = self._log_name(signal, wish)
             arguments = [f"{name}={signal}" for signal, name in keywords.items()]
             if display.kind == "PathScope":
-                arguments.insert(0, f"({panels[0][0]}, {panels[0][-1]})")
-            elif any(len(panel) > 1 for panel in panels):
-                arguments[:0] = [f"[{', '.join(panel)}]" for panel in panels]
-            if keywords:
-                name = self._name(node.leaf, "log" if display in marked else "")
-                lines.append(f"blocks.{display.kind}({', '.join(arguments)}, name={name!r})")
+                arguments.insert(0, f"({', '.join(shown)})")
+            name = self._name(node.leaf, "log" if display in marked else "")
+            lines.append(f"blocks.{display.kind}({', '.join(arguments)}, name={name!r})")
         return lines
 
     def _default_log(self, nodes: list[Node]) -> list[str]:
@@ -286,7 +280,7 @@ def _label(node: Node, source: Source, signal: str, display: Display) -> str:
     wire = node.leaf.inputs[source.index] if isinstance(source, Signal) else None
     if wire and wire.name:
         return wire.name
-    if sum(map(len, display.panels)) == 1 and not re.fullmatch(r"(Scope|Display) ?\d*", scope):
+    if len(display.signals) == 1 and not re.fullmatch(r"(Scope|Display) ?\d*", scope):
         return scope
     return _port_name(signal) or (wire.leaf.block.name if wire else scope)
 

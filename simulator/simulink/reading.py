@@ -17,11 +17,11 @@ from erocket.simulink.slx import LARGEST, TEXT_PACKAGE, Package, Unreadable, dam
 from erocket.simulink.stateflow import read_charts
 from erocket.simulink.systems import SystemReader
 
-CALLBACKS = ("PreLoadFcn", "PostLoadFcn", "InitFcn", "StartFcn", "StopFcn")  # in running order
+CALLBACKS = ("PreLoadFcn", "PostLoadFcn", "InitFcn")  # in running order
 _SETTINGS = ("Simulink.SolverCC", "Simulink.DataIOCC", "Simulink.OptimizationCC")
 
 
-def read(path: Path) -> Model:
+def read_model(path: Path) -> Model:
     """The model in a file, whose format is told from its contents and not from its name."""
     try:
         return _model(path.stem, *_open(path))

@@ -9,10 +9,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-import numpy as np
-
-from erocket.simulink.matlab.values import NotUnderstood, Value
-from erocket.simulink.signals import CONSTANT, CONTINUOUS, Period, Shape, Signal
+from erocket.simulink.matlab.operators import numeric
+from erocket.simulink.matlab.values import NotUnderstood, Shape, Value
+from erocket.simulink.signals import CONSTANT, CONTINUOUS, Period, Signal
 
 Source = Signal | str
 """An input of the Simulink block, or an output of a block that `Translation.add` made."""
@@ -59,10 +58,10 @@ class Surroundings(Protocol):
 
 @dataclass
 class Display:
-    """A scope or a log. Each panel lists its signals, each with the name to log it under."""
+    """A scope or a log. Each of its signals comes with the name to log it under."""
 
     kind: str
-    panels: list[list[tuple[Source, str]]]
+    signals: list[tuple[Source, str]]
 
 
 @dataclass
@@ -167,8 +166,7 @@ class Translation:
         if value.constant is None:
             raise NotUnderstood(f"{parameter} = {self.text(parameter)} must be known on import")
         self.variables.pin(value)  # `--set` could not make this choice again.
-        array = np.asarray(value.constant)
-        return array.reshape(value.shape) if value.shape and array.ndim < 2 else array
+        return numeric(value).constant
 
     def number(self, parameter: str) -> float:
         array = self.constant(parameter)
@@ -294,16 +292,15 @@ class Translation:
         """Put code just before the block's line, where the diagram's parameters can be seen."""
         self.statements.append(code)
 
-    def scope(self, *panels: Source | Sequence[Source]) -> None:
-        """Plot signals against time, with a panel for each argument."""
-        listed = [[panel] if isinstance(panel, Signal | str) else panel for panel in panels]
-        self.displays.append(Display("TimeScope", [[(s, "") for s in panel] for panel in listed]))
+    def scope(self, *sources: Source) -> None:
+        """Plot signals against time, with a panel for each."""
+        self.displays.append(Display("TimeScope", [(source, "") for source in sources]))
 
     def path_scope(self, x: Source, y: Source) -> None:
-        self.displays.append(Display("PathScope", [[(x, ""), (y, "")]]))
+        self.displays.append(Display("PathScope", [(x, ""), (y, "")]))
 
     def log(self, source: Source, name: str = "") -> None:
-        self.displays.append(Display("Log", [[(source, name or self.name)]]))
+        self.displays.append(Display("Log", [(source, name or self.name)]))
 
     def note(self, text: str) -> None:
         """Say where the meaning differs from Simulink's."""

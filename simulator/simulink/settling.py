@@ -12,20 +12,13 @@ from erocket.errors import describe
 from erocket.simulink import library
 from erocket.simulink.booleans import boolean_outputs, cast_to_boolean
 from erocket.simulink.gaps import check_unread
-from erocket.simulink.matlab.values import NotUnderstood
+from erocket.simulink.library._formulas import fed
+from erocket.simulink.library._sampling import hold
+from erocket.simulink.matlab.values import SCALAR, NotUnderstood, Shape
 from erocket.simulink.netlist import Leaf, Netlist, Source, Subsystem
 from erocket.simulink.rules import RULES, Translation
 from erocket.simulink.settings import Timing
-from erocket.simulink.signals import (
-    CONSTANT,
-    CONTINUOUS,
-    SCALAR,
-    TRIGGERED,
-    Period,
-    Shape,
-    Signal,
-    inherited,
-)
+from erocket.simulink.signals import CONSTANT, CONTINUOUS, TRIGGERED, Period, Signal, inherited
 from erocket.simulink.surroundings import Variables
 
 MOST_TRIES = 60
@@ -102,13 +95,8 @@ class Settler:
 
     def _read_rate(self, subsystem: Subsystem) -> None:
         try:
-            block = Translation(
-                subsystem.block,
-                {},
-                [],
-                0,
-                self._variables.around(subsystem.block, subsystem.within),
-            )
+            place = self._variables.around(subsystem.block, subsystem.within)
+            block = Translation(subsystem.block, {}, [], 0, place)
             period = block.period_of(subsystem.sample_time)
             if period and period.discrete:
                 self.rates[subsystem] = period
@@ -200,10 +188,9 @@ class Settler:
     def _signal(self, node: Node, index: int, source: Source | None) -> Signal:
         if source is None:
             return Signal(index, node.expected.get(index, SCALAR), CONSTANT, connected=False)
-        name = source.name or source.leaf.block.name
         feeder = self.nodes[source.leaf]
         is_boolean = source.port in feeder.booleans
-        return Signal(index, self._shape(source), feeder.period, name, is_boolean=is_boolean)
+        return Signal(index, self._shape(source), feeder.period, is_boolean=is_boolean)
 
     def _imposed_period(self, leaf: Leaf) -> Period | None:
         """The sample time that the subsystems round a block give it."""
@@ -252,7 +239,7 @@ class Settler:
             rule.translate(block)
             cast_to_boolean(block)
             _hold_outputs(block)
-            if not leaf.outputs and (self._imposed_period(leaf) or _is_switched(leaf)):
+            if not leaf.outputs and (self._imposed_period(leaf) or leaf.is_switched):
                 _bring_inputs_inside(block, leaf)
             _check(block, node)
             check_unread(block, rule)
@@ -296,15 +283,7 @@ def _hold_outputs(block: Translation) -> None:
     if not (period and period.discrete and block.own_period):
         block.period = before
     elif period != before:
-        outputs, block.outputs = block.outputs, []
-        for source, shape in outputs:
-            hold = block.add(f"blocks.ZeroOrderHold(rate={period.rate})", "hold")
-            block.connect(source, hold)
-            block.output(hold, shape)
-
-
-def _is_switched(leaf: Leaf) -> bool:
-    return any(subsystem.is_conditional for subsystem in leaf.within)
+        block.outputs = [(hold(block, source, period), shape) for source, shape in block.outputs]
 
 
 def _bring_inputs_inside(block: Translation, leaf: Leaf) -> None:
@@ -316,15 +295,14 @@ def _bring_inputs_inside(block: Translation, leaf: Leaf) -> None:
         if wire is None or leaf.within[-1] in wire.leaf.within:
             return source
         if source.index not in gains:
-            gains[source.index] = block.add("bd.GAIN(1.0)", "input")
-            block.connect(source, gains[source.index])
+            gains[source.index] = fed(block, "bd.GAIN(1.0)", "input", source)
         return gains[source.index]
 
     wires, block.wires = block.wires, []
     for source, target in wires:
         block.connect(inside(source), target)
     for display in block.displays:
-        display.panels = [[(inside(s), name) for s, name in panel] for panel in display.panels]
+        display.signals = [(inside(source), name) for source, name in display.signals]
 
 
 def _check(block: Translation, node: Node) -> None:

@@ -5,8 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 
-Shape = tuple[int, int]
-SCALAR: Shape = (1, 1)
+from erocket.simulink.matlab.values import Shape
 
 
 class Period(float):
@@ -51,8 +50,6 @@ class Signal:
     index: int
     shape: Shape | None = None
     period: Period | None = None
-    name: str = ""
-    """The signal's label in the model, or else the name of the block that it comes from."""
     connected: bool = True
     is_boolean: bool = False
 

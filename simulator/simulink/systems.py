@@ -7,9 +7,10 @@ from typing import Any
 from xml.etree.ElementTree import Element
 
 from erocket.simulink.arrays import builder_curves
-from erocket.simulink.defaults import COSMETIC, link_kind, one_line, usual_ports
+from erocket.simulink.defaults import COSMETIC, link_kind, usual_ports
 from erocket.simulink.masks import read_mask
 from erocket.simulink.model import Block, Line, MatlabFunction, Port, System
+from erocket.simulink.names import one_line
 from erocket.simulink.slx import TOO_DEEP, Package, Unreadable, damaged, properties
 from erocket.simulink.stateflow import in_port_order
 
@@ -132,12 +133,8 @@ class SystemReader:
         ):
             block.kind, block.system = "Stateflow Chart", None
         elif mask_type == "Sigbuilder block":
-            block.kind, block.mask, block.system, block.parameters = (
-                "Signal Builder",
-                None,
-                None,
-                {},
-            )
+            block.kind, block.parameters = "Signal Builder", {}
+            block.mask = block.system = None
             for each in inside:
                 if each.kind == "FromWorkspace":
                     block.curves = each.curves

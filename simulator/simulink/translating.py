@@ -10,10 +10,11 @@ from erocket.simulink.gaps import Remark
 from erocket.simulink.leftovers import leftovers
 from erocket.simulink.matlab.values import NotUnderstood
 from erocket.simulink.matlab.workspace import Workspace, scripts_for
-from erocket.simulink.model import Model, read_model
+from erocket.simulink.model import Model
 from erocket.simulink.netlist import Netlist, flatten
 from erocket.simulink.plan import Planner
 from erocket.simulink.positions import layout_text
+from erocket.simulink.reading import read_model
 from erocket.simulink.settings import Timing
 from erocket.simulink.settling import Settler
 from erocket.simulink.surroundings import Variables

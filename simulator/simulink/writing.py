@@ -10,7 +10,6 @@ from erocket.simulink.names import comment, one_line
 from erocket.simulink.settings import Flying
 from erocket.simulink.wrapping import tidy
 
-_STANDARD = {"math": "import math", "Path": "from pathlib import Path"}
 _LIBRARIES = {"control": "import control", "np": "import numpy as np"}
 _OURS = ("blocks", "diagram", "group", "main", "matlab")
 
@@ -28,9 +27,9 @@ def file_text(
 ) -> str:
     """The whole file. `sources` has the names of the model's file and of its scripts."""
     model, *scripts = (re.sub(r"[^\w .+()-]", "_", one_line(each))[:60] for each in sources)
-    about = f"Imported from {model}" + f", with the variables of {', '.join(scripts)}" * bool(
-        scripts
-    )
+    about = f"Imported from {model}"
+    if scripts:
+        about += f", with the variables of {', '.join(scripts)}"
     lines = [f"    {line}" for text in body for line in text.split("\n")]
     while lines and not lines[0].strip():
         del lines[0]
@@ -85,7 +84,7 @@ def _imports(code: str, others: list[str]) -> list[str]:
     libraries = [*(line for key, line in _LIBRARIES.items() if key in used), *sorted(scipy)]
     own = [line for line in others if " erocket" in line]
     return [
-        "\n".join(line for key, line in _STANDARD.items() if key in used),
+        "from pathlib import Path" if "Path" in used else "",
         "\n".join(dict.fromkeys([*libraries, *(line for line in others if line not in own)])),
         "\n".join([f"from erocket import {', '.join(n for n in _OURS if n in used)}", *own]),
     ]

@@ -5,11 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from erocket.simulink.library._formulas import numbers
+from erocket.simulink.library._formulas import fed, numbers
 from erocket.simulink.matlab.operators import binary
-from erocket.simulink.matlab.values import ATOM, CHOICE, NotUnderstood, Value, literal
-from erocket.simulink.rules import Translation
-from erocket.simulink.signals import SCALAR, Period, Shape
+from erocket.simulink.matlab.values import (
+    ATOM,
+    CHOICE,
+    SCALAR,
+    NotUnderstood,
+    Shape,
+    Value,
+    literal,
+    numpy_size,
+)
+from erocket.simulink.rules import Source, Translation
+from erocket.simulink.signals import Period
 
 
 def scalar(block: Translation, parameter: str) -> Value:
@@ -76,11 +85,15 @@ def vector_shape(block: Translation, *values: Value) -> Shape | None:
 
 def spread(value: Value, shape: Shape | None) -> str:
     """Code for a value with one number for each element of a signal."""
-    if shape in (None, SCALAR) or not value.is_scalar:
+    if shape is None or shape == SCALAR or not value.is_scalar:
         return real(value)
-    assert shape is not None
-    size = shape if min(shape) > 1 else max(shape)
+    size = numpy_size(shape)
     return f"np.zeros({size})" if is_always(value, 0) else f"np.full({size}, {real(value)})"
+
+
+def zeros(shape: Shape | None) -> str:
+    """Code for a block that gives zeros."""
+    return f"bd.CONSTANT({spread(literal(0), shape)})"
 
 
 def named(block: Translation, value: Value, wanted: str) -> str:
@@ -106,18 +119,16 @@ def element(value: Value, index: int) -> Value:
 
 def side_by_side(block: Translation, outputs: Sequence[str]) -> str:
     """Join the outputs of blocks into one vector."""
-    if len(outputs) == 1:
-        return outputs[0]
-    mux = block.add(f"bd.MUX({len(outputs)})")
-    for index, output in enumerate(outputs):
-        block.connect(output, f"{mux}[{index}]")
-    return mux
+    return outputs[0] if len(outputs) == 1 else fed(block, f"bd.MUX({len(outputs)})", "", *outputs)
 
 
-def for_each_element(block: Translation, code: Callable[..., str], *values: Value) -> str:
+def for_each_element(
+    block: Translation, code: Callable[..., str], *values: Value, sources: Sequence[Source] = ()
+) -> str:
     """Make a block that takes single numbers once for each element, and join the outputs.
 
     `code` is given each value's element. The Simulink block's inputs are split and wired in order.
+    `sources`, if given, are wired in their place.
     """
     rows, columns = vector_shape(block, *values) or SCALAR
     if columns > 1 or rows > 100:
@@ -127,10 +138,10 @@ def for_each_element(block: Translation, code: Callable[..., str], *values: Valu
         for i in range(rows)
     ]
     for port, signal in enumerate(block.inputs):
-        is_vector = (signal.size or 1) > 1
+        source, is_vector = (sources or block.inputs)[port], (signal.size or 1) > 1
         if is_vector:
-            block.connect(signal, demux := block.add(f"bd.DEMUX({rows})", f"input {port + 1}"))
+            source = fed(block, f"bd.DEMUX({rows})", f"input {port + 1}", source)
         for index, handle in enumerate(made):
             target = f"{handle}[{port}]" if len(block.inputs) > 1 else handle
-            block.connect(f"{demux}[{index}]" if is_vector else signal, target)
+            block.connect(f"{source}[{index}]" if is_vector else source, target)
     return side_by_side(block, made)

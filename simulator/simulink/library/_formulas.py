@@ -6,9 +6,8 @@ does. So the code that is written here must work on both.
 
 import re
 
-from erocket.simulink.matlab.values import ATOM, NotUnderstood, Value
+from erocket.simulink.matlab.values import ATOM, NotUnderstood, Shape, Value
 from erocket.simulink.rules import Source, Translation
-from erocket.simulink.signals import Shape
 
 _ARGUMENT = re.compile(r"\bu(\d*)\b")
 

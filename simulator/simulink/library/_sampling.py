@@ -1,17 +1,9 @@
 """What the rules for digital blocks share."""
 
-from erocket.simulink.library._formulas import (
-    fed,
-    formula,
-    is_matrix,
-    size_of,
-)
-from erocket.simulink.matlab.values import NotUnderstood
+from erocket.simulink.library._formulas import fed, formula, is_matrix, size_of
+from erocket.simulink.matlab.values import NotUnderstood, Shape
 from erocket.simulink.rules import Source, Translation
-from erocket.simulink.signals import CONSTANT, TRIGGERED, Period, Shape
-
-STORAGE = ["StateIdentifier", "StateName", "InputPortMap", "HasFrameUpgradeWarning"]
-"""Parameters that only name a state, or the ports."""
+from erocket.simulink.signals import CONSTANT, TRIGGERED, Period
 
 
 def period_of(block: Translation) -> Period:
@@ -30,11 +22,16 @@ def timed_period(block: Translation) -> Period:
     return period
 
 
+def hold(block: Translation, source: Source, period: Period, label: str = "hold") -> str:
+    """Add a zero-order hold of a signal, and return its handle."""
+    return fed(block, f"blocks.ZeroOrderHold(rate={period.rate})", label, source)
+
+
 def held(block: Translation, source: Source, period: Period, label: str = "hold") -> Source:
     """A signal as a block with this sample time sees it."""
     if period == TRIGGERED or getattr(source, "period", None) in (period, CONSTANT):
         return source
-    return fed(block, f"blocks.ZeroOrderHold(rate={period.rate})", label, source)
+    return hold(block, source, period, label)
 
 
 def widened(block: Translation, shape: Shape | None) -> Source:

@@ -2,9 +2,9 @@
 
 from erocket.simulink.library._arguments import call, is_always, scalar, unless
 from erocket.simulink.library._formulas import numbers
-from erocket.simulink.matlab.values import PRODUCT, NotUnderstood, Value
+from erocket.simulink.matlab.values import PRODUCT, SCALAR, NotUnderstood, Value
 from erocket.simulink.rules import Translation, rule
-from erocket.simulink.signals import CONTINUOUS, SCALAR
+from erocket.simulink.signals import CONTINUOUS
 
 # Both are consistent sets of units, so the equations are the same. Knots are not.
 _UNITS = ("Metric (MKS)", "English (Velocity in ft/s)")

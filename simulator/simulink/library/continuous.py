@@ -14,11 +14,11 @@ from erocket.simulink.library._arguments import (
     unless,
     vector_shape,
 )
-from erocket.simulink.library._formulas import fed, first_given, formula, numbers
+from erocket.simulink.library._formulas import fed, first_given, formula, is_matrix, numbers
 from erocket.simulink.matlab.operators import as_matrix
-from erocket.simulink.matlab.values import NotUnderstood, Value, literal
+from erocket.simulink.matlab.values import SCALAR, NotUnderstood, Shape, Value, literal
 from erocket.simulink.rules import Translation, rule
-from erocket.simulink.signals import CONTINUOUS, SCALAR, Period, Shape
+from erocket.simulink.signals import CONTINUOUS, Period
 
 RESETS = {"none": None, "level hold": "level"} | {
     edge: edge for edge in ("rising", "falling", "either", "level")
@@ -27,9 +27,8 @@ _MOST_STATES = 100  # The poles of a larger system are not worked out on import.
 _SOURCE = {"internal": False, "external": True}
 # For each kind of integrator, the parameter that makes its last input an initial value.
 _INITIAL_INPUT = {"Integrator": "InitialConditionSource", "SecondOrderIntegrator": "ICSourceDXDT"}
-# These tune Simulink's solver and its linearisation, or name the states.
-_SOLVER_HINTS = ["AbsoluteTolerance", "ContinuousStateAttributes", "IgnoreLimit", "Realization"]
-_SOLVER_HINTS += ["ParameterTunability", "AllowTunableDMatrix"]
+# The blocks through which a Memory may reach that input, and still stand for the state port.
+_BEFORE_INITIAL_INPUT = ("Gain", "Product", "Sum", "UnaryMinus", "InitialCondition")
 
 
 def _limits(block: Translation, flag: str, lower: str, upper: str) -> list[Value | None]:
@@ -56,7 +55,7 @@ def _wrapped(block: Translation, source: str, flag: str, lower: str, upper: str)
     | {"InitialCondition": "0", "LimitOutput": "off", "ShowSaturationPort": "off"}
     | {"UpperSaturationLimit": "inf", "LowerSaturationLimit": "-inf", "ShowStatePort": "off"}
     | {"WrapState": "off", "WrappedStateUpperValue": "pi", "WrappedStateLowerValue": "-pi"},
-    ignore=[*_SOLVER_HINTS, "InitialCondition"],
+    ignore=["InitialCondition"],
 )
 def integrator(block: Translation) -> None:
     block.period = CONTINUOUS
@@ -84,7 +83,7 @@ def integrator(block: Translation) -> None:
     )
     ports = [".input", *[".reset"] * bool(reset), *[".initial"] * is_wired]
     state = block.make(code, inputs=ports if len(ports) > 1 else [""], shapes=[])
-    if shape and min(shape) > 1:
+    if is_matrix(shape):
         state = fed(block, formula(f"np.reshape(u, {shape})"), "matrix", state)
     state = _wrapped(block, state, "WrapState", "WrappedStateLowerValue", "WrappedStateUpperValue")
     block.output(state, shape)
@@ -104,10 +103,7 @@ def integrator(block: Translation) -> None:
     | {"LimitDXDT": "off", "UpperLimitDXDT": "inf", "LowerLimitDXDT": "-inf"}
     | {"WrapX": "off", "WrappedUpperValueX": "pi", "WrappedLowerValueX": "-pi"}
     | {"ExternalReset": "none", "ReinitDXDTwhenXreachesSaturation": "off"},
-    ignore=[
-        *("ICX", "ICDXDT", "AbsoluteToleranceX", "AbsoluteToleranceDXDT", "StateNameX"),
-        *("StateNameDXDT", "IgnoreStateLimitsAndResetForLinearization"),
-    ],
+    ignore="ICX ICDXDT StateNameX StateNameDXDT IgnoreStateLimitsAndResetForLinearization".split(),
 )
 def second_order_integrator(block: Translation) -> None:
     block.period = CONTINUOUS
@@ -124,7 +120,7 @@ def second_order_integrator(block: Translation) -> None:
         for limit in _limits(block, f"Limit{end}", f"LowerLimit{end}", f"UpperLimit{end}")
     ]
     shape = vector_shape(block, position, velocity, *filter(None, limits))
-    if shape and min(shape) > 1:
+    if is_matrix(shape):
         raise NotUnderstood("a matrix is not supported here")
     code = call(
         "blocks.SecondOrderIntegrator",
@@ -162,13 +158,7 @@ def stands_for_state_port(memory: Translation) -> bool:
                 wired = owner.block.parameters.get(_INITIAL_INPUT[owner.block.kind]) == "external"
                 if not wired or index != len(owner.inputs) - 1:
                     return False
-            elif user.block.kind not in (
-                "Gain",
-                "Product",
-                "Sum",
-                "UnaryMinus",
-                "InitialCondition",
-            ):
+            elif user.block.kind not in _BEFORE_INITIAL_INPUT:
                 return False
             elif user not in reached:
                 reached.append(user)
@@ -198,7 +188,6 @@ def _first_state(start: Value, states: int) -> str | None:
 @rule(
     "StateSpace",
     defaults={"A": "1", "B": "1", "C": "1", "D": "1", "InitialCondition": "0", "X0": "0"},
-    ignore=_SOLVER_HINTS,
 )
 def state_space(block: Translation) -> None:
     block.period = CONTINUOUS
@@ -218,7 +207,7 @@ def state_space(block: Translation) -> None:
     _linear_system(block, call("control.ss", *codes), size, _first_state(start, a[0]))
 
 
-@rule("TransferFcn", defaults={"Numerator": "[1]", "Denominator": "[1 2 1]"}, ignore=_SOLVER_HINTS)
+@rule("TransferFcn", defaults={"Numerator": "[1]", "Denominator": "[1 2 1]"})
 def transfer_function(block: Translation) -> None:
     block.period = CONTINUOUS
     top, bottom = numbers(block, "Numerator"), numbers(block, "Denominator")
@@ -242,7 +231,7 @@ def transfer_function(block: Translation) -> None:
     _linear_system(block, system, (outputs, 1))
 
 
-@rule("ZeroPole", defaults={"Zeros": "[1]", "Poles": "[0 1]", "Gain": "[1]"}, ignore=_SOLVER_HINTS)
+@rule("ZeroPole", defaults={"Zeros": "[1]", "Poles": "[0 1]", "Gain": "[1]"})
 def zero_pole(block: Translation) -> None:
     block.period = CONTINUOUS
     zeros, poles, gain = block.value("Zeros"), block.value("Poles"), scalar(block, "Gain")
@@ -259,7 +248,7 @@ def zero_pole(block: Translation) -> None:
 @rule(
     "LTI System",
     defaults={"sys": "tf(1, [1 1])", "IC": "[]"},
-    ignore=["PadeOrder", *_SOLVER_HINTS],
+    ignore=["PadeOrder"],
 )
 def lti_system(block: Translation) -> None:
     system = block.value("sys")
@@ -292,7 +281,7 @@ def derivative(block: Translation) -> None:
 def derivative_code(block: Translation) -> str:
     """The code of a block that differentiates the first input, as Simulink's Derivative does."""
     block.period, shape = CONTINUOUS, block.inputs[0].shape
-    if shape and min(shape) > 1:
+    if is_matrix(shape):
         raise NotUnderstood("the derivative of a matrix is not supported")
     # Under Euler's method, a time constant of one step gives exactly Simulink's difference.
     # Without a fixed step it is 1 ms, or less in a short run and more in a long one.
@@ -334,7 +323,7 @@ def transport_delay(block: Translation) -> None:
     "VariableTransportDelay",
     defaults={"VariableDelayType": "Variable transport delay", "MaximumDelay": "10"}
     | {"InitialOutput": "0", "FixedBuffer": "off", "ZeroDelay": "off"},
-    ignore=["MaximumPoints", "PadeOrder", "TransDelayFeedthrough", *_SOLVER_HINTS],
+    ignore=["MaximumPoints", "PadeOrder", "TransDelayFeedthrough"],
 )
 def variable_delay(block: Translation) -> None:
     block.period = CONTINUOUS

@@ -11,7 +11,7 @@ from erocket.simulink.library._formulas import (
     size_of,
     spread,
 )
-from erocket.simulink.library._sampling import STORAGE, held, period_of, timed_period, widened
+from erocket.simulink.library._sampling import held, period_of, timed_period, widened
 from erocket.simulink.library.continuous import stands_for_state_port
 from erocket.simulink.matlab.values import PRODUCT, NotUnderstood, Value
 from erocket.simulink.rules import Source, Translation, rule
@@ -79,7 +79,7 @@ def _delay(block: Translation, period: Period, initial: Value, ticks: str = "1")
     give_state(block, fed(block, f"blocks.UnitDelay({options})", "", widened(block, shape)), shape)
 
 
-@rule("UnitDelay", defaults={"InitialCondition": "0", "SampleTime": "1"}, ignore=STORAGE)
+@rule("UnitDelay", defaults={"InitialCondition": "0", "SampleTime": "1"})
 def unit_delay(block: Translation) -> None:
     initial = numbers(block, first_given(block, "InitialCondition", "X0"))
     if block.sample_time() == CONTINUOUS and not block.has_fixed_solver:
@@ -101,7 +101,7 @@ def unit_delay(block: Translation) -> None:
         "ExternalReset": "None",
         "ShowEnablePort": "off",
     },
-    ignore=[*STORAGE, "DelayLengthUpperLimit", "UseCircularBuffer", "DiagnosticForDelayLength"],
+    ignore=["DelayLengthUpperLimit", "UseCircularBuffer"],
 )
 def delay(block: Translation) -> None:
     if block.text("InitialConditionSource") != "Input port":
@@ -143,7 +143,7 @@ def _long_delay(block: Translation, length: str, start: str) -> None:
 @rule(
     "Memory",
     defaults={"InitialCondition": "0", "InheritSampleTime": "off"},
-    ignore=[*STORAGE, "LinearizeMemory", "LinearizeAsDelay"],
+    ignore=["LinearizeAsDelay"],
 )
 def memory(block: Translation) -> None:
     if stands_for_state_port(block):
@@ -205,8 +205,7 @@ _STARTS_FROM_OUTPUT = {
         "ShowStatePort": "off",
     },
     ignore=[
-        *STORAGE,
-        *("InitialCondition", "InitialConditionSetting", "InitialConditionMode", "IgnoreLimit"),
+        *("InitialCondition", "InitialConditionSetting", "InitialConditionMode"),
         *("UpperSaturationLimit", "LowerSaturationLimit", "ICPrevOutput", "ICPrevScaledInput"),
     ],
 )

@@ -15,7 +15,7 @@ from erocket.simulink.library._formulas import (
     size_of,
     spread,
 )
-from erocket.simulink.library._sampling import STORAGE, held, period_of, timed_period, widened
+from erocket.simulink.library._sampling import held, period_of, timed_period, widened
 from erocket.simulink.matlab.values import ATOM, NotUnderstood, Value
 from erocket.simulink.rules import Translation, rule
 from erocket.simulink.signals import Period
@@ -110,7 +110,7 @@ _FILTER_DEFAULTS = {
         "InitialDenominatorStates": "0",
         **_FILTER_DEFAULTS,
     },
-    ignore=[*STORAGE, "FilterStructure", "Realization"],
+    ignore=["FilterStructure"],
 )
 def discrete_transfer_function(block: Translation) -> None:
     top, bottom = _row(block, "Numerator"), _row(block, "Denominator")
@@ -125,7 +125,6 @@ def discrete_transfer_function(block: Translation) -> None:
         "FilterStructure": "Direct form",
         **_FILTER_DEFAULTS,
     },
-    ignore=STORAGE,
 )
 def fir_filter(block: Translation) -> None:
     name = first_given(block, "FilterStructure", "FirFiltStruct")
@@ -137,7 +136,6 @@ def fir_filter(block: Translation) -> None:
 @rule(
     "DiscreteZeroPole",
     defaults={"Zeros": "[1]", "Poles": "[0 1]", "Gain": "[1]", "SampleTime": "1"},
-    ignore=STORAGE,
 )
 def discrete_zero_pole(block: Translation) -> None:
     period, gain = period_of(block), numbers(block, "Gain")
@@ -151,7 +149,6 @@ def discrete_zero_pole(block: Translation) -> None:
 @rule(
     "DiscreteStateSpace",
     defaults={"A": "1", "B": "1", "C": "1", "D": "1", "InitialCondition": "0", "SampleTime": "1"},
-    ignore=[*STORAGE, "Realization"],
 )
 def discrete_state_space(block: Translation) -> None:
     period, (a, b, c, d) = period_of(block), (numbers(block, name) for name in "ABCD")

@@ -3,16 +3,16 @@
 import re
 import zlib
 
-from erocket.simulink.library._formulas import first_given
+from erocket.simulink.library._formulas import fed, first_given
 from erocket.simulink.matlab.expressions import translate
 from erocket.simulink.matlab.fcn_syntax import parse_fcn
 from erocket.simulink.matlab.function_blocks import functions_in, inner_scope, translate_function
 from erocket.simulink.matlab.nodes import Node
 from erocket.simulink.matlab.operators import as_number, as_vector
 from erocket.simulink.matlab.parsing import parse_expression
-from erocket.simulink.matlab.values import IN_DOUBLE, NotUnderstood, Value
+from erocket.simulink.matlab.values import IN_DOUBLE, SCALAR, NotUnderstood, Shape, Value
 from erocket.simulink.rules import Translation, rule
-from erocket.simulink.signals import CONSTANT, CONTINUOUS, SCALAR, Shape
+from erocket.simulink.signals import CONSTANT, CONTINUOUS
 
 # It stands in while the shape of an input is not known, to pass on those of the outputs.
 _UNSETTLED = "bd.FUNCTION(None)"
@@ -178,7 +178,5 @@ def matlab_function(block: Translation) -> None:
     for index, (name, shape) in enumerate(zip(function.outputs, results, strict=True)):
         source = f"{handle}[{index}]"
         if is_held:
-            hold = block.add(f"blocks.ZeroOrderHold(rate={rate})", name)
-            block.connect(source, hold)
-            source = hold
+            source = fed(block, f"blocks.ZeroOrderHold(rate={rate})", name, source)
         block.output(source, shape)

@@ -11,9 +11,10 @@ from erocket.simulink.library._formulas import (
     result_shape,
     size_of,
 )
-from erocket.simulink.matlab.values import IN_DOUBLE, NotUnderstood
+from erocket.simulink.library._sampling import hold
+from erocket.simulink.matlab.values import IN_DOUBLE, SCALAR, NotUnderstood
 from erocket.simulink.rules import Source, Translation, rule
-from erocket.simulink.signals import SCALAR, TRIGGERED
+from erocket.simulink.signals import TRIGGERED
 
 _TESTS = {"<": "<", "<=": "<=", ">": ">", ">=": ">=", "==": "==", "~=": "!="}
 _QUESTIONS = {"isInf": "np.isinf", "isNaN": "np.isnan", "isFinite": "np.isfinite"}
@@ -112,7 +113,7 @@ def hit_crossing(block: Translation) -> None:
     memory = f"blocks.Memory({initial})"
     if period and (period.discrete or period == TRIGGERED):
         memory = f"blocks.UnitDelay(rate={period.rate}, initial={initial})"
-        signal = fed(block, f"blocks.ZeroOrderHold(rate={period.rate})", "hold", signal)
+        signal = hold(block, signal, period)
     flags = []
     for test in tests:
         side = "above" if test == ">=" else "below"

@@ -10,9 +10,8 @@ from erocket.simulink.library._formulas import (
     numbers,
     shape_of,
 )
-from erocket.simulink.matlab.values import NotUnderstood
+from erocket.simulink.matlab.values import SCALAR, NotUnderstood
 from erocket.simulink.rules import Translation, rule
-from erocket.simulink.signals import SCALAR
 
 
 @rule("Abs")

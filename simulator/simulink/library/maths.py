@@ -10,9 +10,8 @@ from erocket.simulink.library._formulas import (
     shape_of,
     size_of,
 )
-from erocket.simulink.matlab.values import NotUnderstood, Value
+from erocket.simulink.matlab.values import SCALAR, NotUnderstood, Shape, Value
 from erocket.simulink.rules import Translation, rule
-from erocket.simulink.signals import SCALAR, Shape
 
 _COLLAPSING = {"CollapseMode": "All dimensions", "CollapseDim": "1"}
 _GAINS = {

@@ -1,7 +1,6 @@
 """Simulink's Discontinuities."""
 
-from collections.abc import Callable
-
+from erocket.simulink.library._arguments import for_each_element
 from erocket.simulink.library._formulas import (
     elementwise,
     fed,
@@ -13,15 +12,13 @@ from erocket.simulink.library._formulas import (
     size_of,
     spread,
 )
+from erocket.simulink.library._sampling import hold
 from erocket.simulink.matlab.values import ATOM, UNARY, NotUnderstood, Value
 from erocket.simulink.rules import Source, Translation, rule
 from erocket.simulink.signals import CONSTANT, CONTINUOUS, TRIGGERED
 
-_MOST_COPIES = 64
-_LINEARISING = ["LinearizeAsGain"]
 
-
-@rule("Saturate", defaults={"UpperLimit": "0.5", "LowerLimit": "-0.5"}, ignore=_LINEARISING)
+@rule("Saturate", defaults={"UpperLimit": "0.5", "LowerLimit": "-0.5"})
 def saturation(block: Translation) -> None:
     low, high = numbers(block, "LowerLimit"), numbers(block, "UpperLimit")
     shape = result_shape(block, low, high)
@@ -36,7 +33,7 @@ def saturation_dynamic(block: Translation) -> None:
     elementwise(block, "np.where(u1 > u0, u0, np.maximum(u1, u2))")
 
 
-@rule("DeadZone", ignore=_LINEARISING, defaults={"LowerValue": "-0.5", "UpperValue": "0.5"})
+@rule("DeadZone", defaults={"LowerValue": "-0.5", "UpperValue": "0.5"})
 def dead_zone(block: Translation) -> None:
     low, high = numbers(block, "LowerValue"), numbers(block, "UpperValue")
     if not (block.has("LowerValue") and block.has("UpperValue")):
@@ -52,7 +49,7 @@ def dead_zone_dynamic(block: Translation) -> None:
     elementwise(block, "u1 - np.clip(u1, u2, u0)")
 
 
-@rule("Quantizer", defaults={"QuantizationInterval": "0.5"}, ignore=_LINEARISING)
+@rule("Quantizer", defaults={"QuantizationInterval": "0.5"})
 def quantizer(block: Translation) -> None:
     interval = numbers(block, "QuantizationInterval")
     if interval.is_scalar:
@@ -71,28 +68,19 @@ def friction(block: Translation) -> None:
     elementwise(block, "{offset} * np.sign(u) + {gain} * u", offset=offset, gain=gain)
 
 
-def _one_for_each_element(block: Translation, code: Callable[..., str], *names: str) -> None:
-    """Make a block that takes one number, or a row of them. `code` is given their parameters."""
+def _one_for_each_element(block: Translation, template: str, *names: str) -> None:
+    """Make a block that takes one number, or a row of them. `template` has a {} for each name."""
     values = [numbers(block, name) for name in names]
-    shape, period = result_shape(block, *values), block.sample_time()
-    size, signal = size_of(shape), block.inputs[0]
-    if is_matrix(shape) or size > _MOST_COPIES:
-        raise NotUnderstood(f"its signal is a matrix, or has more than {_MOST_COPIES} elements")
-    source: Source = signal
-    if period and period.discrete and period != signal.period:
-        source = fed(block, f"blocks.ZeroOrderHold(rate={period.rate})", "hold", source)
-    if size == 1:
-        block.output(fed(block, code(*(value.code for value in values)), "", source), shape)
-        return
-    sources = [source] * size
-    if signal.size == size:
-        parts = fed(block, f"bd.DEMUX({size})", "elements", source)
-        sources = [f"{parts}[{index}]" for index in range(size)]
-    copies = []
-    for index, part in enumerate(sources):
-        own = [v.code if v.is_scalar else f"{v.within(ATOM)}[{index}]" for v in values]
-        copies.append(fed(block, code(*own), str(index + 1), part))
-    block.output(fed(block, f"bd.MUX({size})", "", *copies), shape)
+    period = block.sample_time()
+    source: Source = block.inputs[0]
+    if period and period.discrete and period != block.inputs[0].period:
+        source = hold(block, source, period)
+
+    def code(*elements: Value) -> str:
+        return template.format(*(each.code for each in elements))
+
+    output = for_each_element(block, code, *values, sources=[source])
+    block.output(output, result_shape(block, *values))
 
 
 @rule(
@@ -105,14 +93,14 @@ def _one_for_each_element(block: Translation, code: Callable[..., str], *names: 
     },
 )
 def relay(block: Translation) -> None:
-    code = "blocks.Relay(on_point={}, off_point={}, on={}, off={})".format
+    code = "blocks.Relay(on_point={}, off_point={}, on={}, off={})"
     names = ("OnSwitchValue", "OffSwitchValue", "OnOutputValue", "OffOutputValue")
     _one_for_each_element(block, code, *names)
 
 
 @rule("Backlash", defaults={"BacklashWidth": "1", "InitialOutput": "0"})
 def backlash(block: Translation) -> None:
-    code = "blocks.Backlash(width={}, initial={})".format
+    code = "blocks.Backlash(width={}, initial={})"
     _one_for_each_element(block, code, "BacklashWidth", "InitialOutput")
 
 
@@ -130,7 +118,7 @@ def _negated(value: Value) -> str:
         "SampleTimeMode": "continuous",
         "InitialCondition": "0",
     },
-    ignore=[*_LINEARISING, "InitialCondition"],
+    ignore=["InitialCondition"],
 )
 def rate_limiter(block: Translation) -> None:
     rising, falling = numbers(block, "RisingSlewLimit"), numbers(block, "FallingSlewLimit")

@@ -13,9 +13,9 @@ from erocket.simulink.library._arguments import (
 )
 from erocket.simulink.library._formulas import fed, formula, numbers
 from erocket.simulink.library.continuous import RESETS, derivative_code
-from erocket.simulink.matlab.values import PRODUCT, NotUnderstood, Value, literal
+from erocket.simulink.matlab.values import PRODUCT, SCALAR, NotUnderstood, Value, literal
 from erocket.simulink.rules import Translation, rule
-from erocket.simulink.signals import CONTINUOUS, SCALAR, Period
+from erocket.simulink.signals import CONTINUOUS, Period
 
 _DEFAULTS = {
     **{"Controller": "PID", "Form": "Parallel", "TimeDomain": "Continuous-time"},
@@ -49,8 +49,8 @@ _ZERO = literal(0)
     # The block stores every setting, also those that its other settings switch off.
     ignore=[
         *_DEFAULTS,
-        *("UpperIntegratorSaturationLimit", "LowerIntegratorSaturationLimit", "IgnoreLimit"),
-        *("LinearizeAsGain", "TunerSelectOption", "InitialConditionSetting"),
+        *("UpperIntegratorSaturationLimit", "LowerIntegratorSaturationLimit"),
+        *("TunerSelectOption", "InitialConditionSetting"),
     ],
 )
 def pid(block: Translation) -> None:

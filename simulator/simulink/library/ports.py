@@ -2,21 +2,13 @@
 
 from dataclasses import replace
 
+from erocket.simulink.library._arguments import zeros
 from erocket.simulink.matlab.expressions import translate_expression
 from erocket.simulink.matlab.scope import Scope
-from erocket.simulink.matlab.values import SUM, NotUnderstood, Value
+from erocket.simulink.matlab.values import SCALAR, SUM, NotUnderstood, Shape, Value
 from erocket.simulink.rules import RULES, Translation, rule
-from erocket.simulink.signals import SCALAR, Shape
 
 _LOOKS = "Port PortDimensions SignalType Interpolate BusOutputAsStruct SignalName".split()
-
-
-def zeros(shape: Shape | None) -> str:
-    """Code for a block that gives zeros."""
-    if shape in (None, SCALAR):
-        return "bd.CONSTANT(0.0)"
-    assert shape
-    return f"bd.CONSTANT(np.zeros({shape if min(shape) > 1 else max(shape)}))"
 
 
 @rule(
@@ -51,7 +43,7 @@ def _play_external_input(block: Translation) -> None:
     except NotUnderstood as error:
         raise NotUnderstood(f"the model's input, {text}: {error}") from error
     ports = [each for each in block.model.root.blocks if each.kind == "Inport"]
-    ports.sort(key=lambda each: int(each.parameters.get("Port", "1")))
+    ports.sort(key=lambda each: each.port)
     if len(ports) > 1:
         stated = [_stated_shape(block, p.parameters.get("PortDimensions", "-1")) for p in ports]
         widths = [shape[0] * shape[1] if shape else 1 for shape in stated]
@@ -163,7 +155,5 @@ def trigger_port(block: Translation) -> None:
 
 def _check_switch(block: Translation) -> None:
     block.ignore("SampleTime")
-    if not block.leaf.within:
-        raise NotUnderstood("a model that is itself enabled or triggered is not supported")
     if block.inputs[0].shape not in (None, SCALAR):
         raise NotUnderstood("its signal must be one number, and not a vector")

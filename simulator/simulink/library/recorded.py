@@ -10,9 +10,8 @@ from erocket.simulink.library.sources import counted_period, emit
 from erocket.simulink.matlab.mat_files import variables_in
 from erocket.simulink.matlab.operators import transpose
 from erocket.simulink.matlab.registry import Call, builtin
-from erocket.simulink.matlab.values import ATOM, NotUnderstood, Value
+from erocket.simulink.matlab.values import ATOM, SCALAR, NotUnderstood, Shape, Value
 from erocket.simulink.rules import Translation, rule
-from erocket.simulink.signals import SCALAR, Shape
 
 _FROM_WORKSPACE = {"SampleTime": "0", "Interpolate": "on", "OutputAfterFinalValue": "Extrapolation"}
 _AFTER = {"Extrapolation": "linear", "Setting to zero": "zero", "Holding final value": "hold"}
@@ -162,7 +161,6 @@ def repeating_sequence(block: Translation) -> None:
 @rule(
     "Repeating Sequence Stair",
     defaults={"OutValues": "[3 1 4 2 1].'", "tsamp": "-1"},
-    ignore=["OutputDataTypeScalingMode", "OutDataType", "ConRadixGroup", "OutScaling"],
 )
 def repeating_stair(block: Translation) -> None:
     values, seconds = numbers(block, "OutValues"), counted_period(block, "tsamp")

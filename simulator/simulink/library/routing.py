@@ -13,9 +13,9 @@ from erocket.simulink.library._formulas import (
     shape_of,
     size_of,
 )
-from erocket.simulink.matlab.values import NotUnderstood
+from erocket.simulink.matlab.values import SCALAR, NotUnderstood, Shape
 from erocket.simulink.rules import Translation, rule
-from erocket.simulink.signals import CONSTANT, CONTINUOUS, SCALAR, TRIGGERED, Shape
+from erocket.simulink.signals import CONSTANT, CONTINUOUS, TRIGGERED
 
 _MOST_CHOICES = 64
 
@@ -32,7 +32,7 @@ def _join(block: Translation, is_row: bool = False) -> None:
     "Mux",
     "BusCreator",
     defaults={"Inputs": "4"},
-    ignore=["Inputs", "DisplayOption", "BusObject", "InheritFromInputs", "NonVirtualBus"],
+    ignore=["Inputs", "BusObject", "InheritFromInputs", "NonVirtualBus"],
 )
 def mux(block: Translation) -> None:
     if block.text("Inputs").startswith("["):  # the width of each input, or -1 for any
@@ -42,7 +42,7 @@ def mux(block: Translation) -> None:
     _join(block)
 
 
-@rule("Demux", defaults={"Outputs": "4", "BusSelectionMode": "off"}, ignore=["DisplayOption"])
+@rule("Demux", defaults={"Outputs": "4", "BusSelectionMode": "off"})
 def demux(block: Translation) -> None:
     signal, count = block.inputs[0], block.output_count
     widths = [int(width) for width in block.constant("Outputs").ravel()]
@@ -298,7 +298,7 @@ def signal_conversion(block: Translation) -> None:
 @rule(
     "SignalSpecification",
     defaults={"Dimensions": "-1", "SignalType": "auto"},
-    ignore=["Unit", "VarSizeSig", "SamplingMode", "BusOutputAsStruct"],
+    ignore=["BusOutputAsStruct"],
 )
 def signal_specification(block: Translation) -> None:
     block.choice("SignalType", "auto", "real")

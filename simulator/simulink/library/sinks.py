@@ -3,9 +3,8 @@
 from contextlib import suppress
 from pathlib import PureWindowsPath
 
-from erocket.simulink.matlab.values import NotUnderstood
+from erocket.simulink.matlab.values import SCALAR, NotUnderstood
 from erocket.simulink.rules import Translation, rule
-from erocket.simulink.signals import SCALAR
 
 _GAUGES = """DashboardScope DisplayBlock CircularGaugeBlock SemiCircularGaugeBlock QuarterGaugeBlock
     LinearGaugeBlock LampBlock MultiStateImageBlock CallbackButton""".split()

@@ -12,12 +12,14 @@ from erocket.simulink.library._arguments import (
     spread,
     unless,
     vector_shape,
+    zeros,
 )
-from erocket.simulink.library._formulas import formula, numbers
+from erocket.simulink.library._formulas import formula, is_matrix, numbers
+from erocket.simulink.library._sampling import hold
 from erocket.simulink.matlab.operators import binary, unary
-from erocket.simulink.matlab.values import PRODUCT, NotUnderstood, Value, literal
+from erocket.simulink.matlab.values import PRODUCT, SCALAR, NotUnderstood, Shape, Value, literal
 from erocket.simulink.rules import Translation, rule
-from erocket.simulink.signals import CONSTANT, CONTINUOUS, SCALAR, TRIGGERED, Shape
+from erocket.simulink.signals import CONSTANT, CONTINUOUS, TRIGGERED
 
 _VECTOR = {"VectorParams1D": "on"}
 _OWN_TIME = {"TimeSource": "Use simulation time"}
@@ -30,22 +32,16 @@ def emit(block: Translation, output: str, shape: Shape | None) -> None:
     if block.own_period == CONSTANT:
         raise NotUnderstood("it changes with time, but its sample time is infinite")
     if can_be_sampled and period and period.discrete:
-        hold = block.add(f"blocks.ZeroOrderHold(rate={period.rate})", "hold")
-        block.connect(output, hold)
-        output = hold
+        output = hold(block, output, period)
     elif period == CONSTANT or not (can_be_sampled or period == TRIGGERED):
         block.period = CONTINUOUS
     block.output(output, shape)
 
 
-def _is_switched(block: Translation) -> bool:
-    return any(subsystem.is_conditional for subsystem in block.leaf.within)
-
-
 def counted_period(block: Translation, parameter: str = "SampleTime") -> Value:
     """The sample time of a source that counts samples. Here the time stands for that count."""
     period = block.sample_time(parameter, discrete=True)
-    if _is_switched(block) or period is None or not period.discrete:
+    if block.leaf.is_switched or period is None or not period.discrete:
         raise NotUnderstood("it counts samples, in a subsystem that does not always run")
     return seconds_of(period)
 
@@ -63,7 +59,7 @@ def _refuse_external_time(block: Translation) -> None:
 @rule(
     "Constant",
     defaults={"Value": "1", "SampleTime": "inf", "SamplingMode": "Sample based", **_VECTOR},
-    ignore=["FramePeriod", "PreserveConstantTs"],
+    ignore=["PreserveConstantTs"],
 )
 def constant(block: Translation) -> None:
     value = numbers(block, "Value")
@@ -75,7 +71,7 @@ def constant(block: Translation) -> None:
 @rule("Ground")
 def ground(block: Translation) -> None:
     block.period = CONSTANT
-    block.make(f"bd.CONSTANT({spread(literal(0), block.asked_shape)})", shapes=[block.asked_shape])
+    block.make(zeros(block.asked_shape), shapes=[block.asked_shape])
 
 
 @rule("Step", defaults={"Time": "1", "Before": "0", "After": "1", "SampleTime": "-1", **_VECTOR})
@@ -241,7 +237,7 @@ def _random(
     period = block.sample_time(timing)
     if period == TRIGGERED or block.own_period == CONSTANT:
         raise NotUnderstood("random numbers need a sample time, and cannot be triggered")
-    if _is_switched(block):
+    if block.leaf.is_switched:
         block.note("It also draws while its subsystem is off, so its numbers are not Simulink's.")
     if period is not None and period.discrete:
         seconds = period.code
@@ -249,7 +245,7 @@ def _random(
         seconds = "None"
         block.note("It has no sample time, so it draws at every step, and the step sets its power.")
     shape = _shape(block, *values)
-    if shape and min(shape) > 1:
+    if is_matrix(shape):
         raise NotUnderstood("a matrix of random numbers is not supported")
     block.make(call("blocks.RandomNumber", **arguments, sample_time=seconds), shapes=[shape])
 

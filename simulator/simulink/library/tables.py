@@ -15,9 +15,8 @@ from erocket.simulink.library._formulas import (
 )
 from erocket.simulink.matlab.expressions import translate
 from erocket.simulink.matlab.parsing import parse_expression
-from erocket.simulink.matlab.values import NotUnderstood, Value
+from erocket.simulink.matlab.values import SCALAR, NotUnderstood, Value
 from erocket.simulink.rules import Source, Translation, rule
-from erocket.simulink.signals import SCALAR
 
 # For a table that does not interpolate, the breakpoint among b that stands for the input u.
 _STEPWISE = {
@@ -99,7 +98,7 @@ def _breakpoints(block: Translation, dimension: int, length: int) -> Value:
         ),
         *("IndexSearchMethod", "BeginIndexSearchUsingPreviousIndexResult", "UseLastTableValue"),
         *("UseOneInputPortForAllInputData", "InternalRulePriority", "RemoveProtectionInput"),
-        *("TableMin", "TableMax", "InputPortMap", "ApplyFullPrecisionForLinearInterpolation"),
+        "ApplyFullPrecisionForLinearInterpolation",
         "MaximumIndicesForEachDimension",  # It counts only if the table's size is tunable.
     ],
 )

@@ -29,6 +29,7 @@ from erocket.simulink.matlab.values import (
     derived,
     dimensions,
     literal,
+    numpy_size,
 )
 
 _FILLS = {"zeros": 0.0, "ones": 1.0, "true": True, "false": False}
@@ -53,8 +54,7 @@ def _filled(call: Call) -> Value:
     shape, fill = _size(call), literal(_FILLS[call.name])
     if shape == SCALAR or 0 in shape:
         return fill if shape == SCALAR else empty(shape)
-    size = shape if dimensions(shape) == 2 else max(shape)
-    plain = call.name in ("zeros", "ones")
+    size, plain = numpy_size(shape), call.name in ("zeros", "ones")
     code = f"np.{call.name}({size})" if plain else f"np.full({size}, {fill.code})"
     return derived(code, shape, [], lambda: np.full(shape, fill.number), fill.kind)
 

@@ -98,7 +98,7 @@ def _held(path: str, scope: Scope) -> Value | None:
 
 def _store(path: str, value: Value, scope: Scope) -> None:
     while "." in path:
-        _held(path, scope)
+        _held(path, scope)  # It refuses a field of anything but a struct.
         path, field = path.rsplit(".", 1)
         owner = _held(path, scope)
         fields = owner.fields if owner else None

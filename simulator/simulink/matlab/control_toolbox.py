@@ -13,7 +13,6 @@ from erocket.simulink.matlab.registry import Call, builtin
 from erocket.simulink.matlab.systems import (
     in_state_space,
     made,
-    note,
     result,
     system_in,
     with_given_states,
@@ -83,8 +82,7 @@ def regulator(call: Call) -> list[Value]:
 
 @builtin("lqe", "dlqe")
 def estimator(call: Call) -> list[Value]:
-    call.expect(5, 5)
-    A, G, C, Q, R = call.arguments
+    A, G, C, Q, R = call.expect(5)
     return _designed(call, [A, G, C, _square(Q, _size(G)[1]), _square(R, _size(C)[0])])
 
 
@@ -97,14 +95,13 @@ def kalman(call: Call) -> list[Value]:
 
 @builtin("reg")
 def reg(call: Call) -> list[Value]:
-    call.expect(3, 3)
+    call.expect(3)
     return _designed(call, [_plant(call), *call.arguments[1:]])
 
 
 @builtin("care", "dare")
 def riccati(call: Call) -> list[Value]:
-    call.expect(3, 4)
-    A, B, Q, *R = call.arguments
+    A, B, Q, *R = call.expect(3, 4)
     states, inputs = _size(B)
     weight = R[0] if R else Value("1", constant=1)
     return _designed(call, [A, B, _square(Q, states), _square(weight, inputs)])
@@ -117,21 +114,18 @@ def of_two_matrices(call: Call) -> list[Value]:
         names = "AB" if call.name == "ctrb" else "AC"
         parts = [result(f"{plant.code}.{n}", getattr(plant.constant, n), [plant]) for n in names]
         return _designed(call, parts)
-    call.expect(2, 2)
-    return _designed(call, call.arguments)
+    return _designed(call, call.expect(2))
 
 
 @builtin("place", "acker")
 def place(call: Call) -> Value:
-    call.expect(3, 3)
-    A, B, poles = call.arguments
+    A, B, poles = call.expect(3)
     if _size(B)[1] > 1:
         if call.name == "acker":
             raise NotUnderstood("acker takes only one input")
-        note(
-            call.scope,
+        call.scope.note(
             "place has many answers for several inputs. The poles are MATLAB's, but the gain, "
-            "and so the response, may differ",
+            "and so the response, may differ"
         )
     poles = replace(poles, code=f"[{poles.code}]") if poles.is_scalar else poles
     arguments = f"{as_matrix(A)}, {as_matrix(B)}, {poles.code}"

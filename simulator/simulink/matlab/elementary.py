@@ -13,11 +13,9 @@ from erocket.simulink.matlab.operators import (
     as_number,
     binary,
     elementwise,
-    numeric,
     unary,
 )
 from erocket.simulink.matlab.registry import Call, builtin
-from erocket.simulink.matlab.systems import note
 from erocket.simulink.matlab.values import NotUnderstood, Value, literal
 
 _CONSTANTS = {
@@ -198,20 +196,16 @@ def _test(call: Call) -> Value:
     return _numpy(call.name, *call.numbers(1), kind="logical")
 
 
-@builtin("double")
+@builtin("double", "single")
 def _double(call: Call) -> Value:
-    return as_float(as_number(call.expect(1)[0]))
-
-
-@builtin("single")
-def _single(call: Call) -> Value:
-    note(call.scope, "single(...) keeps double precision")
+    if call.name == "single":
+        call.scope.note("single(...) keeps double precision")
     return as_float(as_number(call.expect(1)[0]))
 
 
 @builtin("logical", "boolean")
 def _logical(call: Call) -> Value:
-    return as_logical(numeric(call.expect(1)[0]))
+    return as_logical(call.expect(1)[0])
 
 
 @builtin("not")

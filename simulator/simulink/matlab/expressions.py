@@ -40,8 +40,7 @@ def translate(node: Node, scope: Scope, within: Within = None) -> Value:
     results = translate_results(node, scope, 1, within)
     if not isinstance(results, Results):
         return results[0]
-    code = results.code if results.precedence == ATOM else f"({results.code})"
-    return replace(results.values[0], code=f"{code}[0]", precedence=ATOM)
+    return replace(results.values[0], code=f"{results.code}[0]", precedence=ATOM)
 
 
 def translate_results(

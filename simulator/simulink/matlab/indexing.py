@@ -24,6 +24,7 @@ from erocket.simulink.matlab.values import (
     derived,
     dimensions,
     literal,
+    numpy_size,
 )
 
 # A subscript is a value, or None for a bare colon.
@@ -256,7 +257,7 @@ def write(
         return [f"{name} = {code}"], result
 
     lines = []
-    size = shape if dimensions(shape) == 2 else max(shape)
+    size = numpy_size(shape)
     typed = "" if dtype == "float" else f", dtype={dtype}"
     if not old.size:
         lines.append(f"{name} = np.zeros({size}{typed})")

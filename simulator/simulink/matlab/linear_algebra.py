@@ -21,6 +21,7 @@ from erocket.simulink.matlab.operators import (
 )
 from erocket.simulink.matlab.registry import Call, builtin
 from erocket.simulink.matlab.values import (
+    CHOICE,
     SCALAR,
     NotUnderstood,
     Value,
@@ -40,7 +41,7 @@ def _operands(call: Call, least: int, most: int | None = None) -> list[Value]:
 
 def _unsettled(values: list[Value]) -> Value:
     """Stands for a result while the size of an argument is not known."""
-    return derived(values[0].within(0), None, values, precedence=0)
+    return derived(values[0].code, None, values, precedence=CHOICE)
 
 
 def _square(call: Call) -> Value:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from erocket.simulink.matlab.operators import as_number
 from erocket.simulink.matlab.scope import Scope
-from erocket.simulink.matlab.values import ATOM, NotUnderstood, Shape, Value
+from erocket.simulink.matlab.values import NotUnderstood, Shape, Value
 
 
 @dataclass(frozen=True)
@@ -16,7 +16,6 @@ class Results:
 
     code: str
     values: list[Value]
-    precedence: int = ATOM
 
 
 @dataclass(frozen=True)

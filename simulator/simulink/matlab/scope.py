@@ -102,6 +102,12 @@ class Scope:
             self.definitions.append(definition)
         return names[name, text]
 
+    def note(self, text: str) -> None:
+        """Tells the user where the meaning differs, through the workspace that this scope is in."""
+        if self.parent is None:
+            raise NotUnderstood(text)
+        self.parent.note(text)
+
     def pin(self, value: Value) -> None:
         """Records that the code holds only while `value` stays as it is."""
         self.pinned |= value.depends

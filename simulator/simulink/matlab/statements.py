@@ -228,10 +228,7 @@ class _Flow:
             # Where the ways meet, each variable must be found under its own name.
             lines = []
             for name in sorted(writes(node)):
-                value = scope.variables.get(name)
-                if value is None and scope.parent and not scope.closed:
-                    value = scope.parent.lookup(name)
-                if value is not None:
+                if (value := scope.lookup(name)) is not None:
                     lines += self.localise(name, value)
             lines += getattr(self, f"{node.kind}_statement")(node)
             if len(scope.counted) == counted:

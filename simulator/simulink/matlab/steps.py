@@ -52,7 +52,6 @@ class Steps:
         self.functions: dict[str, Node] = {}
         self.gaps: list[tuple[str, str]] = []
         self.notes: list[str] = []
-        self.scripts: list[str] = []
         self._variables: set[str] = set()
         self._objects: set[str] = set()  # The variables that are a Simulink.Parameter.
         self._side_effects = SideEffects(
@@ -61,7 +60,6 @@ class Steps:
         self._depth = self._count = 0
 
     def add_file(self, path: Path) -> None:
-        self.scripts.append(path.name)
         if path.suffix.lower() == ".mat":
             self.add_data(path, path.name)
         else:

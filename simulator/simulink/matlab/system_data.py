@@ -7,7 +7,7 @@ import scipy.signal
 from erocket import matlab_control
 from erocket.simulink.matlab.operators import as_matrix
 from erocket.simulink.matlab.registry import FIELDS, Call, builtin
-from erocket.simulink.matlab.systems import in_state_space, result, system_in, worked_out
+from erocket.simulink.matlab.systems import System, in_state_space, result, system_in, worked_out
 from erocket.simulink.matlab.values import ATOM, NotUnderstood, Value
 
 
@@ -29,7 +29,7 @@ def _polynomials(system: Value, in_cells: bool) -> list[Value]:
 
 @builtin("ssdata")
 def ssdata(call: Call) -> list[Value]:
-    call.expect(1, 1)
+    call.expect(1)
     system = in_state_space(system_in(call), call.scope)
     return [*(_matrix(system, name) for name in "ABCD"), _sample_time(system)]
 
@@ -45,7 +45,8 @@ def property_of(system: Value, name: str) -> Value:
     """A system's property, as in sys.A. MATLAB takes any case, and the start of a long name."""
     is_state_space = isinstance(system.constant, control.StateSpace)
     if name.upper() in ("A", "B", "C", "D") and is_state_space:
-        return _matrix(in_state_space(system, getattr(system, "scope", None)), name.upper())
+        assert isinstance(system, System) and system.scope
+        return _matrix(in_state_space(system, system.scope), name.upper())
     if name.lower() == "ts":
         return _sample_time(system)
     for index, whole in enumerate(("numerator", "denominator")):
@@ -56,8 +57,7 @@ def property_of(system: Value, name: str) -> Value:
 
 @builtin("tf2ss")
 def tf2ss(call: Call) -> list[Value]:
-    call.expect(2, 2)
-    numerator, denominator = call.arguments
+    numerator, denominator = call.expect(2)
     found = worked_out("tf2ss", matlab_control.tf2ss, call.arguments)
     code = f"matlab.tf2ss({as_matrix(numerator)}, {denominator.code})"
     return [result(f"{code}[{i}]", each, call.arguments) for i, each in enumerate(found)]
@@ -74,7 +74,7 @@ def ss2tf(call: Call) -> list[Value]:
 
 @builtin("dcgain")
 def dcgain(call: Call) -> Value:
-    call.expect(1, 1)
+    call.expect(1)
     system = system_in(call)
     code = f"np.reshape(control.dcgain({system.code}).real, {system.shape})"
     if system.is_scalar:

@@ -40,15 +40,6 @@ class System(Value):
     has_given_states: bool = False  # Otherwise MATLAB might choose other states than we do.
 
 
-def note(scope: Scope | None, text: str) -> None:
-    """Tell the user where the meaning differs, through the workspace that `scope` lies in."""
-    while scope is not None and not hasattr(scope, "remark"):
-        scope = scope.parent
-    if scope is None:
-        raise NotUnderstood(text)
-    scope.remark(text)
-
-
 def worked_out(name: str, work: Callable[..., Any], operands: Sequence[Value]) -> Any:
     """What `work` gives for the operands at the parameters' defaults."""
     for each in operands:
@@ -98,13 +89,12 @@ def system_in(call: Call, index: int = 0) -> Value:
     return call.arguments[index]
 
 
-def in_state_space(system: Value, scope: Scope | None) -> Value:
+def in_state_space(system: Value, scope: Scope) -> Value:
     """The system for a use that depends on its states, with a note if the model left them open."""
     if not getattr(system, "has_given_states", False):
-        note(
-            scope,
+        scope.note(
             "the states of a converted or connected system may be ordered and scaled otherwise "
-            "than in MATLAB. Its response is the same, but not a weight or a start for its states",
+            "than in MATLAB. Its response is the same, but not a weight or a start for its states"
         )
     if isinstance(system.constant, control.StateSpace):
         return system
@@ -202,11 +192,10 @@ def state_space(call: Call) -> Value:
 
 @builtin("pid")
 def pid(call: Call) -> Value:
-    call.expect(1, 4)
-    gains = [*call.arguments, *[literal(0)] * (4 - len(call.arguments))]
+    gains = call.expect(1, 4)
     return made(
         call,
-        f"matlab.pid({', '.join(each.code for each in call.arguments)})",
+        f"matlab.pid({', '.join(each.code for each in gains)})",
         lambda *gains: matlab_control.pid(*(each.item() for each in gains)),
         gains,
     )
@@ -291,8 +280,7 @@ def _negative(system: Value, scope: Scope | None) -> Value:
 
 @builtin("series", "parallel")
 def connection(call: Call) -> Value:
-    call.expect(2, 2)
-    first, second = call.arguments
+    first, second = call.expect(2)
     return (
         arithmetic("*", second, first) if call.name == "series" else arithmetic("+", first, second)
     )
@@ -308,7 +296,7 @@ def feedback(call: Call) -> Value:
 
 @builtin("minreal")
 def minreal(call: Call) -> Value:
-    call.expect(1, 1)
+    call.expect(1)
     system = system_in(call)
     if not system.is_scalar:
         raise NotUnderstood("minreal is translated only with one input and one output")
@@ -319,7 +307,7 @@ def minreal(call: Call) -> Value:
 
 @builtin("pade")
 def pade(call: Call) -> list[Value]:
-    call.expect(2, 2)
+    call.expect(2)
     delay, order = call.arguments[0], call.integer(1)
     if call.count != 2 or not 0 < order <= 20:
         raise NotUnderstood("pade is translated only as [num, den] = pade(delay, order)")

@@ -111,6 +111,11 @@ def dimensions(shape: Shape) -> int:
     return 1 if min(shape) <= 1 else 2
 
 
+def numpy_size(shape: Shape) -> Shape | int:
+    """The argument with which `np.zeros` makes a vector or a matrix of MATLAB's size `shape`."""
+    return shape if dimensions(shape) == 2 else max(shape)
+
+
 def number_code(number: complex) -> str:
     """Python for one number, with no point if it is a small integer."""
     if number.imag:

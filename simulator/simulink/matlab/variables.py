@@ -16,7 +16,6 @@ from erocket.simulink.matlab.script_text import overlap, path_of, root_of
 from erocket.simulink.matlab.slicing import pruned
 from erocket.simulink.matlab.statements import translate_statements
 from erocket.simulink.matlab.steps import Step
-from erocket.simulink.matlab.systems import note
 from erocket.simulink.matlab.values import NotUnderstood, Shape, Value, dimensions, literal
 
 MOST_IN_PARAMETER = 16
@@ -75,21 +74,15 @@ class Translated:
 class Variables:
     """Translates steps on demand."""
 
-    def __init__(
-        self,
-        steps: list[Step],
-        prefix: str,
-        root: Scope,
-    ) -> None:
+    def __init__(self, steps: list[Step], prefix: str, root: Scope) -> None:
         self.steps, self.prefix, self.root = steps, prefix, root
-        self.end: int | None = None  # The model sees the steps before this one.
         self.wanted: set[str] | None = None  # Loops need not work out any other variable.
         self.asked: set[int] = set()
         self.done: dict[int, Translated] = {}
 
     def lookup(self, name: str) -> Value | None:
         """A variable as the model sees it."""
-        return self.value(name, len(self.steps) if self.end is None else self.end, self.asked)
+        return self.value(name, len(self.steps), self.asked)
 
     def view(self, before: int, needs: set[int]) -> View:
         """The scope of a statement that follows the first `before` steps."""
@@ -97,8 +90,7 @@ class Variables:
         def find(name: str) -> Value | None:
             return self.value(name.replace("/", "."), before, needs)
 
-        # Statements look in the parent too, which must not show them the variables' last values.
-        return View(find, self.prefix, View(find, self.prefix, self.root))
+        return View(find, self.prefix, self.root)
 
     def used(self) -> list[tuple[Step, Translated]]:
         """The steps behind the variables that were asked for, in order."""
@@ -232,7 +224,7 @@ class Variables:
 
     def _draw(self, step: int, count: Iterator[int], name: str, shape: Shape) -> Value:
         """Random numbers for a step, which are the same at every run."""
-        note(self.root, "the script's random numbers are drawn once, and are not MATLAB's")
+        self.root.note("the script's random numbers are drawn once, and are not MATLAB's")
         seed, method = [step, next(count)], "random" if name == "rand" else "standard_normal"
         size = {0: None, 1: max(shape), 2: shape}[dimensions(shape)]
         code = f"np.random.default_rng({seed}).{method}({size or ''})"

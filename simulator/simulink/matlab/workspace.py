@@ -19,6 +19,7 @@ from erocket.simulink.matlab.steps import Step, Steps
 from erocket.simulink.matlab.values import NotUnderstood, Value
 from erocket.simulink.matlab.variables import Translated, Variables, View
 from erocket.simulink.model import Model
+from erocket.simulink.names import one_line
 
 _NAME = re.compile(r"(?<![\w.])[A-Za-z]\w*")
 # These parameters of blocks hold names or words, and never an expression.
@@ -27,10 +28,6 @@ _NO_EXPRESSION = re.compile(
     r"|^(Function|Multiplication|Controller|Form|Unit|units)$"
 )
 MOST_SCRIPTS = 200
-
-
-class SeveralScripts(NotUnderstood):
-    """Several scripts define the model's variables, and nothing says which one is meant."""
 
 
 def needed_names(model: Model) -> set[str]:
@@ -57,19 +54,14 @@ class Workspace(Scope):
     """The scope of a model's blocks. It collects the code for the variables that they use."""
 
     def __init__(
-        self,
-        scripts: Sequence[Path],
-        model: Model,
-        model_path: Path | None = None,
-        out: Path | None = None,
+        self, scripts: Sequence[Path], model: Model, model_path: Path, out: Path | None = None
     ) -> None:
         super().__init__()
         self.taken |= {"Path", "math"}
-        self._path = Path(model_path or f"{model.name}.slx")
-        self.out = Path(out or self._path)
-        self._folders = list(dict.fromkeys([self._path.parent, *(Path(s).parent for s in scripts)]))
+        self._path, self.out = model_path, out or model_path
+        self._folders = list(dict.fromkeys(path.parent for path in (model_path, *scripts)))
         self._unread = model.workspace.unread
-        self._remarks: list[str] = []
+        self._notes: list[str] = []
         self._gaps: list[tuple[str, str]] = []
         self._all: list[Variables] = []
         self.missed: set[str] = set()  # The names that were asked for, and have no value.
@@ -78,7 +70,7 @@ class Workspace(Scope):
 
         self._add_callbacks(model, "PreLoadFcn", "PostLoadFcn")
         for script in scripts:
-            self.steps.add_file(Path(script))
+            self.steps.add_file(script)
         # The model's InitFcn runs within `sim`, so it comes before the rest of the script.
         cut = len(self.steps.steps) if self.steps.start is None else self.steps.start
         self._later, self.steps.steps[cut:] = self.steps.steps[cut:], []
@@ -151,9 +143,8 @@ class Workspace(Scope):
                 self.functions.update({key: sliced_function(node) for key, node in named.items()})
         return self.functions.get(name)
 
-    def remark(self, text: str) -> None:
-        """Say where the meaning differs from MATLAB's."""
-        self._remarks.append(text)
+    def note(self, text: str) -> None:
+        self._notes.append(text)
 
     def mask_scope(
         self, parent: Scope, prefix: str, parameters: Mapping[str, str], initialisation: str = ""
@@ -197,7 +188,7 @@ class Workspace(Scope):
     def comments(self) -> dict[str, str]:
         """The script's comment on each parameter that has one, fit to follow a `#`."""
         steps = self._parameter_steps().items()
-        return {name: _one_line(step.comment) for step, (name, _) in steps if step.comment}
+        return {name: one_line(step.comment)[:200] for step, (name, _) in steps if step.comment}
 
     @property
     def lines(self) -> list[str]:
@@ -213,12 +204,8 @@ class Workspace(Scope):
             else:
                 lines += translated.lines
                 if step.comment and len(translated.lines) == 1 and "#" not in lines[-1]:
-                    lines[-1] += f"  # {_one_line(step.comment)}"
+                    lines[-1] += f"  # {one_line(step.comment)[:200]}"
         return lines
-
-    @property
-    def names(self) -> set[str]:
-        return set(self.taken)
 
     @property
     def gaps(self) -> list[tuple[str, str]]:
@@ -229,7 +216,7 @@ class Workspace(Scope):
         used = {path for step, _ in self._base.used() for path in step.sets}
         later = {path for step in self._later if not step.clears for path in step.sets}
         changed = sorted(path for path in used if any(overlap(path, each) for each in later))
-        notes = [*self.steps.notes, *self._remarks]
+        notes = [*self.steps.notes, *self._notes]
         if changed:
             notes.append(f"the script changes {', '.join(changed)} after the model's first run")
         fixed = {t.parameter[0] for _, t in self._used() if t.parameter} & self.pinned
@@ -267,19 +254,13 @@ class Workspace(Scope):
         ]
 
 
-def _one_line(text: str) -> str:
-    return " ".join("".join(each if each.isprintable() else " " for each in text).split())[:200]
-
-
 def _behind(names: set[str], steps: list[Step]) -> set[str]:
     return behind(names, [step.node for step in steps if step.node])
 
 
-def scripts_for(model_path: Path, model: Model, needed: set[str] | None = None) -> list[Path]:
+def scripts_for(model_path: Path, model: Model) -> list[Path]:
     """The script beside the model that defines its variables, or several that each define some."""
-    model_path = Path(model_path)
-    needed = set(needed_names(model) if needed is None else needed)
-    needed -= Workspace([], model, model_path).defined()
+    needed = needed_names(model) - Workspace([], model, model_path).defined()
     scripts: dict[Path, Workspace] = {}
     for path in sorted(model_path.parent.glob("*.m"))[:MOST_SCRIPTS] if needed else ():
         try:
@@ -296,7 +277,7 @@ def scripts_for(model_path: Path, model: Model, needed: set[str] | None = None) 
         return _in_running_order(best, scripts, needed)
     if len({tuple(found[path].recipe(wanted)) for path in best}) == 1:
         return _in_running_order(best[:1], scripts, needed)
-    raise SeveralScripts(
+    raise NotUnderstood(
         f"several scripts define the model's variables: {', '.join(path.name for path in best)}. "
         "Choose with --script"
     )

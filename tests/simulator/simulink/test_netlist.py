@@ -3,8 +3,8 @@
 import pytest
 from simulink_models import Sketch
 
-from erocket.simulink.model import read_model
 from erocket.simulink.netlist import flatten
+from erocket.simulink.reading import read_model
 
 
 @pytest.fixture

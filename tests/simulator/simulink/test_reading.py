@@ -14,8 +14,8 @@ from simulink_models import FORMS, Sketch
 import erocket
 from erocket.errors import UsageError
 from erocket.simulink import arrays, slx
-from erocket.simulink.model import read_model
 from erocket.simulink.netlist import flatten
+from erocket.simulink.reading import read_model
 
 NAME = 'Plant/"θ"\nmodel'
 CODE = 'function [y, z] = f(a, b, k)\n% "quoted" \\n\ny = a\\b; z = k;'

@@ -14,7 +14,7 @@ from erocket.simulink.matlab.expressions import translate, translate_expression
 from erocket.simulink.matlab.fcn_syntax import parse_fcn
 from erocket.simulink.matlab.scope import Scope
 from erocket.simulink.matlab.values import NotUnderstood, Value
-from erocket.simulink.matlab.workspace import SeveralScripts, Workspace, scripts_for
+from erocket.simulink.matlab.workspace import Workspace, scripts_for
 from erocket.simulink.model import Block, Model, System
 
 LIBRARIES = {"np": np, "control": control, "scipy": scipy, "matlab": matlab}
@@ -142,7 +142,7 @@ def test_callbacks_masks_and_edits_of_the_model(tmp_path):
 def test_several_scripts_need_a_choice_unless_one_runs_the_model(tmp_path):
     (tmp_path / "a.m").write_text("k = 1;")
     (tmp_path / "b.m").write_text("k = 2;")
-    with pytest.raises(SeveralScripts, match=r"a\.m, b\.m"):
+    with pytest.raises(NotUnderstood, match=r"a\.m, b\.m"):
         scripts_for(tmp_path / "m.slx", model_using("k"))
     (tmp_path / "c.m").write_text("b; sim('m')")
     assert scripts_for(tmp_path / "m.slx", model_using("k")) == [tmp_path / "c.m"]
