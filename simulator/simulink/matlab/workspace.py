@@ -62,7 +62,7 @@ class Workspace(Scope):
         self._folders = list(dict.fromkeys(path.parent for path in (model_path, *scripts)))
         self._unread = model.workspace.unread
         self._notes: list[str] = []
-        self._gaps: list[tuple[str, str]] = []
+        self._all_steps: list[Steps] = []
         self._all: list[Variables] = []
         self.missed: set[str] = set()  # The names that were asked for, and have no value.
         self.steps, self._base = self._new_variables("")
@@ -88,6 +88,7 @@ class Workspace(Scope):
 
         steps = Steps(self._path, self.out, evaluate, self._folders)
         variables = Variables(steps.steps, prefix, self)
+        self._all_steps.append(steps)
         self._all.append(variables)
         return steps, variables
 
@@ -159,7 +160,6 @@ class Workspace(Scope):
             )
         if initialisation.strip():
             steps.add(Source(where, initialisation, self._path.parent))
-            self._gaps += steps.gaps
         return View(lambda name: variables.lookup(name) or parent.lookup(name), "", parent)
 
     def _used(self) -> list[tuple[Step, Translated]]:
@@ -209,14 +209,14 @@ class Workspace(Scope):
 
     @property
     def gaps(self) -> list[tuple[str, str]]:
-        return list(dict.fromkeys([*self.steps.gaps, *self._own_steps.gaps, *self._gaps]))
+        return list(dict.fromkeys(gap for steps in self._all_steps for gap in steps.gaps))
 
     @property
     def notes(self) -> list[str]:
         used = {path for step, _ in self._base.used() for path in step.sets}
         later = {path for step in self._later if not step.clears for path in step.sets}
         changed = sorted(path for path in used if any(overlap(path, each) for each in later))
-        notes = [*self.steps.notes, *self._notes]
+        notes = [note for steps in self._all_steps for note in steps.notes] + self._notes
         if changed:
             notes.append(f"the script changes {', '.join(changed)} after the model's first run")
         fixed = {t.parameter[0] for _, t in self._used() if t.parameter} & self.pinned

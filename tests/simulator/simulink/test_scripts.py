@@ -158,7 +158,9 @@ def test_a_script_comes_after_the_one_whose_variables_it_reads(tmp_path):
 
 def test_a_script_that_matlab_may_read_otherwise_is_noted(tmp_path):
     assert "block comment" in opened(tmp_path, "k = 1; %{\nk = 2;\n%}\n")[0].notes[0]
-    assert "stops" in opened(tmp_path, "k = 1; error('enough'); k = 2;")[0].notes[0]
+    workspace, _ = opened(tmp_path, "k = 1; error('enough'); k = 2;")
+    workspace.mask_scope(workspace, "plant", {}, "error('unfit'); h = 2;")
+    assert ["stops" in note for note in workspace.notes] == [True, True]
 
 
 @pytest.mark.parametrize(
