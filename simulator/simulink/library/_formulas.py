@@ -38,6 +38,16 @@ def shape_of(block: Translation, index: int = 0) -> Shape:
     return shape
 
 
+def stated_shape(block: Translation, text: str) -> Shape | None:
+    """The shape that a size such as "3" or "[3 2]" gives, or None if it is inherited."""
+    value = block.evaluate(text.strip() or "-1")
+    if value.constant is None or not value.is_numeric or value.size not in (1, 2):
+        raise NotUnderstood(f"the size {text} is not that of a vector or a matrix")
+    block.variables.pin(value)
+    rows, columns = (*map(int, value.constant.ravel()), 1)[:2]
+    return (rows, columns) if min(rows, columns) > 0 else None
+
+
 def is_matrix(shape: Shape | None) -> bool:
     return shape is not None and min(shape) > 1
 

@@ -3,7 +3,7 @@
 import re
 import zlib
 
-from erocket.simulink.library._formulas import fed, first_given
+from erocket.simulink.library._formulas import fed, first_given, stated_shape
 from erocket.simulink.matlab.expressions import translate
 from erocket.simulink.matlab.fcn_syntax import parse_fcn
 from erocket.simulink.matlab.function_blocks import functions_in, inner_scope, translate_function
@@ -60,7 +60,7 @@ def fcn(block: Translation) -> None:
     ignore=["OutputSignalType"],
 )
 def interpreted_function(block: Translation) -> None:
-    stated = _stated_shape(block, block.text(first_given(block, "OutputDimensions", "OutputWidth")))
+    stated = stated_shape(block, block.text(first_given(block, "OutputDimensions", "OutputWidth")))
     as_column, text = block.flag("Output1D"), block.text("MATLABFcn")
     if block.inputs[0].shape is None:
         block.make(_UNSETTLED, shapes=[stated])
@@ -76,16 +76,6 @@ def interpreted_function(block: Translation) -> None:
     block.make(f"bd.FUNCTION(lambda u: {value.code})", shapes=[shape])
 
 
-def _stated_shape(block: Translation, text: str) -> Shape | None:
-    """The shape that a size such as "3" or "[3 2]" gives, or None if it is inherited."""
-    value = block.evaluate(text.strip() or "-1")
-    if value.constant is None or not value.is_numeric or value.size not in (1, 2):
-        raise NotUnderstood(f"the size {text} is not that of a vector or a matrix")
-    block.variables.pin(value)
-    rows, columns = (*map(int, value.constant.ravel()), 1)[:2]
-    return (rows, columns) if min(rows, columns) > 0 else None
-
-
 @rule("MATLAB Function", ignore=["*"])
 def matlab_function(block: Translation) -> None:
     function = block.block.function
@@ -98,7 +88,7 @@ def matlab_function(block: Translation) -> None:
             raise NotUnderstood(f"{data.name} has the type {data.type}, which is not supported")
         if data.type == "single":
             block.note(IN_DOUBLE)
-    stated = {data.name: _stated_shape(block, data.size) for data in function.data}
+    stated = {data.name: stated_shape(block, data.size) for data in function.data}
     if len(function.inputs) != len(block.inputs):
         raise NotUnderstood("its ports are not those of its function")
     block.defaults = {**block.defaults, "its sample time": function.sample_time}

@@ -3,9 +3,10 @@
 from dataclasses import replace
 
 from erocket.simulink.library._arguments import zeros
+from erocket.simulink.library._formulas import stated_shape
 from erocket.simulink.matlab.expressions import translate_expression
 from erocket.simulink.matlab.scope import Scope
-from erocket.simulink.matlab.values import SCALAR, SUM, NotUnderstood, Shape, Value
+from erocket.simulink.matlab.values import SCALAR, SUM, NotUnderstood, Value
 from erocket.simulink.rules import RULES, Translation, rule
 
 _LOOKS = "Port PortDimensions SignalType Interpolate BusOutputAsStruct SignalName".split()
@@ -17,7 +18,7 @@ _LOOKS = "Port PortDimensions SignalType Interpolate BusOutputAsStruct SignalNam
     ignore=["*"],
 )
 def inport(block: Translation) -> None:
-    shape = _stated_shape(block, block.text("PortDimensions"))
+    shape = stated_shape(block, block.text("PortDimensions"))
     if block.model.settings.get("LoadExternalInput") == "on":
         _play_external_input(block)
         return
@@ -25,14 +26,6 @@ def inport(block: Translation) -> None:
     block.make(zeros(shape), shapes=[shape])
     block.note("This input of the model is zero. Put your own source in its place.")
     block.sample_time()
-
-
-def _stated_shape(block: Translation, text: str) -> Shape | None:
-    sizes = block.evaluate(text).constant
-    if sizes is None or not 1 <= sizes.size <= 2:
-        raise NotUnderstood(f"PortDimensions = {text} is not supported")
-    rows, columns, *_ = [*map(int, sizes.ravel()), 1]
-    return (rows, columns) if min(rows, columns) > 0 else None
 
 
 def _play_external_input(block: Translation) -> None:
@@ -45,7 +38,7 @@ def _play_external_input(block: Translation) -> None:
     ports = [each for each in block.model.root.blocks if each.kind == "Inport"]
     ports.sort(key=lambda each: each.port)
     if len(ports) > 1:
-        stated = [_stated_shape(block, p.parameters.get("PortDimensions", "-1")) for p in ports]
+        stated = [stated_shape(block, p.parameters.get("PortDimensions", "-1")) for p in ports]
         widths = [shape[0] * shape[1] if shape else 1 for shape in stated]
         if not table.is_numeric or not table.shape or table.shape[1] != 1 + sum(widths):
             raise NotUnderstood(

@@ -106,6 +106,13 @@ def test_an_integer_input_is_a_gap(tmp_path):
     assert "int8" in imported(model, tmp_path).gaps[0]
 
 
+def test_the_width_of_an_input_is_no_parameter(tmp_path):
+    model = Sketch()
+    model.own["InitFcn"] = "n = 2;"
+    log(model, model.add("Inport", "in", PortDimensions="n"), "out")
+    assert imported(model, tmp_path).parameters == ()
+
+
 HOSTILE = [
     '"); planted(); ("',
     "'); planted(); ('",
