@@ -1,19 +1,27 @@
-"""The values that a `for` loop runs through."""
+"""Translates `for` and `while` loops."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 from erocket import matlab
 from erocket.simulink.matlab import indexing
 from erocket.simulink.matlab.expressions import translate
+from erocket.simulink.matlab.merging import UNCERTAIN, State, merge_states
 from erocket.simulink.matlab.nodes import Node, reads, writes
 from erocket.simulink.matlab.operators import as_number, as_vector, binary, numeric
-from erocket.simulink.matlab.scope import Scope
+from erocket.simulink.matlab.scope import Scope, TooMuchWork
 from erocket.simulink.matlab.values import ATOM, NotUnderstood, Value, literal
 
+if TYPE_CHECKING:
+    from erocket.simulink.matlab.statements import Flow
+
 MOST_TURNS = 1000  # Of a loop that may be written out turn by turn.
+MOST_PASSES = 30  # Through a loop's body, until what is known of its variables settles.
+MOST_LINES = 3000  # Of a loop that is written out turn by turn.
+MOST_LOOPS = 15  # Within one another. Python compiles 20.
 
 
 @dataclass(frozen=True)
@@ -26,7 +34,82 @@ class Loop:
     turn: Callable[[int], Value] | None = None
 
 
-def plan_loop(node: Node, scope: Scope) -> Loop:
+@dataclass
+class Jumps:
+    """The states at each `break` and `continue` of one loop."""
+
+    breaks: list[State] = field(default_factory=list)
+    continues: list[State] = field(default_factory=list)
+
+
+def while_statement(flow: Flow, node: Node) -> list[str]:
+    first = flow.test(node.children[0])
+    if first.is_fixed and not first.number:
+        return []
+    return _repeat(flow, lambda: f"while {flow.test(node.children[0]).code}:", node, False)
+
+
+def for_statement(flow: Flow, node: Node) -> list[str]:
+    loop = _plan(node, flow.scope)
+    if loop.count == 0:
+        flow.scope.variables[node.text] = UNCERTAIN
+        return []
+
+    def header() -> str:
+        flow.scope.variables[node.text] = replace(loop.value)
+        flow.scope.owned.discard(loop.value.code)
+        return f"for {loop.value.code} in {loop.code}:"
+
+    undo = flow.checkpoint()
+    try:
+        return _repeat(flow, header, node, loop.count is not None)
+    except NotUnderstood as error:
+        if loop.turn is None or isinstance(error, TooMuchWork):
+            raise
+        undo()
+        try:
+            return _write_out(flow, node, loop)
+        except TooMuchWork:
+            raise TooMuchWork(f"{error}, and the loop is too long to write out") from None
+
+
+def _repeat(flow: Flow, header: Callable[[], str], node: Node, runs_once: bool) -> list[str]:
+    """A loop, whose body is translated until that holds for every turn."""
+    if len(flow.loops) >= MOST_LOOPS:
+        raise TooMuchWork("the loops are nested too deeply")
+    scope, undo, start = flow.scope, flow.checkpoint(), State.of(flow.scope)
+    for done in range(MOST_PASSES):
+        undo()
+        start.restore(scope)
+        flow.loops.append(jumps := Jumps())
+        lines = [header(), *flow.indented(node.children[1])]
+        flow.loops.pop()
+        ends = jumps.continues + ([State.of(scope)] if flow.reachable else [])
+        start, before = merge_states([start, *ends], scope), start
+        if done and start.knows_the_same(before):
+            exits = (ends if runs_once else [start]) + jumps.breaks
+            flow.reachable = bool(exits)
+            merge_states(exits or [start], scope).restore(scope)
+            return lines
+    raise NotUnderstood("the sizes in the loop do not settle")
+
+
+def _write_out(flow: Flow, node: Node, loop: Loop) -> list[str]:
+    """A loop as one turn after another, since a size in it changes with the counter."""
+    assert loop.count and loop.turn
+    lines: list[str] = []
+    flow.loops.append(None)
+    for turn in range(loop.count):
+        flow.scope.variables[node.text] = loop.turn(turn)
+        lines += flow.block(node.children[1].children)
+        if len(lines) > MOST_LINES:
+            raise TooMuchWork("the loop is too long to write out")
+    flow.loops.pop()
+    return lines
+
+
+def _plan(node: Node, scope: Scope) -> Loop:
+    """The values that a `for` loop runs through."""
     name, source = scope.python_name(node.text), node.children[0]
     if source.kind == "range":
         bounds = [as_number(translate(each, scope)) for each in source.children]

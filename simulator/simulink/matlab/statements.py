@@ -3,22 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial, reduce
 
 from erocket.simulink.matlab.assignments import assign, leaves, translate_assignment, with_leaves
 from erocket.simulink.matlab.expressions import translate, variable
-from erocket.simulink.matlab.loops import Loop, plan_loop
+from erocket.simulink.matlab.loops import Jumps, for_statement, while_statement
 from erocket.simulink.matlab.merging import UNCERTAIN, State, merge, merge_states
 from erocket.simulink.matlab.nodes import Node, writes
 from erocket.simulink.matlab.operators import as_float, binary, condition, unary
 from erocket.simulink.matlab.registry import Call, Results, Translated
 from erocket.simulink.matlab.scope import Scope, TooMuchWork
 from erocket.simulink.matlab.values import ATOM, NotUnderstood, Value, literal
-
-MOST_PASSES = 30  # Through a loop's body, until what is known of its variables settles.
-MOST_LINES = 3000  # Of a loop that is written out turn by turn.
-MOST_LOOPS = 15  # Within one another. Python compiles 20.
 
 # These calls show something or advise MATLAB's compiler, and change no number.
 _PASSED_OVER = {*"disp display fprintf warning clc format close".split()}
@@ -30,14 +26,14 @@ Branch = tuple[Callable[[], Value], Node]
 def translate_statements(nodes: Iterable[Node], scope: Scope) -> list[str]:
     """The Python lines for statements of a script. The scope's variables follow them."""
     with scope.working():
-        return _Flow(scope).block(nodes)
+        return Flow(scope).block(nodes)
 
 
 def translate_body(
     function: Node, scope: Scope, results: list[str]
 ) -> tuple[list[str], list[Value]]:
     """The lines of a function whose inputs are in `scope`, and the variables that it returns."""
-    flow = _Flow(scope, results)
+    flow = Flow(scope, results)
     with scope.working():
         body = replace(function.children[2], kind="body")
         lines = flow.statement(body)
@@ -104,22 +100,14 @@ def _indented(lines: list[str]) -> list[str]:
     return [f"    {line}" for line in lines or ["pass"]]
 
 
-@dataclass
-class _Jumps:
-    """The states at each `break` and `continue` of one loop."""
-
-    breaks: list[State] = field(default_factory=list)
-    continues: list[State] = field(default_factory=list)
-
-
-class _Flow:
+class Flow:
     """Follows the ways through a run of statements."""
 
     def __init__(self, scope: Scope, results: list[str] | None = None) -> None:
         self.scope = scope
         self.results = results
         self.returned: list[list[Value]] = []
-        self.loops: list[_Jumps | None] = []  # None is a loop that is written out.
+        self.loops: list[Jumps | None] = []  # None is a loop that is written out.
         self.reachable = True
 
     def block(self, nodes: Iterable[Node]) -> list[str]:
@@ -135,6 +123,10 @@ class _Flow:
                     raise
                 raise type(error)(f"line {node.line}: {error}") from None
         return lines
+
+    def indented(self, body: Node) -> list[str]:
+        """The lines under the head of a branch or a loop."""
+        return _indented(self.block(body.children))
 
     def checkpoint(self) -> Callable[[], None]:
         """What undoes all that is translated from here on, so that another way can be tried."""
@@ -158,7 +150,7 @@ class _Flow:
         kind, scope = node.kind, self.scope
         if kind == "assign":
             return translate_assignment(node, scope)
-        if kind in ("if", "switch", "for", "while", "body"):
+        if kind in _COMPOUND:
             return self.compound(node)
         if kind in ("expression", "command"):
             return self.effect(node)
@@ -230,7 +222,7 @@ class _Flow:
             for name in sorted(writes(node)):
                 if (value := scope.lookup(name)) is not None:
                     lines += self.localise(name, value)
-            lines += getattr(self, f"{node.kind}_statement")(node)
+            lines += _COMPOUND[node.kind](self, node)
             if len(scope.counted) == counted:
                 return lines
             undo()
@@ -302,7 +294,7 @@ class _Flow:
 
     def either(self, test: Value, body: Node, others: list[Branch]) -> list[str]:
         scope, before = self.scope, State.of(self.scope)
-        lines = [f"if {test.code}:", *_indented(self.block(body.children))]
+        lines = [f"if {test.code}:", *self.indented(body)]
         ends = [State.of(scope)] if self.reachable else []
         before.restore(scope)
         self.reachable = True
@@ -321,64 +313,11 @@ class _Flow:
             return [*lines, f"el{rest[0]}", *rest[1:]]
         return [*lines, "else:", *_indented(rest)] if rest else lines
 
-    def while_statement(self, node: Node) -> list[str]:
-        first = self.test(node.children[0])
-        if first.is_fixed and not first.number:
-            return []
-        return self.repeat(lambda: f"while {self.test(node.children[0]).code}:", node, False)
 
-    def for_statement(self, node: Node) -> list[str]:
-        loop = plan_loop(node, self.scope)
-        if loop.count == 0:
-            self.scope.variables[node.text] = UNCERTAIN
-            return []
-
-        def header() -> str:
-            self.scope.variables[node.text] = replace(loop.value)
-            self.scope.owned.discard(loop.value.code)
-            return f"for {loop.value.code} in {loop.code}:"
-
-        undo = self.checkpoint()
-        try:
-            return self.repeat(header, node, loop.count is not None)
-        except NotUnderstood as error:
-            if loop.turn is None or isinstance(error, TooMuchWork):
-                raise
-            undo()
-            try:
-                return self.write_out(node, loop)
-            except TooMuchWork:
-                raise TooMuchWork(f"{error}, and the loop is too long to write out") from None
-
-    def repeat(self, header: Callable[[], str], node: Node, runs_once: bool) -> list[str]:
-        """A loop, whose body is translated until that holds for every turn."""
-        if len(self.loops) >= MOST_LOOPS:
-            raise TooMuchWork("the loops are nested too deeply")
-        scope, undo, start = self.scope, self.checkpoint(), State.of(self.scope)
-        for done in range(MOST_PASSES):
-            undo()
-            start.restore(scope)
-            self.loops.append(jumps := _Jumps())
-            lines = [header(), *_indented(self.block(node.children[1].children))]
-            self.loops.pop()
-            ends = jumps.continues + ([State.of(scope)] if self.reachable else [])
-            start, before = merge_states([start, *ends], scope), start
-            if done and start.knows_the_same(before):
-                exits = (ends if runs_once else [start]) + jumps.breaks
-                self.reachable = bool(exits)
-                merge_states(exits or [start], scope).restore(scope)
-                return lines
-        raise NotUnderstood("the sizes in the loop do not settle")
-
-    def write_out(self, node: Node, loop: Loop) -> list[str]:
-        """A loop as one turn after another, since a size in it changes with the counter."""
-        assert loop.count and loop.turn
-        lines: list[str] = []
-        self.loops.append(None)
-        for turn in range(loop.count):
-            self.scope.variables[node.text] = loop.turn(turn)
-            lines += self.block(node.children[1].children)
-            if len(lines) > MOST_LINES:
-                raise TooMuchWork("the loop is too long to write out")
-        self.loops.pop()
-        return lines
+_COMPOUND: dict[str, Callable[[Flow, Node], list[str]]] = {
+    "if": Flow.if_statement,
+    "switch": Flow.switch_statement,
+    "for": for_statement,
+    "while": while_statement,
+    "body": Flow.body_statement,
+}
