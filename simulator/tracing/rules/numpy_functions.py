@@ -180,7 +180,7 @@ def _mean(a: Any, axis: int | None = None) -> Any:
 
 
 def _average(a: Any, *, weights: Any = None) -> Any:
-    return _mean(a) if weights is None else np.sum(array_of(a) * weights) / sum(weights)
+    return _mean(a) if weights is None else np.sum(array_of(a) * weights) / array_of(weights).sum()
 
 
 def _var(a: Any, *, ddof: int = 0) -> Any:

@@ -449,6 +449,7 @@ OF_A_VECTOR = [
     lambda v: np.append(np.roll(v, 1)[1:], v[0]) + np.insert(v[:3], 0, 1),
     lambda v: np.block([[TABLE, v.reshape(2, 2)], [np.zeros((2, 2)), np.triu(TABLE * v[0])]]),
     lambda v: np.subtract(*np.split(v, 2)) + np.average(v, weights=[1, 2, 3, 4]),
+    lambda v: v - np.sum(np.average(v.reshape(2, 2), weights=np.array([[1, 2], [3, 4]]))),
     lambda v: THRUSTS[np.clip(v, 0, 4).astype(int)],
     lambda v: [b - a for a, b in itertools.pairwise(v)],
     lambda v: np.trapezoid(v, dx=0.1) + np.diff(v) + np.convolve(v, [1, 2], "valid"),
