@@ -106,9 +106,15 @@ class Model:
         """Call it for the signals at one instant."""
 
     def _check_delays(self) -> None:
-        """The solver finds the lengths of all variable delays first, and then their outputs."""
+        # The solver finds the lengths of all variable delays first, and then their outputs.
         needed = self.network.upstream(self.length_wires)
         for node in self.delays:
+            for wire in (self.network.wires[number] for number in node.inputs):
+                if not wire.size:
+                    raise UsageError(
+                        f"'{node.name}' takes only numbers and arrays of them, but '{wire.name}' "
+                        f"gives a {type(wire.sample).__name__}."
+                    )
             if node.delay_varies and node.outputs[0] in needed:
                 raise UsageError(
                     f"The output of '{node.name}' sets the length of a variable delay at the same "

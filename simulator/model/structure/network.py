@@ -359,7 +359,14 @@ class Network:
         return x
 
     def _first_modes(self, node: Node) -> Array:
-        return np.ravel(node.block.first_modes([self.wires[wire].sample for wire in node.inputs]))
+        # A wire has no value if a block before it has failed, and `check` reports that failure.
+        samples = (self.wires[wire].sample for wire in node.inputs)
+        try:
+            return np.ravel(node.block.first_modes([0.0 if u is None else u for u in samples]))
+        except UsageError:
+            raise
+        except Exception as error:
+            raise block_failure(node.name, 0.0, error, block=node.block) from error
 
 
 def _why_not_gated(node: Node, gate: Node) -> str | None:

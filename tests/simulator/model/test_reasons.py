@@ -1,6 +1,7 @@
 """What a run says of a block that fails, or that runs in Python."""
 
 import math
+from functools import partial
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from bdsim.block import SampledBlock
 from helpers import fly, simulate
 
 from erocket import Diverged, UsageError
-from erocket.blocks import TransportDelay
+from erocket.blocks import Compare, TransportDelay
 
 
 class Congruential(SampledBlock):
@@ -70,6 +71,23 @@ def test_the_block_that_gave_none_is_named():
         return {"y": source >> bd.FUNCTION(lambda u: 2 * u, name="good")}
 
     with pytest.raises(UsageError, match=r"block 'bad' failed.*gave None"):
+        fly(wire)
+
+
+@pytest.mark.parametrize(
+    ("law", "make", "words"),
+    [
+        (lambda t: t / t, partial(Compare, ">", 1.0), "block 'bad' failed at t = 0 s: ZeroDiv"),
+        (lambda t: None, partial(Compare, ">", 1.0), "block 'bad' failed.*gave None"),
+        (lambda t: "text", partial(Compare, ">", 1.0), "block 'user' failed at t = 0 s"),
+        (lambda t: "text", partial(TransportDelay, 0.1), "only numbers.*'bad' gives a str"),
+    ],
+)
+def test_a_switch_or_a_delay_that_gets_no_number_names_the_block(law, make, words):
+    def wire(bd):
+        return {"y": bd.TIME() >> bd.FUNCTION(law, name="bad") >> make(bd=bd, name="user")}
+
+    with pytest.raises(UsageError, match=words):
         fly(wire)
 
 
