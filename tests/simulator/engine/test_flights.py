@@ -99,6 +99,7 @@ def test_without_machine_code_it_flies_in_python_and_says_so(monkeypatch, solver
 
 
 @pytest.mark.parametrize("has_llvm", [True, False])
+@pytest.mark.long
 def test_no_program_cache_or_setting_is_needed(here, has_llvm):
     hiding = "" if has_llvm else "import sys; sys.modules['llvmlite'] = None; "
     script = hiding + "import erocket; print(erocket.run('attitude_step', time=0.1).engine)"
