@@ -76,10 +76,9 @@ class _Structure:
     """A formula apart from the values of its constants. New parameters seldom change it."""
 
     def __init__(self, formula: Formula) -> None:
-        self.tape = tape = formula.tape
+        self.tape = formula.tape
         self.sizes = tuple(formula.input_sizes), tuple(formula.output_sizes)
-        steps = tuple(None if step[0] == "constant" else step for step in tape.steps)
-        self._key = steps, tuple(tape.outputs), self.sizes
+        self._key = self.tape.form(), self.sizes
 
     def __hash__(self) -> int:
         return hash(self._key)

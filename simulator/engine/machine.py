@@ -61,7 +61,7 @@ _compiler = cache(_target)
 
 
 @lru_cache(maxsize=128)
-def compiled(assembly: str, optimised: bool = False) -> MachineCode:
+def compiled(assembly: str, optimised: bool) -> MachineCode:
     """The assembly holds no constants, so the same code serves when only parameters differ."""
     return MachineCode(assembly, optimised)
 

@@ -14,7 +14,7 @@ from erocket.model.structure.wires import Wire
 from erocket.tracing.refusals import Untraceable
 from erocket.tracing.safeguards.reach import Reach
 from erocket.tracing.safeguards.reads import Reads, Snapshot
-from erocket.tracing.tracer import Input, Trace, trace
+from erocket.tracing.tracer import Input, Trace
 
 
 class Compilation:
@@ -68,6 +68,11 @@ class Compilation:
         The order of evaluation is valid for any trace that needs no more inputs than the original.
         """
         self._trace_until_settled()
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether every block is compiled."""
+        return self.compiling and not self.reasons
 
     def is_compiled(self, node: Node) -> bool:
         return self.compiling and node not in self.reasons
@@ -150,7 +155,7 @@ class Compilation:
 
     def _move_blocks_within_reach_of(self, culprit: Node) -> None:
         """Move to Python each block that reads a value which the code of `culprit` may change."""
-        reach = Reach([culprit.block])
+        reach = Reach(culprit.block)
         if reach.everything:
             self.compiling, self.publishing = False, True
             self.reasons[culprit] = (
@@ -197,15 +202,12 @@ class Compilation:
 
     def _try_trace(self, equation: Equation, inputs: list[Input]) -> Trace | None:
         """Trace one equation. If it cannot be traced, record the reason and return None."""
-        ports, states = equation.outputs, equation.states
+        ports = equation.outputs
         try:
-            if not all(wire.size for wire in (*equation.inputs, *(ports or ()))):
+            if not equation.has_only_numbers:
                 reason = "it has a signal that is not made of floats"
                 raise Untraceable(reason, "use NumPy arrays", impure=True)
-            function = equation.to_trace or equation.function
-            traced = trace(
-                function, inputs, None if states is None else len(states), ports is not None
-            )
+            traced = equation.trace(inputs)
             fits = len(traced.tape.outputs) == equation.size + 1
             if not fits or (ports and not _have_shapes(ports, traced.shapes)):
                 raise Untraceable(f"its {equation.role} changes shape", "keep one shape")

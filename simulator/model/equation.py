@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from erocket.errors import Diverged, UsageError, block_failure
 from erocket.model.stock.equations import Function
 from erocket.model.structure.nodes import Node
 from erocket.model.structure.wires import Wire
+from erocket.tracing.tracer import Input, Trace, trace
 
 
 @dataclass(eq=False)
@@ -39,6 +41,22 @@ class Equation:
     It is set only for a block in a loop that cannot be traced but may safely get extra calls. Trial
     calls can miss a dependence, so `check_needs` tests the assumption during the run.
     """
+
+    @property
+    def has_only_numbers(self) -> bool:
+        """Whether no input or output is a Python object, which a trace could not follow."""
+        return all(wire.size for wire in (*self.inputs, *(self.outputs or ())))
+
+    def trace(self, inputs: Sequence[Input] | None = None) -> Trace:
+        """Trace it, or raise Untraceable. `inputs` says what is known beyond the wires' types."""
+        inputs = [Input(wire.sample) for wire in self.inputs] if inputs is None else inputs
+        size = None if self.states is None else len(self.states)
+        return trace(self.to_trace or self.function, inputs, size, self.outputs is not None)
+
+    def input_masks(self) -> list[int]:
+        """For each input port, a bit mask of its places among a tape's arguments t, x and u."""
+        starts = accumulate((wire.size for wire in self.inputs), initial=1 + len(self.states or ()))
+        return [(1 << stop) - (1 << start) for start, stop in pairwise(starts)]
 
     def __call__(self, t: float, u: Signals, x: Array | None) -> Any:
         """Return a list with a value for each output port, or a flat array for any other equation.

@@ -12,7 +12,7 @@ from erocket.contracts import Array
 from erocket.model.equation import Equation
 from erocket.model.structure.nodes import Node
 from erocket.tracing.symbols import Symbol, unknowns
-from erocket.tracing.tape import Tape, apply
+from erocket.tracing.tape import Tape, ancestors, apply
 from erocket.tracing.tracer import Trace
 
 Values = list[Any]
@@ -99,6 +99,14 @@ class Graph:
         for number in reversed(range(len(self.failures))[first:stop]):
             index = apply("select", self.failures[number][1], number + 1.0, index)
         return index
+
+    def maker_of(self, symbol: Symbol) -> Node:
+        """The first block whose traced results were computed from `symbol`, and so made it."""
+        return next(
+            equation.node
+            for equation, _, results, _ in self.applied
+            if any(each is symbol for each in ancestors(results))
+        )
 
     def caller(self, call: "Call", arguments: Array) -> Callable[[], None]:
         """Return a function that makes `call` in Python, and stores the results in `call.memory`.

@@ -84,6 +84,8 @@ class Model:
         self.given = _end_to_end({n: network.outputs[n].size for n in self.tables + self.delays})
         """For each table, and then each delay line, the indices of its outputs in `given`."""
         self.given_size = sum(map(len, self.given.values()))
+        self.table_size = sum(len(self.given[node]) for node in self.tables)
+        """How many entries of `given` belong to the tables."""
         self.seed_noise(conditions)
         self.draws = _end_to_end(
             {node: noise.draws_per_tick or len(node.states) for node, noise in self.noises.items()}
@@ -95,8 +97,8 @@ class Model:
         self.guards = guards_of(network, crossings)
         self.modes = Modes(network)
         self._gather_equations()
-        outputs = dict.fromkeys(network.outputs[visit.node] for visit in network.schedule)
-        equations = [e for e in outputs if e.node not in self.given] + self._other_equations
+        equations = [network.outputs[node] for node in network.in_order if node not in self.given]
+        equations += self._other_equations
         reasons = {n: in_python[n.name] for n in network.nodes if in_python and n.name in in_python}
         self.compilation = Compilation(
             network, equations, self.sinks, reasons, compiling, fold_sources
@@ -270,12 +272,12 @@ class Model:
 
     def update(self, point: Point, node: Node, draws: Values) -> Values:
         """The state of one block on a bdsim clock, just after a tick."""
+        old = [point.state[index] for index in node.states]
         if node not in self.updates:
-            return [point.state[index] for index in node.states]
+            return old
         x = [draws[index] for index in self.draws[node]] if node in self.draws else None
         if x is not None and self.noises[node].draws_per_tick:
-            x += [point.state[index] for index in node.states]
-        old = [point.state[index] for index in node.states]
+            x += old
         return point.if_on(node, point.apply(self.updates[node], x), old)
 
     def _reads_inputs_at_tick(self, node: Node) -> bool:
@@ -295,7 +297,7 @@ class Model:
     @property
     def first_samplers(self) -> list[Node]:
         """The sensors that take a sample at t = 0, in the order of evaluation."""
-        nodes = dict.fromkeys(visit.node for visit in self.network.schedule)
+        nodes = self.network.in_order
         return [n for n in nodes if isinstance(n.block, NoiseSource) and n.block.samples_input]
 
     def levels(self, point: Point) -> Values:
@@ -324,6 +326,10 @@ class Model:
         """The slice of the state vector that holds the states of a clock's blocks."""
         nodes = self.network.clocks[clock]
         return slice(nodes[0].states.start, nodes[-1].states.stop) if nodes else slice(0)
+
+    def given_at(self, t: float, *delayed: Any) -> Array:
+        """`given` at one instant, from the outputs that the delay lines then have."""
+        return np.concatenate([self.tabulate(np.array([t]))[0], *delayed])
 
     def tabulate(self, times: Array) -> Array:
         """The outputs of all tables, which are the start of `given`, with a row for each time."""

@@ -7,7 +7,6 @@ ends a step early where a mode must change.
 
 from dataclasses import replace
 from functools import partial, reduce
-from itertools import accumulate, pairwise
 from operator import or_
 
 from erocket.model.compilation import Compilation, needs_of
@@ -51,12 +50,8 @@ class Modes:
         them keeps its old value here, and `chosen` brings it up to date.
         """
         equation, old = self.switches[node], [point.state[index] for index in node.own]
-        sizes = accumulate((wire.size for wire in equation.inputs), initial=1 + len(old))
-        missing = sum(
-            (1 << stop) - (1 << start)
-            for wire, (start, stop) in zip(node.inputs, pairwise(sizes), strict=True)
-            if point.wires[wire] is None
-        )
+        bits = zip(node.inputs, equation.input_masks(), strict=True)
+        missing = sum(mask for wire, mask in bits if point.wires[wire] is None)
         if missing and equation not in compilation.traces:
             new = old
         else:

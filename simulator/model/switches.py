@@ -18,7 +18,7 @@ from erocket.tracing.symbols import Symbol, unknowns
 from erocket.tracing.tape import ON_NUMBERS, Tape, ancestors, apply
 
 # Operations on time that jump, that may repeat, and that may shape a brief pulse without a jump.
-_JUMPING = ("lt", "le", "floor", "ceil", "sign")
+JUMPING = ("lt", "le", "floor", "ceil", "sign")
 _WAVING = ("fmod", "remainder", "floor", "sin", "cos")
 _PULSING = ("exp", "tanh", "cosh", "atan", "atan2", "fmin", "fmax")
 _ON_ARRAYS: dict[str, Any] = ON_NUMBERS | {
@@ -73,7 +73,7 @@ class TimeSwitches:
                 if is_wave or operation in _WAVING:
                     waves.add(symbol.serial)
                 self.may_pulse |= operation in _PULSING
-                if operation in _JUMPING:
+                if operation in JUMPING:
                     switches.append(symbol)
                     if operation in ("lt", "le", "sign"):
                         margins.append(apply("sub", *(*symbol.operands, 0.0)[:2]))
@@ -82,7 +82,7 @@ class TimeSwitches:
                 elif operation in ("sin", "cos"):
                     phases.append(operands[0])
             elif is_wave and operation in ("lt", "le") and not self.notes:
-                self.notes.append(_modulation_note(graph, symbol))
+                self.notes.append(_modulation_note(graph.maker_of(symbol).name))
         if point is not None:
             model.memo.uses(_may_shape_switches(model, point, timed))
         self._switches, self._margins = Tape([t], switches), Tape([t], margins)
@@ -132,13 +132,11 @@ def _may_shape_switches(model: Model, point: Point, timed: set[int]) -> Iterator
             yield equation
 
 
-def _modulation_note(graph: Graph, comparison: Symbol) -> str:
+def _modulation_note(name: str) -> str:
     """The note for a block that compares a wave with a signal: its edges cannot be foreseen."""
-    owner = next(
-        e for e, _, results, _ in graph.applied if id(comparison) in map(id, ancestors(results))
-    )
+
     return (
-        f"Block '{owner.node.name}' compares a wave with a signal, as a PWM does. Its pulses are "
+        f"Block '{name}' compares a wave with a signal, as a PWM does. Its pulses are "
         "good only to one step, so make the step much shorter than they are."
     )
 

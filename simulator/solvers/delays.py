@@ -82,8 +82,7 @@ class Delays:
         ]
         """The lines whose delay is not a fixed, whole number of steps."""
         self._shifts = [0.0 if line in self.variable else self.lengths[line] for line in self.lines]
-        first = model.given[model.delays[0]].start if model.delays else 0
-        spans = [model.given[node] for node in model.delays]
+        first, spans = model.table_size, [model.given[node] for node in model.delays]
         self.columns = [slice(span.start - first, span.stop - first) for span in spans]
         self.initial = [np.ravel(node.block.delay_line()[1]) for node in model.delays]
         self._pieces: list[list[Piece]] = [[] for _ in spans]

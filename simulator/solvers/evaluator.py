@@ -64,7 +64,7 @@ class Evaluator:
             return [model.outputs(graph, t, state, given, wires, None, flags).values(wires)]
 
         # The outputs of the variable delays are wrong here, but no length depends on them.
-        given = np.concatenate([model.tabulate(np.array([t]))[0], self._delays(t)])
+        given = model.given_at(t, self._delays(t))
         key = "delay lengths", len(due)
         return list(self._call(key, text, t, state, given, np.asarray(due, dtype=float))[0])
 
@@ -72,8 +72,7 @@ class Evaluator:
         """`given` as a tick of the digital blocks sees it, since that tick may set the length of a
         delay. The delays are read at `margin` times `t`."""
         lengths = self.delay_lengths(t, state, due)
-        delayed = self._delays(t * margin, lengths) if self._delays else ()
-        return np.concatenate([self._model.tabulate(np.array([t]))[0], delayed])
+        return self._model.given_at(t, self._delays(t * margin, lengths) if self._delays else ())
 
     def derivative(self, t: float, state: Array) -> tuple[Array, Array]:
         """The slope, and the inputs of the delay lines."""

@@ -129,9 +129,8 @@ class Simulation:
     @property
     def can_be_reused(self) -> bool:
         """Whether the run was all compiled code, so that it cannot have had side effects."""
-        compilation = self.model.compilation
-        compiled = compilation.compiling and not compilation.reasons
-        return compiled and not (self.model.sinks or self.solver.handlers.calls)
+        model = self.model
+        return model.compilation.is_complete and not (model.sinks or self.solver.handlers.calls)
 
     def restart(self, settings: Settings, run_state: RunState, seed_only: bool = False) -> bool:
         """Get ready for another run, with a new seed and perhaps new values of parameters.
@@ -247,15 +246,12 @@ class Simulation:
             graphics.replay(self._displays, recorder, times, run_state)
         alarms = sorted(recorder.alarm_times.items(), key=lambda alarm: alarm[1])
         compilation = self.model.compilation
+        engine = "mixed" if compilation.reasons else "compiled"
         history = History(
             times,
             {name: recorder.history(wire) for name, wire in self.named.items()},
             recorder,
-            "python"
-            if not compilation.compiling
-            else "mixed"
-            if compilation.reasons
-            else "compiled",
+            engine if compilation.compiling else "python",
             [
                 *self.uncompiled,
                 *self.notes,

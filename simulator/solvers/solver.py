@@ -28,6 +28,9 @@ class Solver(ABC):
     """Fills `chunk` with the state and the tapped signals at each step of the grid."""
 
     chunk: Chunk
+    pieces = 0
+    """How many pieces of split fixed steps it has taken, with those tried in search of an event."""
+    most_pieces = np.inf
 
     def __init__(
         self, model: Model, taps: Taps, grid: Grid, settings: Settings, run_state: RunState
@@ -50,7 +53,7 @@ class Solver(ABC):
     def start(self) -> Sample:
         """Put the initial state into the chunk."""
         model = self.model
-        given = np.concatenate([model.tabulate(np.zeros(1))[0], *self.delays.initial])
+        given = model.given_at(0.0, *self.delays.initial)
         state = model.network.initial_state()
         if model.first_samplers:
             state = self.evaluator.first_samples(state, given, self.draws(model.noises, 0))
@@ -95,8 +98,7 @@ class Solver(ABC):
         a sampled block, so the tick sees the output that the delay had just before `t`."""
         if not self.delays:
             return self.evaluator.given(t, state)
-        delayed = self.evaluator.delay_outputs(t * JUST_BEFORE, state)
-        return np.concatenate([self.model.tabulate(np.array([t]))[0], delayed])
+        return self.model.given_at(t, self.evaluator.delay_outputs(t * JUST_BEFORE, state))
 
     def is_bounded(self, values: Array) -> bool:
         """Whether no number has blown up."""

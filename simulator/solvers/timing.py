@@ -9,6 +9,7 @@ import numpy as np
 
 from erocket.contracts import Array
 from erocket.errors import UsageError
+from erocket.model.periods import exactly
 
 
 @dataclass(frozen=True)
@@ -117,7 +118,7 @@ def _is_multiple(length: float, dt: float) -> bool:
 
 
 def _fraction(value: float) -> Fraction:
-    return Fraction(value).limit_denominator(10**9) or Fraction(value)
+    return exactly(value) or Fraction(value)
 
 
 def _common_divisor(a: Fraction, b: Fraction) -> Fraction:

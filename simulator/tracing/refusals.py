@@ -28,6 +28,10 @@ class Untraceable(Exception):
         REFUSALS.get([]).append(self)
 
 
+def integer_array_refusal() -> Untraceable:
+    return Untraceable("it puts a signal into an array of integers", "write 1.0 for 1")
+
+
 def unsupported(what: str) -> Untraceable:
     """The refusal of a function, or a use of one, for which there is no tracing rule."""
     return Untraceable(f"{what} cannot be compiled", "write it with elementary NumPy functions")

@@ -10,8 +10,7 @@ import numpy as np
 
 from erocket.tracing import kinds
 from erocket.tracing.kinds import BOOLS, NP_BOOL, NP_FLOAT, PYTHON
-from erocket.tracing.refusals import Untraceable as Untraceable
-from erocket.tracing.refusals import unsupported as unsupported
+from erocket.tracing.refusals import Untraceable, integer_array_refusal, unsupported
 
 OPERATIONS: dict[str, Callable[..., Any]] = {}
 """The operations on single Symbols, with NumPy's meaning, by the name of their ufunc."""
@@ -114,7 +113,7 @@ class Symbol:
         )
 
     def __int__(self) -> NoReturn:
-        raise Untraceable("it puts a signal into an array of integers", "write 1.0 for 1")
+        raise integer_array_refusal()
 
     def __hash__(self) -> NoReturn:
         raise Untraceable("it uses a signal as a key", "use if, or a list")
@@ -259,6 +258,11 @@ def converted(array: Any, kind: int) -> SymbolArray:
 def as_symbols(values: Any) -> SymbolArray:
     """A copy of the values as a SymbolArray, into which Symbols can be assigned."""
     return np.array(values, dtype=object).view(SymbolArray)
+
+
+def is_number(value: Any) -> bool:
+    """Whether the value is a Symbol, or a plain number of a type that a Symbol can stand for."""
+    return type(value) is Symbol or type(value) in kinds.KINDS
 
 
 def is_symbolic(value: Any) -> bool:

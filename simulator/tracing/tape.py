@@ -126,8 +126,8 @@ class Tape:
 
     def form(self) -> Any:
         """A value that is equal for two tapes which differ at most in their constants' values."""
-        steps = [None if step[0] == "constant" else step for step in self.steps]
-        return self.size, steps, self.outputs
+        steps = tuple(None if step[0] == "constant" else step for step in self.steps)
+        return self.size, steps, tuple(self.outputs)
 
     def dependence(self) -> list[int]:
         """For each slot, a mask whose bit k is set if the slot depends on input k."""

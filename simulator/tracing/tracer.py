@@ -11,7 +11,7 @@ import numpy as np
 
 from erocket.contracts import Array
 from erocket.errors import describe, location_of
-from erocket.tracing.kinds import FLOAT, FLOATS, KINDS, NP_FLOAT
+from erocket.tracing.kinds import FLOAT, FLOATS, NP_FLOAT
 from erocket.tracing.paths import Outcome, Path, explore
 from erocket.tracing.refusals import (
     NEWEST_KNOWN_PYTHON,
@@ -29,7 +29,15 @@ from erocket.tracing.safeguards.purity import may_be_impure
 from erocket.tracing.safeguards.reads import Reads
 from erocket.tracing.safeguards.rebuilding import is_rebuilt
 from erocket.tracing.safeguards.sandbox import Opened, Sandbox
-from erocket.tracing.symbols import Symbol, as_symbols, as_traced, kind_of, objects, unknowns
+from erocket.tracing.symbols import (
+    Symbol,
+    as_symbols,
+    as_traced,
+    is_number,
+    kind_of,
+    objects,
+    unknowns,
+)
 from erocket.tracing.tape import Tape
 
 # If an equation's own code raises one of these, it would also raise it on plain numbers.
@@ -186,7 +194,7 @@ def _numbers(value: Any) -> Array:
         raise unsupported(f"a result of type {type(stand_ins.target_of(value)).__name__}")
     array = np.array(resolved(value), dtype=object)
     for index, item in enumerate(array.flat):
-        if type(item) is not Symbol and type(item) not in KINDS:
+        if not is_number(item):
             array.flat[index] = item = scalar(item)
             if not isinstance(item, (Symbol, int, float, np.floating, np.integer, np.bool_)):
                 raise unsupported(f"a result of type {type(item).__name__}")

@@ -116,10 +116,8 @@ class Cycle:
         # the moving part as the flow sees it, and the moving part as the ticks see it.
         plain = np.zeros((width, core))
         plain[:n, :n], plain[inputs, self.inputs] = np.eye(n), np.eye(len(inputs))
-        held_part, moving_in_flow, moving_at_ticks = (
-            plain * holds[:, None],
-            *(plain * moves[:, None] for _ in "12"),
-        )
+        held_part, moving_in_flow = plain * holds[:, None], plain * moves[:, None]
+        moving_at_ticks = moving_in_flow.copy()
         at, pade_parts = n, {}
         for index, count in orders.items():
             A, B, C = pade(system.delays[index], count)

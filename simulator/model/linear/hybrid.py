@@ -235,8 +235,7 @@ def linearised(model: Model, graph: Graph, sample: Sample, probes: Probes | None
     counts as zero. With `probes`, finite differences are tried first in that case, and are also
     used if any signal is a Python object.
     """
-    size, network = model.size, model.network
-    table_size = sum(len(model.given[node]) for node in model.tables)
+    size, table_size, network = model.size, model.table_size, model.network
     counts = 1, size, model.given_size, model.draws_size, len(model.sample_times)
     (t,), state, given, draws, due = map(unknowns, counts)
     inputs, nudge = (probes.inputs, probes.nudge) if probes else ([], None)

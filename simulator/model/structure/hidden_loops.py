@@ -19,7 +19,6 @@ from erocket.model.structure.nodes import Node
 from erocket.tracing.refusals import Untraceable
 from erocket.tracing.symbols import Symbol, unknowns
 from erocket.tracing.tape import ancestors
-from erocket.tracing.tracer import Input, trace
 
 # At this loop gain, the iteration has a time constant of about ten steps.
 _SOUND_GAIN = 0.9
@@ -67,17 +66,14 @@ def _largest_gain(network: Network, loop: set[int], breakers: list[Node]) -> flo
         node, equation = visit.node, network.outputs[visit.node]
         if node in breakers or loop.isdisjoint(visit.wires):
             continue
-        if not all(network.wires[wire].size for wire in (*node.inputs, *node.outputs)):
+        if not equation.has_only_numbers:
             return math.inf
-        size = None if equation.states is None else len(equation.states)
         try:
-            traced = trace(
-                equation.function, [Input(w.sample) for w in equation.inputs], size, True
-            )
+            traced = equation.trace()
         except Untraceable:
             return math.inf
         inputs = [value for wire in node.inputs for value in values[wire]]
-        results = traced.tape([*unknowns(1 + (size or 0)), *inputs])
+        results = traced.tape([*unknowns(1 + len(equation.states or ())), *inputs])
         for wire in node.outputs:
             count = network.wires[wire].size
             values[wire], results = results[:count], results[count:]

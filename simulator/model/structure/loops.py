@@ -20,7 +20,7 @@ from erocket.model.structure.ordering import Needs, Visit
 from erocket.tracing.refusals import Untraceable
 from erocket.tracing.symbols import Symbol, unknowns
 from erocket.tracing.tape import ancestors, apply
-from erocket.tracing.tracer import Input, trace
+from erocket.tracing.tracer import Input
 
 _SINGULAR = 1e-12  # a pivot of I − A is lost in rounding below this
 
@@ -86,12 +86,11 @@ def why_unsolvable(
     outside: dict[int, Values] = {}
     for node in dict.fromkeys(visit.node for visit in visits):
         equation = outputs[node]
-        if not all(wire.size for wire in (*equation.inputs, *(equation.outputs or ()))):
+        if not equation.has_only_numbers:
             return f"the signals of '{node.name}' are not known to be numbers"
-        size = None if equation.states is None else len(equation.states)
         try:
             inputs = [Input(wire.sample, may_be_float=True) for wire in equation.inputs]
-            traces[equation] = trace(equation.to_trace or equation.function, inputs, size, True)
+            traces[equation] = equation.trace(inputs)
         except Untraceable:
             return f"'{node.name}' does not compile, so it is not known to be linear"
         if node.is_switched:

@@ -102,9 +102,8 @@ class Network:
         first = FirstValues(flat, state, known, {unconnected: 0.0})
         self.failures, self.oversized = first.failures, first.oversized
         self.wires = [Wire(name, first.values.get(w)) for w, name in enumerate([*self._names, ""])]
-        if any(
-            node.is_switched for node in self.nodes
-        ):  # a vector may need a mode for each element
+        # A vector may need a mode for each element, and its size is known only at this point.
+        if any(node.is_switched for node in self.nodes):
             self._lay_out_states()
             state = self.initial_state()
 
@@ -131,6 +130,8 @@ class Network:
                     node.reads_early = True
         found = list(loops.loops_in(self.needs))
         self.schedule = ordering.schedule(nodes, loops.opened(self.needs, found))
+        self.in_order = list(dict.fromkeys(visit.node for visit in self.schedule))
+        """The blocks that have outputs, in the order in which each is first evaluated."""
         for visit in self.schedule:
             visit.node.reads_early |= len(visit.wires) < len(visit.node.outputs)
         reasons = {loop: loops.why_unsolvable(loop, self.schedule, self.outputs) for loop in found}
@@ -156,10 +157,9 @@ class Network:
         That is so if a block's inputs change only at the ticks, or its outputs are read only then.
         The block is then called once a tick, as users expect.
         """
-        in_order = dict.fromkeys(visit.node for visit in self.schedule)
         periods = {
             node: period
-            for node in in_order
+            for node in self.in_order
             if (period := self.computers.period_around(node.block))
             and not (node.block.hasstate or node.sample_time or node.is_switched)
             and all(self.wires[wire].size for wire in node.outputs)
@@ -244,8 +244,7 @@ class Network:
         self.sampled = [node for nodes in self.clocks.values() for node in nodes]
         self.state_names: list[str] = []
         for node in [*self.continuous, *self.sampled]:
-            node.states = self._allot(internals.state_names(node.block))
-            node.seen_states = list(node.states)
+            self._allot_states(node)
         self.continuous_size = sum(len(node.states) for node in self.continuous)
         for node in filter(lambda node: has_modes(node.block), self.continuous):
             node.modes = self._allot([f"{node.name} mode"] * len(node.states))
@@ -257,13 +256,11 @@ class Network:
         ]
         """The digital blocks with states that have no rate, and run when a trigger comes."""
         for node in self.triggered:
-            node.states = self._allot(internals.state_names(node.block))
-            node.seen_states = list(node.states)
+            self._allot_states(node)
         self.digital = [node for node in self.nodes if node.sample_time]
         self.first_digital = len(self.state_names)
         for node in filter(lambda node: node.block.hasstate, self.digital):
-            node.states = self._allot(internals.state_names(node.block))
-            node.seen_states = list(node.states)
+            self._allot_states(node)
         self.stateful = [*self.continuous, *self.sampled, *self.triggered]
         self.stateful += [node for node in self.digital if node.states]
         states = {node.block: node.states for node in self.nodes}
@@ -271,6 +268,10 @@ class Network:
             if isinstance(node.block, (blocks.State, blocks.State_S)):
                 read = internals.blocks_read_by(node.block)
                 node.seen_states = [index for block in read for index in states[block]]
+
+    def _allot_states(self, node: Node) -> None:
+        node.states = self._allot(internals.state_names(node.block))
+        node.seen_states = list(node.states)
 
     def _allot(self, names: list[str]) -> range:
         """Append entries with these names to the state vector, and return their indices."""

@@ -20,7 +20,6 @@ from erocket.errors import Diverged, UsageError
 from erocket.model.equation import Equation
 from erocket.model.structure.nodes import Node
 from erocket.tracing.refusals import Untraceable
-from erocket.tracing.tracer import Input, trace
 
 Needs = dict[int, set[int]]
 """For each wire, the input wires that its block needs at the same instant to compute it."""
@@ -130,17 +129,14 @@ def _needs_by_trace(equation: Equation) -> list[set[int]] | None:
     Returns None if a signal is not made of numbers, or the trace has the wrong number of outputs.
     """
     assert equation.outputs is not None
-    if not all(wire.size for wire in (*equation.inputs, *equation.outputs)):
+    if not equation.has_only_numbers:
         return None
-    size = None if equation.states is None else len(equation.states)
-    traced = trace(equation.function, [Input(w.sample) for w in equation.inputs], size, True)
+    traced = equation.trace()
     if len(traced.shapes) != len(equation.outputs):
         return None
     masks = traced.tape.dependence()
     results = [masks[slot] for slot in traced.tape.outputs]
-    # The tape's arguments are t, the states and then the inputs. `ports` gets a bit mask for each.
-    starts = accumulate((wire.size for wire in equation.inputs), initial=1 + (size or 0))
-    ports = [(1 << stop) - (1 << start) for start, stop in pairwise(starts)]
+    ports = equation.input_masks()
     cuts = pairwise(accumulate((int(np.prod(shape)) for shape in traced.shapes), initial=0))
     return [
         {port for port, bits in enumerate(ports) if any(mask & bits for mask in results[a:b])}
@@ -155,7 +151,7 @@ def _needs_by_trial(equation: Equation, state: Array) -> list[set[int]]:
     """
     node, samples = equation.node, [wire.sample for wire in equation.inputs]
     declared = [set(range(len(samples)) if node.feeds_through else ()) for _ in node.outputs]
-    if not all(wire.size for wire in (*equation.inputs, *(equation.outputs or ()))):
+    if not equation.has_only_numbers:
         return declared
     start = None if equation.states is None else state[list(equation.states)]
     found: list[set[int]] = [set() for _ in node.outputs]

@@ -6,11 +6,11 @@ import numpy as np
 
 from erocket.model.model import Model, inputs_of
 from erocket.model.routine import Routine, WouldRaise
+from erocket.model.switches import JUMPING
 from erocket.model.verification import Sample
 from erocket.tracing.symbols import unknowns
 from erocket.tracing.tape import ancestors
 
-_SWITCHES = ("lt", "le", "sign", "floor", "ceil")
 _CROSSINGS = 24
 _MOST_STEPS = 400
 
@@ -26,7 +26,7 @@ def chattering_block(model: Model, samples: Iterable[Sample], dt: float) -> str 
     t, state, given = inputs = [unknowns(n) for n in (1, model.size, model.given_size)]
     point = model.outputs(graph, t[0], state, given, inputs_of(model.network.continuous))
     slope = model.derivative(point)
-    switches = [symbol for symbol in ancestors(slope) if symbol.operation in _SWITCHES]
+    switches = [symbol for symbol in ancestors(slope) if symbol.operation in JUMPING]
     if not switches:
         return None
     routine = Routine(graph, inputs, [slope, switches])
@@ -44,12 +44,7 @@ def chattering_block(model: Model, samples: Iterable[Sample], dt: float) -> str 
                 crossed.append(int(np.argmax(sides != before)))
                 step /= 2
             if len(crossed) == _CROSSINGS:
-                serial = switches[crossed[-1]].serial
-                return next(
-                    equation.node.name
-                    for equation, _, results, _ in graph.applied
-                    if any(symbol.serial == serial for symbol in ancestors(results))
-                )
+                return graph.maker_of(switches[crossed[-1]]).name
             before = sides.copy()
             x[:size] += step * rates
     return None

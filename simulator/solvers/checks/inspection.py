@@ -117,14 +117,9 @@ class Inspection:
     def _why_not_measured(self, handler_calls: int) -> str:
         if reason := why_not_repeatable(self._model, handler_calls):
             return reason
-        if self._in_python and 2 * self._grid.steps > MOST_STEPS_IN_PYTHON:
+        if not self._model.compilation.is_complete and 2 * self._grid.steps > MOST_STEPS_IN_PYTHON:
             return "so many steps take too long in Python"
         return "" if self._columns().names else "no signal is logged"
-
-    @property
-    def _in_python(self) -> bool:
-        compilation = self._model.compilation
-        return bool(compilation.reasons) or not compilation.compiling
 
     def _columns(self) -> Columns:
         return Columns.of(self._model, self._taps, self._settings.log_states)
@@ -135,8 +130,8 @@ class Inspection:
         return Check(
             repeater,
             first,
-            self._in_python,
-            getattr(solver, "pieces", 0),
+            not self._model.compilation.is_complete,
+            solver.pieces,
             lambda done: self._report(1 - (1 - share) * (1 - done)),
         )
 

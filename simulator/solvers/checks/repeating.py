@@ -95,8 +95,7 @@ class Repeater:
         run_state.declared = list(self._declared)
         kind = FixedStep if settings.fixed_step else VariableStep
         solver = kind(model, self._taps, grid, settings, run_state)
-        if isinstance(solver, FixedStep):
-            solver.most_pieces = most_pieces
+        solver.most_pieces = most_pieces
         # The recorder is here to find a blow-up. It logs only the first and the last row.
         recorder = Recorder(model, self._taps, grid, replace(settings, log_every=grid.steps))
         trial, spacing = Trial(self._columns, stride * parts), max(grid.steps // _SAMPLES, 1)
@@ -105,7 +104,7 @@ class Repeater:
         for goes_on in solver.chunks():
             count = recorder.take(chunk)
             trial.take(chunk, count)
-            trial.pieces = getattr(solver, "pieces", 0)
+            trial.pieces = solver.pieces
             if settings.log_states:
                 trial.samples += map(chunk.sample, range(-chunk.first % spacing, count, spacing))
             on_progress((chunk.first + count) / (grid.steps + 1))

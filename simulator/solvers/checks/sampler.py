@@ -57,7 +57,7 @@ class Sampler:
             self._roughest[index] = [chunk.sample(row + side) for side in (1, 0)]
 
     def at_the_end(self) -> list[Sample]:
-        """Those to be verified that only the whole run could tell."""
+        """The samples to verify once the run is over: its last state, and the roughest ones."""
         order = sorted(self._roughest, key=lambda index: -self._jolts[index])
         rough = {
             sample.t: sample for index in order[:_ROUGHEST] for sample in self._roughest[index]

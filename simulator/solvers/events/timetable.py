@@ -54,10 +54,8 @@ class Timetable:
         """The first instant after `t`, or `until` if that is sooner. Time must not go back."""
         self._take_declared()
         if self._version != self._model.compilation.version:  # a block may switch at other times
-            self.switches, self._version = (
-                TimeSwitches(self._model),
-                self._model.compilation.version,
-            )
+            self.switches = TimeSwitches(self._model)
+            self._version = self._model.compilation.version
             self._searched = int(t / self._grid.dt)
         while True:
             while self._edges and self._edges[0] <= t:

@@ -70,8 +70,7 @@ class Feed:
         """Whether the shortest sample time is due whenever any other is."""
         self.any_sampling = self._allot(bool(self._periods))
         self.draws = self._allot(model.draws_size)
-        size = sum(len(model.given[node]) for node in model.tables)
-        self.tables = [self._allot(size) for _ in range(self.at_tick + 1)]
+        self.tables = [self._allot(model.table_size) for _ in range(self.at_tick + 1)]
 
     def _allot(self, count: int) -> slice:
         self.width += count

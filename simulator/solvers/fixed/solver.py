@@ -6,7 +6,6 @@ every step of a diagram with a variable delay, or a delay below one step.
 """
 
 import heapq
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -52,9 +51,6 @@ class _Advance:
 
 class FixedStep(Solver):
     chunk: FixedChunk
-    pieces = 0
-    """How many pieces of split steps it has integrated, with those tried in search of an event."""
-    most_pieces = math.inf
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)

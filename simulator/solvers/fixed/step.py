@@ -30,7 +30,6 @@ class Tick:
     routine: Routine
     due: int | None
     """The column of the feed that says when it is due. None means at every step."""
-    period: float
     states: slice
 
 
@@ -97,9 +96,8 @@ class Step:
             )
             end = self._point(graph, feed.before_tick, state, wanted)
         self.last_levels = model.levels(end) if guarded else []
-        state = replace(end, state=replace(start, state=state).updated(resets)).updated(
-            model.constraints
-        )
+        state = replace(start, state=state).updated(resets)
+        state = replace(end, state=state).updated(model.constraints)
         self.ticks: list[Tick] = []
         next_state = list(state)
         for clock in model.ticking:
@@ -159,7 +157,7 @@ class Step:
         cost = 4 * len(values) + sum(len(traces[entry[0]].tape) for entry in graph.applied)
         if graph.calls or graph.failures or (due is not None and cost > _CHEAP_TICK):
             routine = Routine(graph, [self.moved, *self.inputs], [values])
-            self.ticks.append(Tick(routine, due, clock.T, span))
+            self.ticks.append(Tick(routine, due, span))
             return
         values = model.tick(self.graph, clock, t, state, given, draws)
         if due is not None:

@@ -107,8 +107,7 @@ class Slider:
     @property
     def count(self) -> int:
         """How many steps one call takes. It takes fewer if they need Python, which is slow."""
-        compilation = self._model.compilation
-        return MOST_ROWS if compilation.compiling and not compilation.reasons else _STEPS_IN_PYTHON
+        return MOST_ROWS if self._model.compilation.is_complete else _STEPS_IN_PYTHON
 
     def __call__(self, start: float, end: float, state: Array) -> tuple[Array, Array, Array]:
         """Step from `start` to `end`. Returns the times, the whole states, and the slopes.

@@ -36,10 +36,10 @@ class _VariableChunk(Chunk):
 
     def __init__(self, model: Model, taps: Taps, grid: Grid) -> None:
         super().__init__(model, taps, grid)
-        self.delayed = np.zeros((self.capacity, sum(len(model.given[n]) for n in model.delays)))
+        self.delayed = np.zeros((self.capacity, model.given_size - model.table_size))
 
     def given(self, row: int) -> Array:
-        return np.r_[self._model.tabulate(self.times[row : row + 1])[0], self.delayed[row]]
+        return self._model.given_at(self.times[row], self.delayed[row])
 
 
 class VariableStep(Solver):

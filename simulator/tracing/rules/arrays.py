@@ -19,6 +19,7 @@ from erocket.tracing.symbols import (
     converted,
     elementwise,
     fail_if,
+    is_number,
     is_symbolic,
     kind_of,
     kind_of_array,
@@ -123,7 +124,7 @@ def choose(condition: Any, a: Any, b: Any) -> Any:
 def _apply_ufunc(ufunc: np.ufunc, method: str, inputs: Any, options: dict[str, Any]) -> Any:
     """`__array_ufunc__` of Symbols and their arrays. It handles the options `out` and `where`."""
     name = ufunc.__name__
-    if not options and method == "__call__" and name in OPERATIONS and _all_scalars(inputs):
+    if not options and method == "__call__" and name in OPERATIONS and all(map(is_number, inputs)):
         return OPERATIONS[name](*inputs)
     if any(isinstance(value, Deferred) for value in inputs):
         return NotImplemented
@@ -141,10 +142,6 @@ def _apply_ufunc(ufunc: np.ufunc, method: str, inputs: Any, options: dict[str, A
         raise unsupported("an operation in place on an array of integers")
     out[...] = result if mask is True else choose(mask, result, out)
     return out
-
-
-def _all_scalars(values: Any) -> bool:
-    return all(type(value) is Symbol or type(value) in KINDS for value in values)
 
 
 def _on_symbols(name: str, method: str, inputs: list[Any], options: dict[str, Any]) -> Any:

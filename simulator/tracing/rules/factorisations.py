@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import lapack
 
+from erocket.tracing.rules.operations import is_constant, may_be_nan
 from erocket.tracing.rules.products import Rows
 from erocket.tracing.symbols import Symbol, fail_if
 
@@ -139,7 +140,7 @@ def swap(rows: Rows, k: int, choice: Choice, columns: slice) -> None:
 
 def _largest(rows: Rows, k: int) -> Choice:
     """Choose the pivot: the first row from k down whose entry in column k has the largest size."""
-    sizes = {i: abs(rows[i][k]) for i in range(k, len(rows)) if not _is(rows[i][k], 0.0)}
+    sizes = {i: abs(rows[i][k]) for i in range(k, len(rows)) if not is_constant(rows[i][k], 0.0)}
     constants = [i for i, size in sizes.items() if type(size) is not Symbol]
     best_constant = max(constants, key=sizes.__getitem__, default=None)
     first, *others = [i for i in sizes if i not in constants or i == best_constant] or [k]
@@ -160,7 +161,7 @@ def _largest(rows: Rows, k: int) -> Choice:
 
 def _minus_multiple(row: list[Any], factor: Any, other: list[Any]) -> list[Any]:
     """row − factor × other."""
-    if _is(factor, 0.0):
+    if is_constant(factor, 0.0):
         return row
     result = []
     for a, b in zip(row, other, strict=True):
@@ -173,18 +174,10 @@ def _minus_multiple(row: list[Any], factor: Any, other: list[Any]) -> list[Any]:
     return result
 
 
-def _is(value: Any, number: float) -> bool:
-    return type(value) is not Symbol and value == number
-
-
-def _may_be_nan(value: Any) -> bool:
-    return value.may_be_nan if type(value) is Symbol else not math.isfinite(value)
-
-
 def _record(operation: str, *operands: Any) -> Symbol:
     """A Symbol for one operation, made directly because Symbol's operators are slower."""
     # Roots and quotients make no NaN of their own here, since the tape fails where they would.
-    return Symbol(operation, operands, False, any(map(_may_be_nan, operands)))
+    return Symbol(operation, operands, False, any(map(may_be_nan, operands)))
 
 
 def _truth(operation: str, *operands: Any) -> Symbol:
@@ -194,14 +187,14 @@ def _truth(operation: str, *operands: Any) -> Symbol:
 def _select(condition: Any, a: Any, b: Any) -> Any:
     if type(condition) is not Symbol:
         return a if condition else b
-    if a is b or (type(b) is not Symbol and _is(a, b)):
+    if a is b or (type(b) is not Symbol and is_constant(a, b)):
         return a
-    return Symbol("select", (condition, a, b), False, _may_be_nan(a) or _may_be_nan(b))
+    return Symbol("select", (condition, a, b), False, may_be_nan(a) or may_be_nan(b))
 
 
 def _sum(terms: tuple[Any, ...]) -> Any:
     total, *rest = [term for term in terms if type(term) is Symbol or term] or [0.0]
-    nan_possible = any(map(_may_be_nan, terms))
+    nan_possible = any(map(may_be_nan, terms))
     for term in rest:
         total = Symbol("add", (total, term), False, nan_possible)
     return total
@@ -209,7 +202,7 @@ def _sum(terms: tuple[Any, ...]) -> Any:
 
 def _subtract(a: Any, b: Any) -> Any:
     if type(b) is Symbol:
-        return _record("neg", b) if _is(a, 0.0) else _record("sub", a, b)
+        return _record("neg", b) if is_constant(a, 0.0) else _record("sub", a, b)
     if type(a) is Symbol:
         return _record("sub", a, b) if b else a
     return a - b
@@ -220,12 +213,12 @@ def _multiply(a: Any, b: Any) -> Any:
         a, b = b, a
     if type(a) is not Symbol:
         return a * b
-    return 0.0 if _is(b, 0.0) else a if _is(b, 1.0) else _record("mul", a, b)
+    return 0.0 if is_constant(b, 0.0) else a if is_constant(b, 1.0) else _record("mul", a, b)
 
 
 def _divide(a: Any, b: Any) -> Any:
     if type(b) is Symbol:
-        return 0.0 if _is(a, 0.0) else _record("div", a, b)
+        return 0.0 if is_constant(a, 0.0) else _record("div", a, b)
     if type(a) is Symbol:
         return a if b == 1.0 else _record("div", a, b)
     return float(np.divide(a, b))

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from erocket.tracing.kinds import FLOATS, NP_BOOL, NP_FLOAT, promoted
-from erocket.tracing.refusals import Untraceable
+from erocket.tracing.refusals import Untraceable, integer_array_refusal
 from erocket.tracing.rules.arrays import (
     Deferred,
     array_of,
@@ -175,7 +175,7 @@ def _setitem(array: SymbolArray, key: Any, value: Any) -> None:
     if kind == NP_BOOL:
         value = astype(array_of(value), bool)
     elif promoted(kind, common_kind(value)) != kind or kind & (kind - 1):
-        raise Untraceable("it puts a signal into an array of integers", "write 1.0 for 1")
+        raise integer_array_refusal()
     stored = objects(converted(array_of(value) if np.ndim(value) else value, kind))
     target = objects(array)
     if stored.ndim and not isinstance(target[key], np.ndarray):

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.linalg
 
+from erocket.tracing.refusals import unsupported
 from erocket.tracing.rules import factorisations
 from erocket.tracing.rules.factorisations import cholesky, factorise, substitute
 from erocket.tracing.rules.operations import where
@@ -20,7 +21,6 @@ from erocket.tracing.symbols import (
     fail_if,
     is_symbolic,
     objects,
-    unsupported,
 )
 
 LARGEST = 30

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from erocket.tracing.kinds import FLOATS, NP_BOOL, NP_FLOAT, NP_INT
-from erocket.tracing.refusals import Untraceable, unsupported
+from erocket.tracing.refusals import Untraceable, integer_array_refusal, unsupported
 from erocket.tracing.rules import linear_algebra, searching
 from erocket.tracing.rules.arrays import (
     array_of,
@@ -45,14 +45,13 @@ _ON_SHAPES = "ndim shape size split hsplit vsplit".split()
 _JOINS = "block column_stack concatenate hstack stack vstack".split()
 # NumPy's own code can run these on Symbols: it only moves elements, or uses operators and ufuncs.
 _STRUCTURAL = """
-    convolve cumprod cumsum delete diff dot inner kron outer prod ptp repeat roll sum tensordot tile
+    convolve cumprod cumsum delete diff inner kron outer prod ptp repeat roll sum tensordot tile
     trace trapezoid tril triu max min amax amin all any polyval
 """.split()
 # These have no side effects, but are compiled only if their arguments are constants.
 _CONSTANT_ONLY = """
     arange eye identity empty ones zeros finfo argsort poly roots cond eigvals eigvalsh matrix_rank
-    pinv cholesky linspace logspace diag_indices triu_indices tril_indices ix_ polyder nonzero
-    flatnonzero
+    pinv linspace logspace diag_indices triu_indices tril_indices ix_ polyder nonzero flatnonzero
 """.split()
 
 
@@ -162,7 +161,7 @@ def _append(arr: Any, values: Any, axis: int | None = None) -> Any:
 
 def _insert(arr: Any, obj: Any, values: Any, axis: int | None = None) -> Any:
     if common_kind(arr) != NP_FLOAT:
-        raise Untraceable("it puts a signal into an array of integers", "write 1.0 for 1")
+        raise integer_array_refusal()
     return converted(np.insert(objects(array_of(arr)), obj, array_of(values), axis), NP_FLOAT)
 
 

@@ -56,7 +56,8 @@ def where(condition: Any, a: Any, b: Any) -> Any:
     return result
 
 
-def _is(value: Any, number: float) -> bool:
+def is_constant(value: Any, number: float) -> bool:
+    """Whether the value is no Symbol, and equals `number`."""
     return type(value) is not Symbol and value == number
 
 
@@ -80,8 +81,8 @@ def _subtract(a: Any, b: Any) -> Any:
 
 
 def _multiply(a: Any, b: Any) -> Any:
-    if _is(a, 1) or _is(b, 1):
-        return b if _is(a, 1) else a
+    if is_constant(a, 1) or is_constant(b, 1):
+        return b if is_constant(a, 1) else a
     product = node("mul", a, b)
     if not product.may_be_nan and (is_zero(a) or is_zero(b)):
         product.span = ZERO
@@ -100,7 +101,7 @@ def _reciprocal(a: Symbol) -> Any:
 
 
 def _power(a: Any, b: Any) -> Any:
-    if _is(b, 2):
+    if is_constant(b, 2):
         return 0.0 if is_zero(a) else node("sq", a)
     return node("pow", a, b, makes_nan=True)
 

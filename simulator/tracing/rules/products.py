@@ -12,8 +12,9 @@ from typing import Any
 
 import numpy as np
 
+from erocket.tracing.refusals import unsupported
 from erocket.tracing.rules.operations import may_be_nan
-from erocket.tracing.symbols import PATH, Symbol, fail_if, objects, unsupported
+from erocket.tracing.symbols import PATH, Symbol, fail_if, objects
 
 # A dot product of at least so many terms is one operation, which is compiled as a loop.
 _LONG_PRODUCT = 24

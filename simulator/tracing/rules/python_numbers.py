@@ -29,6 +29,7 @@ from erocket.tracing.symbols import (
     SymbolArray,
     as_plain,
     fail_if,
+    is_number,
     is_symbolic,
     kind_of,
     retyped,
@@ -110,10 +111,6 @@ def _halves(value: Any) -> tuple[Any, Any]:
     return high, value - high
 
 
-def _is_number(value: Any) -> bool:
-    return type(value) is Symbol or type(value) in KINDS
-
-
 def either(condition: Any, a: Any, b: Any) -> Any:
     """`a if condition else b` without a branch. Unlike `where`, it keeps the types of both."""
     result = where(condition, a, b)
@@ -125,7 +122,7 @@ def either(condition: Any, a: Any, b: Any) -> Any:
 def _extreme(builtin: Any, beats: Any, *args: Any, **options: Any) -> Any:
     """Python's `min` or `max`. The first item wins a tie, and a NaN wins if it comes first."""
     items = list(args[0] if len(args) == 1 else args)
-    if options or not items or not all(_is_number(scalar(item)) for item in items):
+    if options or not items or not all(is_number(scalar(item)) for item in items):
         return builtin(items, **options)
     best, *others = map(scalar, items)
     for item in others:
@@ -138,7 +135,7 @@ def _extreme(builtin: Any, beats: Any, *args: Any, **options: Any) -> Any:
 
 def _sorted(values: Any, /, **options: Any) -> list[Any]:
     items = list(values)
-    if options or not is_symbolic(items) or not all(map(_is_number, items)):
+    if options or not is_symbolic(items) or not all(map(is_number, items)):
         return sorted(items, **options)
     if any(map(may_be_nan, items)):  # the order then depends on which pairs Python compares
         return sorted(items)

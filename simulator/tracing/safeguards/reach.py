@@ -28,17 +28,17 @@ _SET_ANYTHING = frozenset({"set_param", "setattr", "__setattr__", "__dict__", "v
 
 
 class Reach:
-    """Every object that the code of some blocks can get hold of, and the names that it assigns."""
+    """Every object that the code of a block can get hold of, and the names that it assigns."""
 
-    def __init__(self, blocks: Iterable[Block]) -> None:
+    def __init__(self, block: Block) -> None:
         self._names: set[str] = set()
         """The globals and attributes that the user's code mentions."""
         self._stored: set[str] = set()
         """The variables and attributes that the user's code assigns."""
         self._namespaces: set[int] = set()
         """The ids of the global namespaces of the user's functions."""
-        self._blocks = {id(block): block for block in blocks}
-        self._found = walk(self._blocks.values(), self._inside, revisit=self._named_attributes)
+        self._block = block
+        self._found = walk([block], self._inside, revisit=self._named_attributes)
 
     @property
     def everything(self) -> bool:
@@ -75,7 +75,7 @@ class Reach:
         if isinstance(value, LIVE_TYPES):
             return []
         if isinstance(value, Block):
-            own = vars(value).items() if id(value) in self._blocks else ()
+            own = vars(value).items() if value is self._block else ()
             return [type(value), *(item for name, item in own if name not in WIRING_ATTRIBUTES)]
         if isinstance(value, (MethodType, BuiltinFunctionType)):
             self._names.add(getattr(value, "__name__", ""))

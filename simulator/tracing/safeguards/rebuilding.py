@@ -16,17 +16,11 @@ from erocket.tracing.safeguards.stand_ins import assignment_refusal
 from erocket.tracing.walker import cells_of, members_of
 
 # These attributes of a traced value differ from those of the real one, so reading them is refused.
-_REVEALING = {
-    "dtype",
-    "tobytes",
-    "nbytes",
-    "itemsize",
-    "setflags",
-    "tofile",
-    "dump",
-    "__class__",
-}
-_REVEALING |= {"writeable", "strides", "__globals__"}
+_REVEALING = frozenset(
+    """
+    dtype tobytes nbytes itemsize setflags tofile dump writeable strides __class__ __globals__
+    """.split()
+)
 
 
 @lru_cache(maxsize=1024)

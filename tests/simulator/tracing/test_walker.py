@@ -91,7 +91,7 @@ def test_a_table_that_python_code_holds_is_not_frozen(holder):
     table, other = np.ones(2), np.ones(2)
     reads = trace(lambda t, u, x: table[0] * u[0], [Input(1.0)], None, ports=False).reads
     blocks = [Function(lambda u, kept: u, fkwargs={"kept": holder(k)}) for k in (table, other)]
-    assert [Reach([block]).may_change(reads) for block in blocks] == [True, False]
+    assert [Reach(block).may_change(reads) for block in blocks] == [True, False]
 
 
 @pytest.mark.parametrize("name", [name for name in HOLDERS if name != "object array"])
@@ -113,7 +113,7 @@ def test_an_export_keeps_its_parameters_beside_a_block_that_declares_a_crossing(
 def test_the_keywords_of_a_shared_partial_are_not_frozen():
     law = functools.partial(lambda t, u, x, k: k * u[0], k=2.0)
     reads = trace(law, [Input(1.0)], None, ports=False).reads
-    assert Reach([Function(lambda u: law.keywords.update(k=u))]).may_change(reads)
+    assert Reach(Function(lambda u: law.keywords.update(k=u))).may_change(reads)
 
 
 def test_keyword_arguments_are_no_state():

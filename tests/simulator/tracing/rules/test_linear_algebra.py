@@ -4,8 +4,8 @@ import pytest
 import scipy.linalg
 
 from erocket.model.linear.lowering import lower
+from erocket.tracing.refusals import Untraceable
 from erocket.tracing.rules.linear_algebra import LARGEST
-from erocket.tracing.symbols import Untraceable
 from erocket.tracing.tracer import Input, trace
 
 EPS = np.finfo(float).eps

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import scipy.special
 
-from erocket.tracing.symbols import Untraceable
+from erocket.tracing.refusals import Untraceable
 from erocket.tracing.tracer import Input, trace
 
 TABLE = np.arange(3.0)
