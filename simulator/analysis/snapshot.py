@@ -119,6 +119,6 @@ def _fly(diagram: Diagram, changes: Mapping[str, Any], end: float) -> tuple[Netw
             with running(runtime(), build.bd) as run_state:
                 return network, Simulation(network, settings, run_state, watched).run()
         except StartOver as request:
-            settings = replace(settings, in_python=request.in_python)
+            settings = request.settings
         except RuntimeError as error:
             raise translated(error) from error

@@ -139,7 +139,7 @@ def fly_verified(
                 history = flight.simulation.run(checked_until)
             return history, notes, flight
         except StartOver as request:
-            settings = replace(settings, in_python=request.in_python)
+            settings = request.settings
 
 
 def check_flight(diagram: Diagram, options: Options) -> "Flight":

@@ -42,6 +42,9 @@ class Settings:
     """Whether to compare compiled blocks with their Python text. Off if an earlier run has."""
     in_python: Mapping[str, str] = field(default_factory=dict)
     """The blocks that an earlier try has shown must not be compiled, by name, and why."""
+    probed: frozenset[str] = frozenset()
+    """The blocks whose outputs proved not to be single numbers in an earlier try. They must be
+    called before they start, to learn the shapes."""
     fold_sources: bool = True
     """Whether a wire that never changes may be compiled in as a constant."""
     can_start_over: bool = False

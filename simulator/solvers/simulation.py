@@ -43,16 +43,14 @@ from erocket.solvers.variable.solver import VariableStep
 from erocket.tracing.symbols import unknowns
 
 _IS_EXTERNAL = "its state is outside the model. Leave it outside a group, and export that group"
-# As a block's reason in `in_python`, this asks the next try to call it for its outputs' shapes.
-_NEEDS_PROBING = "its outputs are not single numbers"
 
 
 class StartOver(Exception):
     """Blocks proved to differ from what was compiled or assumed of them, which spoilt the run."""
 
-    def __init__(self, in_python: dict[str, str]) -> None:
-        self.in_python = in_python
-        """The blocks that the next try must run in Python, each with the reason."""
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        """The settings for the next try, which hold what this one has learnt."""
 
 
 @dataclass(frozen=True)
@@ -81,10 +79,9 @@ class Simulation:
         self, network: Network, settings: Settings, run_state: RunState, watched: Sequence[int] = ()
     ) -> None:
         """`watched` are wires to log, besides the signals that the settings name."""
-        in_python = {n: why for n, why in settings.in_python.items() if why != _NEEDS_PROBING}
-        if len(in_python) < len(settings.in_python) and isinstance(network, UnstartedNetwork):
-            network.lay_out(network.bd, settings.in_python.keys() - in_python.keys())
-        in_python |= {n.name: _IS_EXTERNAL for n in network.nodes if isinstance(n.block, External)}
+        if settings.probed and isinstance(network, UnstartedNetwork):
+            network.lay_out(network.bd, settings.probed)
+        external = {n.name: _IS_EXTERNAL for n in network.nodes if isinstance(n.block, External)}
         network.check()
         self._plan(network, settings, run_state)
         self._start(network, settings, run_state)
@@ -94,7 +91,7 @@ class Simulation:
             self._conditions,
             run_state.crossing_detectors,
             compiling=settings.engine != "python" and not machine.why_unavailable(),
-            in_python=in_python,
+            in_python={**settings.in_python, **external},
             fold_sources=settings.fold_sources,
         )
         call_once_a_tick(self.model, run_state)
@@ -195,7 +192,8 @@ class Simulation:
                 raise UsageError(cause.reason) from None
             if not isinstance(cause, WrongShape):
                 raise
-            raise StartOver({**self._settings.in_python, cause.name: _NEEDS_PROBING}) from None
+            probed = self._settings.probed | {cause.name}
+            raise StartOver(replace(self._settings, probed=probed)) from None
         return self.history(checked_until)
 
     def begin(self) -> None:
@@ -306,7 +304,8 @@ class Simulation:
             )
             had_effects = compilation.reasons or model.sinks or self.solver.handlers.calls
             if started and (self._settings.can_start_over or not had_effects):
-                raise StartOver({**self._settings.in_python, **{n.name: reason for n in nodes}})
+                in_python = {**self._settings.in_python, **{node.name: reason for node in nodes}}
+                raise StartOver(replace(self._settings, in_python=in_python))
             if started:
                 self.notes.append(
                     f"The rows up to about t = {sample.t:.10g} s used that compiled form, and may "

@@ -152,7 +152,7 @@ class Simulator(bdsim.BDSim):
                     history = simulation.run()
                 break
             except StartOver as request:
-                settings = replace(settings, in_python=request.in_python)
+                settings = request.settings
         result = bdsim_result(simulation, history, watched)
         for path, dump in (
             (chosen.outfile, result.dump),
