@@ -17,7 +17,7 @@ from erocket.simulink.slx import LARGEST, TEXT_PACKAGE, Package, Unreadable, dam
 from erocket.simulink.stateflow import read_charts
 from erocket.simulink.systems import SystemReader
 
-CALLBACKS = ("PreLoadFcn", "PostLoadFcn", "InitFcn")  # in running order
+CALLBACKS = ("PreLoadFcn", "PostLoadFcn", "InitFcn", "StartFcn")  # in running order
 _SETTINGS = ("Simulink.SolverCC", "Simulink.DataIOCC", "Simulink.OptimizationCC")
 
 

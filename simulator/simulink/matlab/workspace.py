@@ -77,6 +77,11 @@ class Workspace(Scope):
         self._base.done = {index: done for index, done in self._base.done.items() if index < cut}
         self.runs_model, self.steps.start = self.steps.start is not None, None
         self._add_callbacks(model, "InitFcn")
+        if "set_param" in model.callbacks.get("StartFcn", ""):
+            self._notes.append(
+                "the model's StartFcn calls set_param, and is not read; "
+                "make the same changes in this file"
+            )
         self._add_own_variables(model)
         self._base.wanted = _behind(needed_names(model), self.steps.steps)
 

@@ -139,6 +139,12 @@ def test_callbacks_masks_and_edits_of_the_model(tmp_path):
     assert "set_param" in workspace.gaps[0][1]
 
 
+def test_a_start_callback_that_edits_the_model_gets_a_note(tmp_path):
+    workspace, value = opened(tmp_path, "k = 1;", StartFcn="k = 5; set_param('m/K', 'Gain', '2')")
+    assert worked(workspace, value) == 1
+    assert any("StartFcn" in note for note in workspace.notes)
+
+
 def test_several_scripts_need_a_choice_unless_one_runs_the_model(tmp_path):
     (tmp_path / "a.m").write_text("k = 1;")
     (tmp_path / "b.m").write_text("k = 2;")
