@@ -9,6 +9,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from PIL import Image
 
 import erocket
 from erocket.plotting import style
@@ -36,6 +37,18 @@ def paper_beside_cure() -> None:
         panels[0].set_ylabel("x [m]")
         panels[-1].legend(loc="lower right")
     figure.savefig(IMAGES / "cured.png", dpi=110)
+
+
+def in_print() -> None:
+    """The README's scopes, and the ten gains of the page on publishing, in grey."""
+    gains = {f"k = {k / 10}": erocket.run("inner_outer", k_x=k / 10, time=8) for k in range(1, 11)}
+    with tempfile.TemporaryDirectory() as folder:
+        for result, name, width, colours in (
+            (erocket.run("tracking_2d"), "front_scopes.png", "8cm", "RGB"),
+            (erocket.compare(gains), "grey.png", "14cm", "L"),
+        ):
+            with Image.open(result.save_figure(Path(folder, name), width)[0]) as picture:
+                picture.convert(colours).reduce(4).save(IMAGES / name)
 
 
 def optimum() -> None:
@@ -102,6 +115,7 @@ def editor() -> None:
 if __name__ == "__main__":
     erocket.run("tracking_2d").figures()["flight"].savefig(IMAGES / "scopes.png", dpi=90)
     paper_beside_cure()
+    in_print()
     optimum()
     recipes()
     for diagram in shipped():
