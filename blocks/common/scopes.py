@@ -240,8 +240,10 @@ def _take_outputs(blockargs: dict[str, Any]) -> dict[str, Output]:
             and any(isinstance(v, Output) for v in value)
         ):
             raise UsageError(f"{name}= names one output. Give a panel as a list with no keyword.")
-    for value in blockargs.values():
+    for name, value in blockargs.items():
         check_not_sameness(value)
+        if isinstance(value, np.ndarray) and any(isinstance(v, Output) for v in value.flat):
+            raise UsageError(f"{name}= is an array of wires. Join them with np.hstack([a, b]).")
     names = [n for n, value in blockargs.items() if isinstance(value, Output) and n != "inputs"]
     return {name: blockargs.pop(name) for name in names}
 

@@ -198,3 +198,8 @@ def test_flags_are_numbers_to_any_function_and_a_list_of_wires_is_a_vector():
 def test_a_star_between_two_vectors_is_noted(product):
     with pytest.warns(UserWarning, match="dot product.*np.multiply"):
         fly(lambda bd: {"y": product(sources(bd)[2])})
+
+
+def test_an_array_of_wires_cannot_be_logged():
+    with pytest.raises(UsageError, match=r"y= is an array of wires.*np\.hstack"):
+        fly(lambda bd: {"y": np.array([bd.TIME(), bd.CONSTANT(1.0)])})
