@@ -27,10 +27,8 @@ export class Canvas {
     this.content = shape("g", {});
     /** The wire or the selection box that is being drawn. */
     this.pending = shape("path", { class: "pending" });
-    const [svg, stage] = [shape("svg", { "aria-hidden": "true" }), shape("g", {})];
-    stage.append(this.content, this.pending);
-    svg.append(stage);
-    this.frame.append(svg);
+    const stage = shape("g", {}, this.content, this.pending);
+    this.frame.append(shape("svg", { "aria-hidden": "true" }, stage));
     this.view = new View(this.frame, stage, this.content);
     this.frame.onpointermove = (event) => {
       this.pointer = event;

@@ -55,12 +55,3 @@ interface Command {
   menu?: () => unknown;
   isInForm?: boolean;
 }
-
-/**
- * Asks the server for an action, and shows any message. Gives null if the server refused.
- * `then` is called with the answer before the next request's turn.
- */
-type Act = (
-  request: Record<string, unknown>,
-  then?: (answer: Answer) => unknown,
-) => Promise<Answer | null>;

@@ -27,7 +27,7 @@ export function button(text, onclick, enabled = true) {
 /**
  * Shows a menu or a tooltip beside the pointer, keeping it inside the window.
  * @param {HTMLElement} box
- * @param {{ clientX: number, clientY: number }} at
+ * @param {Pointer} at
  */
 export function showAt(box, at) {
   box.hidden = false;

@@ -20,10 +20,7 @@ export class Drag {
     this.canvas = canvas;
     canvas.isAltered = true;
     const moved = withMembers(canvas, diagram);
-    const outermost = moved.filter(
-      (one) => !moved.some((other) => other !== one && other.contains(one)),
-    );
-    this.parts = outermost.map((element) => ({
+    this.parts = moved.map((element) => ({
       element,
       transform: element.getAttribute("transform") ?? "",
     }));
@@ -119,7 +116,7 @@ export class Drag {
 const outside = (value, a, b) => Math.max(Math.min(a, b) - value, value - Math.max(a, b), 0);
 
 /**
- * The selected elements, and those in the selected groups.
+ * The selected elements, and those in the selected groups at every depth.
  * @param {import("./canvas.js").Canvas} canvas
  * @param {Diagram} diagram
  */
@@ -129,11 +126,7 @@ function withMembers(canvas, diagram) {
   const members = new Set(
     diagram.groups.flatMap((group) => (names.has(group.name) ? group.members : [])),
   );
-  // A set's loop also visits what is added meanwhile, so this reaches groups within groups.
-  for (const number of members) {
-    for (const inner of diagram.groups.find(({ block }) => block === number)?.members ?? [])
-      members.add(inner);
-  }
+
   return [...canvas.boxes.keys()].filter((element) => {
     const { group, block } = element.dataset;
     const number = group ? diagram.groups.find(({ name }) => name === group)?.block : Number(block);

@@ -52,10 +52,10 @@ export function domainOf(index, count, isPath) {
 
 /**
  * Plotly's data and layout for a column of panels. Each panel's legend is an annotation above it.
+ * If the panels are too low for upright titles, their titles go above them too.
  * @param {Plots} plots
  * @param {boolean} isPath
  * @param {(axis: string) => number[]} rangeOf
- * If the panels are too low for upright titles, their titles go above them too.
  * @param {Theme} colours
  * @param {number} height Of the whole figure, in px.
  */

@@ -210,11 +210,7 @@ export class Inspector {
       this.heading("Settings"),
       ...diagram.settings.map((setting) => this.field(setting, { do: "settings" })),
       ...own.map((setting) => this.field(setting, { do: "flight_option" })),
-      this.text(
-        "flags",
-        `${about} The same flight is: erocket run ${page.state?.file} ${flags}`,
-        "",
-      ),
+      this.text("flags", `${about} The same flight is: erocket run ${page.state?.file} ${flags}`),
     ];
   }
 

@@ -9,7 +9,6 @@ import { listenToKeys } from "./keyboard.js";
 import { Mouse } from "./mouse.js";
 import { keepChoice, page } from "./page.js";
 import { Panes } from "./panes.js";
-import { act } from "./queue.js";
 import { Scopes } from "./scopes.js";
 import { HttpError, news, troubleWith } from "./server.js";
 
@@ -17,7 +16,7 @@ const RETRY = 1000; // ms until the page asks again, after a request for the sta
 
 const canvas = new Canvas();
 const panes = new Panes(canvas.view);
-const scopes = new Scopes(part("right"), act);
+const scopes = new Scopes(part("right"));
 const inspector = new Inspector();
 const actions = new Actions(canvas, inspector, scopes);
 const commands = commandsOf(actions, panes);

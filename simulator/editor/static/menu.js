@@ -16,7 +16,7 @@ function closeMenu() {
   menu.hidden = true;
 }
 
-/** @param {Command[]} commands @param {{ clientX: number, clientY: number }} at */
+/** @param {Command[]} commands @param {Pointer} at */
 export function openMenu(commands, at) {
   const rows = commands.map((command) => {
     const row = button(labelOf(command), () => {

@@ -1,6 +1,6 @@
 // What the parts of the page share: the server's latest state, and what the user has selected.
 
-import { endOfPort, nameNow, numberOf, signalAt } from "./held.js";
+import { endOfPort, nameNow, numberOf, signalAt, wireOf } from "./held.js";
 
 export const page = {
   /** @type {State | null} */
@@ -55,11 +55,7 @@ export function keepChoice(diagram) {
     form,
     ...signal,
     // Of two wires into one input, which is a fault, the one that was clicked stays selected.
-    ...(from &&
-    signal?.source &&
-    diagram.wires.some((w) => `${w.source}${w.target}` === `${from}${into}`)
-      ? { source }
-      : {}),
+    ...(wireOf(diagram, page.chosen) >= 0 && { source }),
   });
 }
 

@@ -8,10 +8,14 @@ export const PARTS = "[data-block], [data-group]";
 /** @param {number} length */
 export const onGrid = (length) => Math.round(length / GRID) * GRID;
 
-/** A new SVG element. @param {string} tag @param {Record<string, string>} attributes */
-export function shape(tag, attributes) {
+/**
+ * A new SVG element.
+ * @param {string} tag @param {Record<string, unknown>} attributes @param {(Node | string)[]} children
+ */
+export function shape(tag, attributes, ...children) {
   const element = document.createElementNS(SVG, tag);
-  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, `${value}`);
+  element.append(...children);
   return /** @type {SVGGraphicsElement} */ (element);
 }
 
@@ -26,9 +30,7 @@ export function all(parent, selector) {
  */
 export function pictureOf(svg) {
   const parsed = new DOMParser().parseFromString(svg, "image/svg+xml");
-  const picture = document.importNode(parsed.querySelector(".picture") ?? shape("g", {}), true);
-  for (const title of all(picture, "title")) title.remove();
-  return picture;
+  return document.importNode(parsed.querySelector(".picture") ?? shape("g", {}), true);
 }
 
 /**

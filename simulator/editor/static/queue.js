@@ -21,7 +21,9 @@ function count(change) {
 /**
  * Queues a request. A function in it, at any depth, is replaced when the request's turn comes, by
  * what it gives for the diagram of that moment. The answer comes once the page shows the result.
- * @type {Act}
+ * It is null if the server refused.
+ * @param {Record<string, unknown>} request
+ * @param {(answer: Answer) => unknown} [then] Is called before the next request's turn.
  */
 export function act(request, then) {
   // A cancel must overtake the slow request that it is meant to stop.

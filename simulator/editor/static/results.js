@@ -1,6 +1,7 @@
 // The pane under the scopes: how the flight ended, its requirements and metrics, and the analysis.
 
 import { button, make } from "./dom.js";
+import { act } from "./queue.js";
 
 const MISSING = "–";
 
@@ -74,14 +75,10 @@ export class Results {
   element = make("div", { id: "results", tabIndex: 0, role: "region", ariaLabel: "Results" });
   /** Identifies the results in view. A needless redraw would take away the focus. */
   shown = "";
-
-  /** @param {Act} act */
-  constructor(act) {
-    this.close = button("Remove the cut", () => {
-      this.element.focus();
-      act({ do: "close_margins" });
-    });
-  }
+  close = button("Remove the cut", () => {
+    this.element.focus();
+    act({ do: "close_margins" });
+  });
 
   /** @param {State} state */
   show({ flight, baseline, analysis, margins, busy }) {

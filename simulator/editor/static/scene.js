@@ -1,6 +1,7 @@
 // Draws one frame of the rocket's animation as SVG: to scale, with its thrust, legs and path.
 
 import { unpacked } from "./figure.js";
+import { shape } from "./picture.js";
 
 // The outline of a rocket of length 1: each point's distance across the body, and along it.
 const HULL = [-0.04, 0.04, 0.04, 0, -0.04].map((across, i) => [
@@ -18,14 +19,6 @@ function rows(text, size) {
   return Array.from({ length: all.length / size }, (_, i) => [
     ...all.subarray(i * size, (i + 1) * size),
   ]);
-}
-
-/** @param {string} tag @param {Record<string, unknown>} attributes @param {(Node | string)[]} parts */
-function shape(tag, attributes, ...parts) {
-  const element = document.createElementNS("http://www.w3.org/2000/svg", tag);
-  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, `${value}`);
-  element.append(...parts);
-  return element;
 }
 
 /** @param {number[]} point */

@@ -5,9 +5,10 @@ import { RocketAnimation } from "./animation.js";
 import { Cursors } from "./cursors.js";
 import { button, make, toast } from "./dom.js";
 import { Plot } from "./plot.js";
+import { act } from "./queue.js";
 import { Results } from "./results.js";
 import { download, saveSvg } from "./saving.js";
-import { post } from "./server.js";
+import { post, send } from "./server.js";
 
 /**
  * `id` tells a scope from one of our own tabs of the same title. `scope` is a scope's index.
@@ -32,13 +33,13 @@ export class Scopes {
   );
   cursors = new Cursors(this.plot);
   animation = new RocketAnimation();
+  results = new Results();
   tabList = make("nav", { id: "tabs", role: "tablist", ariaLabel: "Plots" });
   message = make("p", { id: "no-plot" });
   frame = make("div", { id: "plot-frame" }, this.plot.element, ...this.cursors.handles);
 
-  /** @param {HTMLElement} pane The empty element that the scopes fill. @param {Act} act */
-  constructor(pane, act) {
-    this.results = new Results(act);
+  /** @param {HTMLElement} pane The empty element that the scopes fill. */
+  constructor(pane) {
     this.tools = {
       pin: button("Pin as baseline", () => act({ do: "pin" })),
       unpin: button("Unpin", () => {
@@ -212,9 +213,7 @@ export class Scopes {
     const stem = this.state?.file.replace(/\.[^.]*$/, "");
     try {
       if (format === "csv") {
-        const request = { method: "POST", body: JSON.stringify({ what: "csv" }) };
-        const response = await fetch(`data${location.search}`, request);
-        if (!response.ok) throw new Error(await response.text());
+        const response = await send("data", { what: "csv" });
         return download(await response.blob(), `${stem}_signals.csv`);
       }
       const view = this.tab?.kind === "animation" ? this.animation : this.plot;

@@ -3,14 +3,19 @@
 /** The server answered, but with an error. */
 export class HttpError extends Error {}
 
-/** @param {string} route @param {object} body */
-export async function post(route, body) {
+/** Gives the server's response. @param {string} route @param {object} body */
+export async function send(route, body) {
   const response = await fetch(route + location.search, {
     method: "POST",
     body: JSON.stringify(body),
   });
   if (!response.ok) throw new HttpError(await response.text());
-  return response.json();
+  return response;
+}
+
+/** Gives the JSON that the server answers with. @param {string} route @param {object} body */
+export async function post(route, body) {
+  return (await send(route, body)).json();
 }
 
 /** What to tell the user of a request that failed. @param {unknown} error */
