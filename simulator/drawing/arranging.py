@@ -71,8 +71,7 @@ class Arrangement:
             x, y, _ = places[name]
             places |= {n: Place(at.x + x, at.y + y, at.flipped) for n, at in within.items()}
             for each in self.frames.keys() & {name, *within}:
-                box = self.frames[each]
-                self.frames[each] = Box(box.left + x, box.top + y, box.right + x, box.bottom + y)
+                self.frames[each] = self.frames[each].shifted(x, y)
         return places
 
     def _covered(self, places: dict[str, Place]) -> list[str]:
@@ -130,7 +129,7 @@ class Arrangement:
             return Place(at.x + way * dx, at.y + way * dy, at.flipped)
 
         fixed = {name: moved(name, at, 1) for name, at in stored.items()}
-        found = place(dict(outlines.items()), list(dict.fromkeys(links)), dict(fixed.items()))
+        found = place(outlines, list(dict.fromkeys(links)), fixed)
         places = {}
         for name in (name for name in outlines if name not in stored):
             at = found[name]

@@ -4,7 +4,7 @@ Lengths are in pixels, and y points down. Places, sizes and pins are multiples o
 """
 
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 GRID = 10
@@ -94,16 +94,6 @@ class Outline:
     """True for a gain or a sum, which is never taken for a loop's plant."""
     is_watched: bool = False
     """True if a scope shows the block's output, which hints that it is a loop's plant."""
-
-    def flipped(self) -> "Outline":
-        """The mirror image, with left and right swapped."""
-
-        def mirrored(pin: Pin) -> Pin:
-            side = {"left": "right", "right": "left"}.get(pin.side, pin.side)
-            return Pin(self.width - pin.x, pin.y, side)
-
-        inputs, outputs = list(map(mirrored, self.inputs)), list(map(mirrored, self.outputs))
-        return replace(self, inputs=inputs, outputs=outputs)
 
     def pin_at(self, place: Place, pin: Pin) -> Pin:
         """Where one of this block's pins lies in the picture, when the block is at `place`."""

@@ -87,12 +87,8 @@ class Layout:
         others = set(self[name].tags) - {port}
         return self.changed(name, tags=tuple(sorted(others | {port} if is_tag else others)))
 
-    def renamed(self, old: str, new: str) -> Self:
-        """With a block's or a group's choices kept under its new name."""
-        return self.with_names({old: new})
-
     def with_names(self, names: Mapping[str, str]) -> Self:
-        """With several blocks renamed at once."""
+        """With the choices for some blocks and groups kept under their new names."""
         new = partial(new_name, names)
         # A renamed entry comes last, so that it replaces any stale entry under its new name.
         ordered = sorted(self.entries.items(), key=lambda item: new(item[0]) != item[0])

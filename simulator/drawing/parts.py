@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from erocket.drawing.layout import Layout
-from erocket.drawing.sketch import Port, Sketch, SketchedBlock
+from erocket.drawing.sketch import FOLDABLE, Port, Sketch, SketchedBlock
 from erocket.drawing.symbols import BOX, Symbol
 
 End = tuple[int, int]
@@ -56,7 +56,7 @@ class Scene:
     ) -> None:
         """`inside` names the group or subsystem to show alone. An unknown name is ignored."""
         self.blocks, self.wires, self._layout = sketch["blocks"], sketch["wires"], layout
-        self._groups = {b["name"]: b for b in self.blocks if b["kind"] in ("group", "subsystem")}
+        self._groups = {b["name"]: b for b in self.blocks if b["kind"] in FOLDABLE}
         self.inside = inside if inside in self._groups else None
         self.source_of = {end_of(w["target"]): end_of(w["source"]) for w in reversed(self.wires)}
         """The output that feeds each input."""

@@ -28,7 +28,7 @@ from erocket.drawing.layout import Layout
 from erocket.drawing.parts import Connection, Drawn, End, Scene, end_of
 from erocket.drawing.routing import route
 from erocket.drawing.shapes import BOLD, NORMAL, SMALL, element, width_of
-from erocket.drawing.sketch import Sketch
+from erocket.drawing.sketch import FOLDABLE, Sketch
 
 _BORDER = 16  # px of paper around the picture
 _THICK = 3.0  # px, the width of a wire that carries a vector
@@ -123,7 +123,7 @@ class _Painter:
         is_block = block["kind"] != "group" and not block["is_inner"]
         return {
             "data_block": part.number if is_block else None,
-            "data_group": part.name if block["kind"] in ("group", "subsystem") else None,
+            "data_group": part.name if block["kind"] in FOLDABLE else None,
             "data_name": part.name,
         }
 
@@ -150,11 +150,10 @@ class _Painter:
     def _block(self, part: Drawn) -> Element:
         at = self.arrangement.places[part.name]
         face = Face(part, at.flipped)
-        outline = face.outline.flipped() if at.flipped else face.outline
         ports = [
-            self._port(part, side, index, pin)
+            self._port(part, side, index, face.outline.pin_at(Place(0, 0, at.flipped), pin))
             for side in ("inputs", "outputs")
-            for index, pin in enumerate(getattr(outline, side))
+            for index, pin in enumerate(getattr(face.outline, side))
         ]
         kind = part.symbol["kind"]
         classes = f"block {kind}" if kind in ("folded", "terminal", "tap") else "block"
@@ -223,7 +222,7 @@ class _Painter:
             for c in self.lines
         }
         routes = route(
-            dict(arrangement.outlines.items()),
+            arrangement.outlines,
             {name: arrangement.places[name] for name in arrangement.outlines},
             list(links.values()),
             keep_clear=self.texts,

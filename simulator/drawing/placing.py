@@ -7,9 +7,9 @@ its longest chain of blocks in a straight row. Each feedback path runs back belo
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import count
-from math import ceil
 from typing import Any
 
+from erocket.drawing.faces import on_grid
 from erocket.drawing.geometry import GRID, OUTWARD, Box, Key, Link, Outline, Pin, Place
 from erocket.drawing.loops import Loops, reached
 
@@ -89,7 +89,7 @@ class _Placer:
         for row in rows:
             # Stretch the forward path, if a feedback path would not fit between its two ends.
             (left, right), box = self._span(self._links_of(row), places), self.extent(row)
-            lack = _snapped(box.right - box.left + _GAP + _CLEAR - (right - left))
+            lack = on_grid(box.right - box.left + _GAP + _CLEAR - (right - left))
             if lack > 0:
                 places |= _moved({key: at for key, at in places.items() if at.x > left}, lack, 0)
         spans = [(self._span(self._links_of(row), places), row) for row in rows]
@@ -271,8 +271,8 @@ class _Placer:
             box = self.extent(
                 {key: Place((width - o.width) // 2, 0) for key, o in outlines.items()}
             )
-            x = _snapped(max(x, names_end + GRID * (1 + len(bending[number - 1])) - box.left))
-            xs |= {key: x + _snapped((width - o.width) / 2) for key, o in outlines.items()}
+            x = on_grid(max(x, names_end + GRID * (1 + len(bending[number - 1])) - box.left))
+            xs |= {key: x + on_grid((width - o.width) / 2) for key, o in outlines.items()}
             names_end = x + box.right
             x += width + max(_GAP, labels[number] + 2 * GRID) + GRID * len(bending[number])
         return xs
@@ -286,10 +286,10 @@ class _Placer:
         fed = next((link for link in links if link.source[0] == key), None)
         if feeding and fed:
             start, end = pins[feeding], pins[fed]
-            x = _snapped((start.x + end.x - outline.width) / 2)
+            x = on_grid((start.x + end.x - outline.width) / 2)
             if end.x < start.x and start.side == "right":
                 ends = {k: places[k] for k in (feeding.source[0], fed.target[0])}
-                return Place(x, _snapped(self.extent(ends).bottom + _CLEAR + GRID), True)
+                return Place(x, on_grid(self.extent(ends).bottom + _CLEAR + GRID), True)
             return Place(x, self._level(feeding, key, places[feeding.source[0]]), end.x < start.x)
         other_at, pin = places[_other(links[0], key)], pins[links[0]]
         to_the_right = other_at.flipped != bool(feeding)
@@ -321,11 +321,7 @@ def _outward_from(y: int) -> Iterator[int]:
         yield from (y - distance, y + distance)
 
 
-def _snapped(length: float) -> int:
-    return ceil(length / GRID) * GRID
-
-
 def _moved(places: Places, dx: float, dy: float) -> Places:
     return {
-        k: Place(at.x + _snapped(dx), at.y + _snapped(dy), at.flipped) for k, at in places.items()
+        k: Place(at.x + on_grid(dx), at.y + on_grid(dy), at.flipped) for k, at in places.items()
     }

@@ -96,10 +96,8 @@ def _patch(shape: Element, x: float, y: float) -> Any:
     if shape.tag == "circle":
         return Circle((x + number("cx"), y + number("cy")), number("r"), **look)
     if shape.tag == "rect":
-        corner, rounding = (
-            (x + number("x"), y + number("y")),
-            f"round,pad=0,rounding_size={number('rx')}",
-        )
+        corner = x + number("x"), y + number("y")
+        rounding = f"round,pad=0,rounding_size={number('rx')}"
         return FancyBboxPatch(corner, number("width"), number("height"), rounding, **look)
     flat = _numbers(given["points"])
     points = [(x + u, y + v) for u, v in zip(flat[::2], flat[1::2], strict=True)]

@@ -80,9 +80,7 @@ def with_room(scene: Scene, layout: Layout, before: Arrangement) -> Layout:
             bodies[frame] = extents[frame] = Box.around(members)
             grown.append(frame)
     for name in (each for part in grown for each in _with_frames_around(scene, part)):
-        others = [
-            n for n in bodies if n != name and scene.parts[n].group == scene.parts[name].group
-        ]
+        others = bodies.keys() & _neighbours(scene, now, name)
         for way in OUTWARD.values():
             if name not in bodies or _reach(now.box(name), way) <= _reach(bodies[name], way):
                 continue
@@ -159,10 +157,7 @@ def _pushed(layout: Layout, group: str, moves: Moves) -> Layout:
 def _room(new: Box, old: Box, others: dict[str, Box]) -> Moves:
     """How far the `others` must move when a rectangle changes from `old` to `new`."""
     dx, right = _slide(new, old, others)
-    others = {
-        name: box._replace(left=box.left + dx, right=box.right + dx) if name in right else box
-        for name, box in others.items()
-    }
+    others = {name: box.shifted(dx, 0) if name in right else box for name, box in others.items()}
     dy, below = _slide(_turned(new), _turned(old), {n: _turned(b) for n, b in others.items()})
     return {name: (dx * (name in right), dy * (name in below)) for name in others}
 

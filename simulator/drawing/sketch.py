@@ -15,6 +15,9 @@ from erocket.model.structure.network import Network
 from erocket.model.structure.nodes import port_name
 from erocket.wiring.checked_diagram import Fault, input_name
 
+FOLDABLE = ("group", "subsystem")
+"""The kinds of block that hold other blocks, and so can be folded and entered."""
+
 
 class Port(TypedDict):
     label: str
@@ -115,6 +118,15 @@ def sketch_of(network: Network, faults: list[Fault]) -> Sketch:
             for wire in wires
         ],
     }
+
+
+def path_to(sketch: Sketch, name: str | None) -> list[str]:
+    """The groups around a block or a group, outermost first, and then its own name."""
+    groups, path = {block["name"]: block["group"] for block in sketch["blocks"]}, []
+    while name is not None and name in groups:
+        path.append(name)
+        name = groups.pop(name)
+    return path[::-1]
 
 
 def wires_of(bd: Any) -> list[Any]:

@@ -4,14 +4,14 @@ import ast
 import builtins
 import keyword
 import re
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any
 
-from erocket.editor.edits import Edit, ScopeRewrite, read_only
+from erocket.editor.edits import Edit, ScopeRewrite, not_a_plain_line, read_only
 from erocket.editor.matlab import as_python
 from erocket.editor.outline import Json, names_in, variable_in
 from erocket.editor.simulink_names import signal_inputs, system_fields, unit_notes
-from erocket.editor.values import MODULES, as_code, modules_in
+from erocket.editor.values import MODULES, as_code
 from erocket.errors import UsageError
 
 # A new argument goes before these keyword arguments, which by custom come last in a call.
@@ -141,11 +141,7 @@ class BlockEdit(Edit):
             return
         self.splices += text.removing_items(call, dropped)
         if added:
-            last = [
-                name for name in kept if name in _LAST_ARGUMENTS and given[name] not in call.args
-            ]
-            index = list(given).index(last[0]) if last else len(given)
-            self.splices.append(text.inserting_item(call, index, added))
+            self.splices.append(text.inserting_item(call, _new_index(call, given, kept), added))
 
     def swap_wires(self, block: Json, new: Json) -> list[Json]:
         """The second half of a swap: move the block's wires and scope signals to the new ports.
@@ -220,14 +216,13 @@ class BlockEdit(Edit):
             return
         code = self.code(argument, typed, held)
         uses_names = names_in(ast.parse(code)) - MODULES.keys()
-        if isinstance(node, ast.Name) and self.outline.is_parameter(node.id) and not uses_names:
+        if node and self.outline.is_parameter(node) and not uses_names:
             self._note_other_uses(node)
             node = self.outline.defaults()[node.id]
         if node is not None:
             self.splices.append(text.replacing(node, code))
         else:
-            last = [n for n in given if n in _LAST_ARGUMENTS and given[n] not in call.args]
-            index = list(given).index(last[0]) if last else len(given)
+            index = _new_index(call, given, given)
             self.splices.append(text.inserting_item(call, index, f"{name}={code}"))
 
     def _note_other_uses(self, use: ast.Name) -> None:
@@ -263,7 +258,7 @@ class BlockEdit(Edit):
     def statement_of_block(self, block: Json) -> Any:
         """The statement that makes the block. Raises UsageError if the block is read-only."""
         if (statement := self.outline.block_statement(block)) is None:
-            raise read_only(block, f"'{block['name']}' is not made by a plain line of its own")
+            raise not_a_plain_line(block)
         return statement
 
     def _wires_at(self, *numbers: int) -> list[Json]:
@@ -336,9 +331,14 @@ class BlockEdit(Edit):
             typed, note = as_python(name, typed, own, held)
             self.notes += [note] if note else []
         code = as_code(name, typed, argument["takes_text"], self.outline.bd, known)
-        for module in sorted(modules_in(code)):
-            self.imports.module(module)
+        self.imports.modules_for(code)
         return code
+
+
+def _new_index(call: Any, given: Json, kept: Container[str]) -> int:
+    """Where a new argument goes among those `given`, of which only those `kept` will stay."""
+    last = [n for n in given if n in kept and n in _LAST_ARGUMENTS and given[n] not in call.args]
+    return list(given).index(last[0]) if last else len(given)
 
 
 def _is_placeholder(statement: Any) -> bool:

@@ -8,13 +8,12 @@ from typing import Any
 from erocket import blocks as our_blocks
 from erocket.editor.block_edits import BlockEdit
 from erocket.editor.draft import Draft, values_of
-from erocket.editor.edits import read_only
-from erocket.editor.grouping import with_members
+from erocket.editor.grouping import refuse_if_gated, with_members
 from erocket.editor.outline import Json, names_in
 from erocket.editor.renaming import uses_of
 from erocket.editor.signature import adding_parameters
 from erocket.editor.text import Text
-from erocket.editor.values import as_code, modules_in
+from erocket.editor.values import as_code
 from erocket.errors import UsageError
 
 
@@ -59,11 +58,8 @@ def copy(draft: Draft, numbers: list[int]) -> Json:
         copies.append(entry | about | {"arguments": arguments, "rate": _rate(blocks, number)})
     groups = []
     for block in (blocks[number] for number in chosen if "members" in blocks[number]):
-        if block["is_gated"]:
-            raise read_only(block, f"'{block['name']}' is enabled or triggered by a signal")
-        rate = outline.group_arguments(edit.group_statement(block).items[0].context_expr).get(
-            "rate"
-        )
+        refuse_if_gated(block)
+        rate = outline.group_arguments(edit.group_statement(block)).get("rate")
         used |= names_in(rate) if rate else set()
         if members := [numbers.index(n) for n in block["members"] if n in numbers]:
             groups.append({"name": block["name"], "rate": rate and code(rate), "members": members})
@@ -142,8 +138,7 @@ def _write(edit: BlockEdit, clip: Json, group: Json | None) -> list[str]:
             code = as_code(name, code, False, clip["bd"], set())
         text = Text(code)
         uses = [(use, new) for old, new in variables.items() for use in uses_of(old, text.tree)]
-        for module in sorted(modules_in(code)):
-            edit.imports.module(module)
+        edit.imports.modules_for(code)
         return text.spliced([text.replacing(use, new) for use, new in uses])
 
     lines = []

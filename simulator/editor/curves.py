@@ -34,7 +34,7 @@ class FlightSignals:
 
     @classmethod
     def of(cls, version: str, units: dict[str, str], data: bytes) -> "FlightSignals":
-        """Unpack a worker's reply. `data` holds the signals end to end, in the order of `units`."""
+        """Unpack a worker's news. `data` holds the signals end to end, in the order of `units`."""
         columns = np.frombuffer(data).reshape(len(units), -1)
         return cls(version, dict(zip(units, columns, strict=True)), units)
 

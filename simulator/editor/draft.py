@@ -44,9 +44,7 @@ class Draft:
             raise UsageError("That edit would have changed other wires too. Make it as text.")
         broken = [fault for fault in after["faults"] if "has no port" in fault]
         if broken and not any("has no port" in fault for fault in before["faults"]):
-            raise UsageError(
-                f"Not changed, since it would give: {broken[0]} Edit that line as text."
-            )
+            raise would_give(f"{broken[0]} Edit that line as text.")
         self.text, self.diagram = text, after
         self.notes += notes
 
@@ -62,7 +60,7 @@ class Draft:
         """Raise UsageError if the diagram has more faults than the description `before` has."""
         if len(self.diagram["faults"]) > len(before["faults"]):
             new = [fault for fault in self.diagram["faults"] if fault not in before["faults"]]
-            raise UsageError(f"Not changed, since it would give: {(new or before['faults'])[0]}")
+            raise would_give((new or before["faults"])[0])
 
     def refuse_other_values(self, before: Json) -> None:
         """Raise UsageError if any block but a group has other values than in `before`."""
@@ -76,6 +74,10 @@ class Draft:
 
         if values(before) != values(self.diagram):
             raise UsageError("That edit would have changed a block's values. Make it as text.")
+
+
+def would_give(fault: str) -> UsageError:
+    return UsageError(f"Not changed, since it would give: {fault}")
 
 
 def values_of(block: Json) -> dict[str, str]:

@@ -214,6 +214,10 @@ class Edit:
         self.expected = [w for w in self.expected if not any(w is gone for gone in wires)]
 
 
+def not_a_plain_line(block: Json) -> UsageError:
+    return read_only(block, f"'{block['name']}' is not made by a plain line of its own")
+
+
 def read_only(part: Json, why: str) -> UsageError:
     """The error for a block or wire that the editor cannot change, naming the line to edit."""
     line = f"line {part['line']}" if part["line"] else "the file"

@@ -62,9 +62,13 @@ class Flights:
         """The `FlightsState` of static/flights.d.ts."""
         return self._state | {
             "probes": [name.strip() for *_, name in self._probes.outputs],
-            "loop_plots": list(self._loop_plots["margins"] or self._loop_plots["analysis"]),
+            "loop_plots": list(self._shown_plots),
             "analyses": self._analyses,
         }
+
+    @property
+    def _shown_plots(self) -> Json:
+        return self._loop_plots["margins"] or self._loop_plots["analysis"]
 
     def _publish(self, **news: Any) -> None:
         self._state |= {name: news.pop(name) for name in self._state.keys() & news.keys()}
@@ -127,8 +131,7 @@ class Flights:
         """The data that the scopes ask for, which is too large to be a part of the state."""
         what, flown = asked["what"], self._flown
         if what == "loop_plot":
-            plots = self._loop_plots["margins"] or self._loop_plots["analysis"]
-            return {"panels": plots.get(asked["name"], [])}
+            return {"panels": self._shown_plots.get(asked["name"], [])}
         if flown is None:
             raise UsageError("Nothing has been flown yet.")
         if what == "csv":
@@ -177,7 +180,7 @@ class Flights:
         """The description of the diagram in `text`, or in the file. A failure has an "error"."""
         try:
             asking = self._flight_worker.ask(self._request("describe", text))
-            return (await asyncio.wait_for(asking, _LONGEST_WIRING))[0]
+            return await asyncio.wait_for(asking, _LONGEST_WIRING)
         except TimeoutError:
             await self._flight_worker.halt()
             return {
@@ -207,7 +210,7 @@ class Flights:
 
         self._publish(busy="Flying", progress=None, flight=self._stale_flight())
         request = self._request("fly", probes=probes, seed=self.seed, noise=self.noise)
-        results, _ = await self._flight_worker.ask(request, on_news)
+        results = await self._flight_worker.ask(request, on_news)
         if "error" in results:
             empty = {"scopes": [], "number": self._flights, "is_stale": True}
             return self._publish(busy="", flight=(self._stale_flight() or empty) | results)
@@ -243,7 +246,7 @@ class Flights:
         """Ask the worker for an analysis. Its plots are kept, and the rest is returned."""
         try:
             asking = self._analysis_worker.ask(self._request("analyze", cut=cut and cut.name))
-            found = (await asyncio.wait_for(asking, _LONGEST_ANALYSIS))[0]
+            found = await asyncio.wait_for(asking, _LONGEST_ANALYSIS)
         except TimeoutError:
             await self._analysis_worker.halt()
             found = {"error": f"It took over {_LONGEST_ANALYSIS:g} s. Use `erocket analyze`."}

@@ -1,6 +1,5 @@
 """One flight in the worker. Its signals are sent at once, and its results once it is checked."""
 
-from collections.abc import Callable
 from dataclasses import asdict, replace
 from numbers import Real
 from typing import Any
@@ -9,6 +8,7 @@ import numpy as np
 
 from erocket.blocks import Log
 from erocket.editor.outline import Json
+from erocket.editor.process import OnNews
 from erocket.errors import UsageError
 from erocket.runs.assessment import failure_of
 from erocket.runs.flight import Flight, fly_verified
@@ -34,9 +34,7 @@ def probed(diagram: Diagram, probes: list[tuple[str, int, str]]) -> Diagram:
     return replace(diagram, wire=wire) if probes else diagram
 
 
-def flown_results(
-    diagram: Diagram, options: Options, send_news: Callable[[Json, bytes], None]
-) -> Json:
+def flown_results(diagram: Diagram, options: Options, send_news: OnNews) -> Json:
     """Fly as `runs.flight.fly` does, and return the `Results` of static/flights.d.ts.
 
     The check of accuracy takes longer than the flight itself. So the signals go to `send_news`

@@ -1,20 +1,15 @@
 """Adds to the page's view what the forms for the settings, the groups and the scopes show."""
 
 import ast
-from contextlib import suppress
 from typing import Any
 
 from erocket.editor.outline import Json, Outline
 from erocket.editor.scope_edits import panels_in
 from erocket.editor.settings import SETTINGS, SOLVER_NAMES, decorator_of
-from erocket.errors import UsageError
 
 
-def with_forms(source: str, view: Json) -> Json:
+def with_forms(view: Json, outline: Outline | None) -> Json:
     """The view with `settings`, `groups` and `scopes`, and with each scope's `panels`."""
-    outline = None
-    with suppress(UsageError):
-        outline = Outline(source, view)
     blocks = [
         block | {"panels": panels_in(view, number)} if block["wires_itself"] else block
         for number, block in enumerate(view["blocks"])
@@ -54,7 +49,7 @@ def _group(number: int, block: Json, outline: Outline | None) -> Json:
     statement: Any = outline and outline.group_statement(block)
     rate = f"{block['numbers']['rate']:g}" if "rate" in block["numbers"] else ""
     if outline and statement:
-        node = outline.group_arguments(statement.items[0].context_expr).get("rate")
+        node = outline.group_arguments(statement).get("rate")
         rate = outline.written(node) if node else ""
     return {
         "name": block["name"],

@@ -5,9 +5,9 @@ from typing import Any
 
 from erocket.editor.block_edits import BlockEdit
 from erocket.editor.draft import Draft
-from erocket.editor.edits import key_of, read_only
+from erocket.editor.edits import key_of, not_a_plain_line, read_only
 from erocket.editor.outline import Json, names_in
-from erocket.editor.renaming import identifier
+from erocket.editor.renaming import identifier, refuse_if_a_block_has
 from erocket.editor.values import MODULES
 from erocket.errors import UsageError
 
@@ -19,8 +19,7 @@ async def group(draft: Draft, numbers: list[int], typed: str) -> Json:
     edit, before = draft.edit(), draft.diagram
     text, blocks = edit.text, edit.blocks
     name = identifier(edit, typed) if typed.strip() else edit.free_name("subsystem")
-    if any(block["name"] == name for block in blocks):
-        raise UsageError(f"Another block is called '{name}'. Choose another name.")
+    refuse_if_a_block_has(name, blocks)
     numbers = with_members(blocks, [n for n in numbers if not blocks[n]["wires_itself"]])
     if not numbers:
         raise UsageError("Select the blocks to group first.")
@@ -48,6 +47,11 @@ def with_members(blocks: list[Json], numbers: list[int]) -> list[int]:
     return sorted({*numbers, *(n for each in numbers for n in blocks[each].get("members", ()))})
 
 
+def refuse_if_gated(group: Json) -> None:
+    if group["is_gated"]:
+        raise read_only(group, f"'{group['name']}' is enabled or triggered by a signal")
+
+
 def _statements(edit: BlockEdit, chosen: list[Json]) -> tuple[list[Any], list[Any]]:
     """The body that holds all the chosen blocks, and those of its statements that make them."""
     outline, body = edit.outline, edit.outline.function.body
@@ -60,7 +64,7 @@ def _statements(edit: BlockEdit, chosen: list[Json]) -> tuple[list[Any], list[An
         body = statements[0].body
     for block in chosen:
         if block not in made:
-            raise read_only(block, f"'{block['name']}' is not made by a plain line of its own")
+            raise not_a_plain_line(block)
     for block in others:
         if "members" in block:
             raise UsageError(
@@ -118,8 +122,7 @@ async def ungroup(draft: Draft, number: int) -> None:
     edit, before = draft.edit(), draft.diagram
     block, text = edit.blocks[number], edit.text
     statement = edit.group_statement(block)
-    if block["is_gated"]:
-        raise read_only(block, f"'{block['name']}' is enabled or triggered by a signal")
+    refuse_if_gated(block)
     start, end = text.start(statement), text.end(statement)
     indent, first = text.indent(statement), statement.body[0]
     if len(statement.body) == 1 and isinstance(first, ast.Pass):
@@ -142,8 +145,9 @@ async def set_rate(draft: Draft, number: int, typed: str) -> None:
     """Set a group's rate in Hz. If `typed` is empty, the group has none."""
     edit = draft.edit()
     block = edit.blocks[number]
-    call = edit.group_statement(block).items[0].context_expr
-    edit.set_in_call(call, edit.outline.group_arguments(call), _RATE, typed)
+    statement = edit.group_statement(block)
+    given = edit.outline.group_arguments(statement)
+    edit.set_in_call(statement.items[0].context_expr, given, _RATE, typed)
     await draft.apply(edit)
     old, new = (each["numbers"].get("rate") for each in (block, draft.blocks[number]))
     if old != new:

@@ -3,6 +3,7 @@
 import ast
 from typing import Any
 
+from erocket.editor.outline import names_in
 from erocket.editor.text import Splice, Text
 from erocket.editor.values import MODULES
 
@@ -22,9 +23,10 @@ class Imports:
         self.splices: list[Splice] = []
         self._codes: dict[str, str] = {}
 
-    def module(self, name: str) -> None:
-        """Import one of the `MODULES`, such as "np", unless the file has that name already."""
-        if name not in self._bound and self._lines:
+    def modules_for(self, code: str) -> None:
+        """Import the `MODULES` that the code uses, such as np, unless the file has those names."""
+        missing = (names_in(ast.parse(code, mode="eval")) & MODULES.keys()) - self._bound.keys()
+        for name in sorted(missing) if self._lines else ():
             self._bound[name] = self._lines[0], None
             first = next(s for s in self._lines if getattr(s, "module", "") != "__future__")
             is_own = str(getattr(first, "module", "")).startswith("erocket")
@@ -51,11 +53,8 @@ class Imports:
 
     def _block(self, kind: str) -> str:
         for name, (statement, alias) in self._bound.items():
-            origin = (
-                f"{getattr(statement, 'module', None) or ''}.{alias.name if alias else ''}".strip(
-                    "."
-                )
-            )
+            module = getattr(statement, "module", None) or ""
+            origin = f"{module}.{alias.name if alias else ''}".strip(".")
             if origin == "erocket.blocks":
                 return f"{name}.{kind}"
             if origin in ("erocket.blocks.*", f"erocket.blocks.{kind}"):

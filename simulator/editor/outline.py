@@ -36,7 +36,6 @@ class Outline:
         """The name of the function's first parameter, the block diagram. It is usually "bd"."""
         self.statements = list(self._plain_calls(self.function.body))
         names = [node for node in nodes_in(self.function) if isinstance(node, ast.Name)]
-        self.uses = [node for node in names if isinstance(node.ctx, ast.Load)]
         # A comprehension's variable is its own, even if a block has the same name.
         loops = (node for node in nodes_in(self.function) if isinstance(node, ast.comprehension))
         inner = {node for loop in loops for node in ast.walk(loop.target)}
@@ -80,7 +79,7 @@ class Outline:
         is_spread = any(isinstance(a, ast.Starred) for a in call.args)
         is_spread |= any(keyword.arg is None for keyword in call.keywords)
         called = getattr(call.func, "attr", None) or getattr(call.func, "id", "")
-        targets = getattr(statement, "targets", [getattr(statement, "target", None)])
+        targets = targets_of(statement)
         is_simple = len(targets) == 1 and (targets[0] is None or isinstance(targets[0], ast.Name))
         is_once = all(self._store_counts[name] <= 1 for name in block["variables"])
         is_own = self._imported.get(called, called).lower() == block["kind"].lower()
@@ -100,8 +99,9 @@ class Outline:
                     return statement if is_plain else None
         return None
 
-    def group_arguments(self, call: ast.Call) -> dict[str, Any]:
-        """The syntax node of each argument in a call of `group`, by name, in the order written."""
+    def group_arguments(self, statement: Any) -> dict[str, Any]:
+        """The syntax node of each argument of `with group(...)`, by name, in the order written."""
+        call = statement.items[0].context_expr
         given = dict(zip(("bd", "name", "rate"), call.args, strict=False))
         return given | {str(keyword.arg): keyword.value for keyword in call.keywords}
 
@@ -134,7 +134,7 @@ class Outline:
 
     def written(self, node: Any) -> str:
         """An argument's code as a form shows it. For a diagram's parameter, that is its default."""
-        if isinstance(node, ast.Name) and self.is_parameter(node.id):
+        if self.is_parameter(node):
             node = self.defaults()[node.id]
         return " ".join(self.text.of(node).split())
 
@@ -163,8 +163,9 @@ class Outline:
         """The number of the last line that assigns any of these variables, or 0 if none does."""
         return max((node.lineno for node in self._stores if node.id in names), default=0)
 
-    def is_parameter(self, name: str) -> bool:
-        """Whether `name` is a parameter of the diagram that the function never assigns to."""
+    def is_parameter(self, node: Any) -> bool:
+        """Whether `node` names a parameter of the diagram that the function never assigns to."""
+        name = getattr(node, "id", None)
         return name in self.defaults() and name not in self._store_counts
 
     def defaults(self) -> dict[str, Any]:
@@ -188,6 +189,11 @@ class Outline:
 def names_in(*nodes: Any) -> set[str]:
     """The variables, modules and classes that some code names."""
     return {each.id for node in nodes for each in nodes_in(node) if isinstance(each, ast.Name)}
+
+
+def targets_of(statement: Any) -> list[Any]:
+    """What a statement assigns to. It is [None] if the statement is no assignment."""
+    return getattr(statement, "targets", [getattr(statement, "target", None)])
 
 
 def variable_in(node: Any) -> str | None:

@@ -10,9 +10,9 @@ from erocket.drawing.geometry import GRID, Box
 from erocket.drawing.layout import Layout
 from erocket.drawing.parts import Scene, is_folded
 from erocket.drawing.picture import places_in
-from erocket.drawing.rearranging import with_folded, with_room
+from erocket.drawing.rearranging import carried_over, with_folded, with_room
+from erocket.drawing.sketch import FOLDABLE, path_to
 from erocket.editor.outline import Json
-from erocket.editor.view import layout_after_edit
 from erocket.errors import UsageError
 
 REQUESTS = ("move", "flip", "hide_ports", "fold", "tag", "arrange")
@@ -51,7 +51,7 @@ class Positions:
         """The layout with all that is in view fixed where it is, and the levels around it too."""
         if (group := self._scene.inside) is None:
             return self.layout.with_places(self._places)
-        around = _path_to(self._sketch, group)[-2:-1]
+        around = path_to(self._sketch, group)[-2:-1]
         outer = replace(self, inside=around[0] if around else None)
         layout = outer._pinned.with_places(self._places)
         if group not in outer._arrangement.frames:
@@ -79,7 +79,7 @@ class Positions:
                 layout = self._pinned.moved(self._places, names, *request["by"])
         elif what == "fold":
             for group in (b for b in self._sketch["blocks"] if b["name"] in names):
-                if group["kind"] in ("group", "subsystem"):
+                if group["kind"] in FOLDABLE:
                     folded = not is_folded(group, layout)
                     layout = with_folded(self._sketch, layout, group["name"], folded, self.inside)
         elif what == "tag":
@@ -97,7 +97,7 @@ class Positions:
     def _flipped(self, names: list[str]) -> Layout:
         """The layout with these blocks mirrored as one, so that a chain of them stays a chain."""
         layout, frames = self._pinned, self._arrangement.frames
-        blocks = [n for n in self._arrangement.outlines if {*_path_to(self._sketch, n)} & {*names}]
+        blocks = [n for n in self._arrangement.outlines if {*path_to(self._sketch, n)} & {*names}]
         if not blocks:
             return layout
         whole = Box.around(self._arrangement.box(name) for name in blocks)
@@ -120,7 +120,7 @@ class Positions:
         around = [n for n, box in self._arrangement.frames.items() if spot and box.overlaps(spot)]
         around = [name for name in around if name not in copied]
         found = [name for name in (*around, self.inside) if name in groups]
-        return max(found, key=lambda name: len(_path_to(self._sketch, name)), default=None)
+        return max(found, key=lambda name: len(path_to(self._sketch, name)), default=None)
 
     def copied(self, request: Json) -> Json:
         """The places and looks of the blocks that a request copies, by name, for the paste."""
@@ -129,7 +129,7 @@ class Positions:
             name: {"x": at.x, "y": at.y, "flipped": at.flipped}
             | {key: getattr(self.layout[name], key) for key in ("hide_unused", "folded")}
             for name, at in self._arrangement.places.items()
-            if name in self._arrangement.outlines and {*_path_to(self._sketch, name)} & names
+            if name in self._arrangement.outlines and {*path_to(self._sketch, name)} & names
         }
 
     def edited(self, described: Json, request: Json, answer: Json) -> tuple[Layout, str]:
@@ -163,9 +163,14 @@ class Positions:
         if described["sketch"] == self._sketch:
             return self.layout
         renamed = answer.get("renamed", {})
+        # bdsim numbers its automatic names afresh, so gain.1 becomes gain.0 when that is deleted.
+        by_key = {block["key"]: block["name"] for block in described["blocks"]}
+        names = {
+            b["name"]: by_key[b["key"]] for b in self.described["blocks"] if b["key"] in by_key
+        }
 
         def carried(layout: Layout) -> Positions:
-            layout = layout_after_edit(layout, self.described, described, renamed)
+            layout = carried_over(layout, self._sketch, described["sketch"], names | renamed)
             return Positions(described, layout, renamed.get(self.inside, self.inside))
 
         if copies := answer.get("copies"):
@@ -250,12 +255,3 @@ class Positions:
         for name, box in boxes.items():
             layout = self._put(layout, name, box.left + dx, box.top + dy)
         return layout
-
-
-def _path_to(sketch: Json, name: str | None) -> list[str]:
-    """The groups around a block or a group, outermost first, and then its own name."""
-    groups, path = {block["name"]: block["group"] for block in sketch["blocks"]}, []
-    while name is not None and name in groups:
-        path.append(name)
-        name = groups.pop(name)
-    return path[::-1]

@@ -10,9 +10,7 @@ from typing import Any, cast
 
 from erocket.editor.outline import Json
 
-_DIED = {
-    "error": "The diagram's code ended its process. Any message of its own is in the terminal."
-}
+_DIED = "The diagram's code ended its process. Any message of its own is in the terminal."
 OnNews = Callable[[Json, bytes], None]
 """Takes the JSON and the bytes of a message that the worker sends ahead of its reply."""
 
@@ -43,7 +41,7 @@ class WorkerProcess:
         self._cancel_timeout, self._words = cancel_timeout, words
         self._process: Any = None
         self._starting: asyncio.Task[None] | None = None
-        self._reply: asyncio.Task[tuple[Json, bytes]] | None = None
+        self._reply: asyncio.Task[Json] | None = None
         self._on_news: OnNews = _ignore
 
     def start(self) -> asyncio.Task[None]:
@@ -67,21 +65,21 @@ class WorkerProcess:
         )
         await self._read()
 
-    async def _read(self) -> tuple[Json, bytes]:
+    async def _read(self) -> Json:
         """Wait for the worker's next reply, and pass on any news that it sends meanwhile."""
         process = self._process
         with suppress(asyncio.IncompleteReadError):
             while line := await process.stdout.readline():
-                reply = json.loads(line)
+                reply: Json = json.loads(line)
                 data = await _read_bytes(process.stdout, reply.pop("size"))
                 if not reply.pop("is_news", False):
-                    return reply, data
+                    return reply
                 self._on_news(reply, data)
         await process.wait()
-        return dict(_DIED), b""
+        return {"error": _DIED}
 
-    async def ask(self, request: Json, on_news: OnNews = _ignore) -> tuple[Json, bytes]:
-        """Cancel any request under way, send this one, and return the reply's JSON and bytes.
+    async def ask(self, request: Json, on_news: OnNews = _ignore) -> Json:
+        """Cancel any request under way, send this one, and return the reply.
 
         If the calling task is cancelled, the worker goes on until `halt` or the next request.
         """

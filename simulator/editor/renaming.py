@@ -10,8 +10,8 @@ from typing import Any
 
 from erocket.editor.block_edits import BlockEdit
 from erocket.editor.draft import Draft
-from erocket.editor.outline import Json, names_in
-from erocket.editor.text import Splice, Text
+from erocket.editor.outline import Json, names_in, targets_of
+from erocket.editor.text import Splice
 from erocket.editor.values import MODULES
 from erocket.errors import UsageError
 
@@ -23,20 +23,19 @@ async def rename(draft: Draft, number: int, typed: str) -> Json:
     edit, before = draft.edit(), draft.diagram
     block, text = edit.blocks[number], edit.text
     if "members" in block:
-        call, variable = edit.group_statement(block).items[0].context_expr, None
-        node = edit.outline.group_arguments(call).get("name")
+        statement = edit.group_statement(block)
+        call, given = statement.items[0].context_expr, edit.outline.group_arguments(statement)
     else:
         statement = edit.statement_of_block(block)
-        call, node = statement.value, edit.outline.arguments(block, statement.value).get("name")
-        target: Any = getattr(statement, "targets", [getattr(statement, "target", None)])[0]
-        variable = target and target.id
+        call, given = statement.value, edit.outline.arguments(block, statement.value)
+    node, target = given.get("name"), targets_of(statement)[0]
+    variable = target and target.id
     if typed.strip() == block["name"]:
         return {"renamed": {}}
     # A scope's name is only its title, so it may have blanks.
     is_title = block["wires_itself"] and not variable and re.fullmatch(r"\w[\w -]*", typed.strip())
     name = typed.strip() if is_title else identifier(edit, typed)
-    if any(each["name"] == name for each in edit.blocks if each is not block):
-        raise UsageError(f"Another block is called '{name}'. Choose another name.")
+    refuse_if_a_block_has(name, [each for each in edit.blocks if each is not block])
     if variable and variable != name:
         refuse_if_taken(edit, name)
         for use in (use for each in edit.outline.function.body for use in uses_of(variable, each)):
@@ -93,6 +92,11 @@ def identifier(edit: BlockEdit, typed: str) -> str:
     if name != typed.strip():
         edit.notes.append(f"The name is written {name}.")
     return name
+
+
+def refuse_if_a_block_has(name: str, blocks: list[Json]) -> None:
+    if any(block["name"] == name for block in blocks):
+        raise UsageError(f"Another block is called '{name}'. Choose another name.")
 
 
 def refuse_if_taken(edit: BlockEdit, name: str) -> None:
@@ -165,7 +169,7 @@ def _addresses(edit: BlockEdit, block: Json, name: str) -> list[Splice]:
 
 def _signal_names(edit: BlockEdit, signals: dict[str, str]) -> list[Splice]:
     """Rename logged signals where a metric reads them, as in `run["gain"]`, and in `units=`."""
-    text: Text = edit.text
+    text = edit.text
     decorating = {n for each in edit.outline.function.decorator_list for n in ast.walk(each)}
     places: set[Any] = set()
     for node in ast.walk(text.tree):

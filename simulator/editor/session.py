@@ -8,6 +8,7 @@ from typing import Any
 from erocket.editor import positions
 from erocket.editor.copying import groups_in
 from erocket.editor.document import Document, StaleRequestError
+from erocket.editor.draft import would_give
 from erocket.editor.flights import Flights
 from erocket.editor.outline import Json
 from erocket.editor.positions import Positions
@@ -240,7 +241,7 @@ class Session:
     async def _wired(self, text: str) -> Json:
         """The description of the diagram in `text`. Raises UsageError if the text has an error."""
         if "error" in (described := await self.flights.describe(text)):
-            raise UsageError(f"Not changed, since it would give: {described['error']}")
+            raise would_give(described["error"])
         return described
 
 

@@ -101,7 +101,8 @@ class Text:
         return not self._before(start).strip() and not self._after(end).partition("#")[0].strip()
 
     def indent(self, statement: Any) -> str:
-        return next(iter(re.findall(r"\s*", self._before(self.start(statement)))))
+        before = self._before(self.start(statement))
+        return before.removesuffix(before.lstrip())
 
     def replacing(self, node: Any, text: str) -> Splice:
         return self.start(node), self.end(node), text

@@ -77,9 +77,3 @@ def _is_enclosed(code: str) -> bool:
     """Whether a tuple is written with its parentheses, so that it counts as one argument."""
     call: Any = ast.parse(f"f({code})", mode="eval").body
     return len(call.args) == 1
-
-
-def modules_in(code: str) -> set[str]:
-    """The names from `MODULES` that the code uses."""
-    nodes = ast.walk(ast.parse(code, mode="eval"))
-    return {node.id for node in nodes if isinstance(node, ast.Name)} & MODULES.keys()

@@ -1,6 +1,5 @@
 """Adds to a diagram's description what the page needs: the picture, and what may be edited."""
 
-import ast
 from contextlib import suppress
 from functools import lru_cache
 from json import dumps, loads
@@ -9,16 +8,14 @@ from typing import Any
 from erocket.drawing.layout import Layout
 from erocket.drawing.parts import is_folded
 from erocket.drawing.picture import draw
-from erocket.drawing.rearranging import carried_over
+from erocket.drawing.sketch import FOLDABLE, path_to
 from erocket.editor.forms import with_forms
 from erocket.editor.outline import Json, Outline
 from erocket.editor.simulink_names import system_fields
 from erocket.errors import UsageError
 
 
-def view_of(
-    source: str, diagram: Json, layout: Layout | None = None, inside: str | None = None
-) -> Json:
+def view_of(source: str, diagram: Json, layout: Layout, inside: str | None) -> Json:
     """The `Diagram` of static/types.d.ts, from the file's text and the diagram's description.
 
     `inside` names the group or subsystem that the user has entered.
@@ -27,16 +24,16 @@ def view_of(
     with suppress(UsageError):
         outline = Outline(source, diagram)
     defaults = outline.defaults() if outline else {}
-    layout, sketch = layout or Layout(), diagram["sketch"]
-    trail = _trail(sketch, inside)
-    inside = trail[-1] if trail else None
+    sketch = diagram["sketch"]
+    if not any(b["name"] == inside and b["kind"] in FOLDABLE for b in sketch["blocks"]):
+        inside = None
     picture, places = _picture(dumps(sketch), layout.text(), inside)
     names = [block["name"] for block in diagram["blocks"]]
     view = {key: value for key, value in diagram.items() if key != "sketch"} | {
         "picture": picture,
         "places": loads(places),
         "inside": inside,
-        "trail": trail,
+        "trail": path_to(sketch, inside),
         "blocks": [
             _block(block, outline) | _choices(sketched, layout)
             for block, sketched in zip(diagram["blocks"], sketch["blocks"], strict=False)
@@ -53,18 +50,7 @@ def view_of(
             if outline and parameter["name"] in defaults
         ],
     }
-    return with_forms(source, view)
-
-
-def layout_after_edit(layout: Layout, before: Json, after: Json, renamed: dict[str, str]) -> Layout:
-    """The layout that keeps every block where it was, given the descriptions around an edit.
-
-    `renamed` has the new name of each block or group that the edit renamed.
-    """
-    # bdsim numbers its automatic names afresh, so gain.1 becomes gain.0 when that is deleted.
-    now = {block["key"]: block["name"] for block in after["blocks"]}
-    names = {b["name"]: now[b["key"]] for b in before["blocks"] if b["key"] in now} | renamed
-    return carried_over(layout, before["sketch"], after["sketch"], names)
+    return with_forms(view, outline)
 
 
 @lru_cache(maxsize=8)
@@ -77,24 +63,11 @@ def _picture(sketch: str, layout: str, inside: str | None) -> tuple[str, str]:
     return picture.svg, dumps(picture.places)
 
 
-def _trail(sketch: Json, inside: str | None) -> list[str]:
-    """The groups that lead down to `inside`, and that group itself. Empty if there is none."""
-    around = {
-        b["name"]: b["group"] for b in sketch["blocks"] if b["kind"] in ("group", "subsystem")
-    }
-    trail: list[str] = []
-    while inside is not None and inside in around:
-        trail.insert(0, inside)
-        inside = around[inside]
-    return trail
-
-
 def _choices(sketched: Any, layout: Layout) -> Json:
     """What the layout says of a block, for the page's menus."""
-    can_fold = sketched["kind"] in ("group", "subsystem")
     return {
         "hide_unused": layout[sketched["name"]].hide_unused,
-        "folded": is_folded(sketched, layout) if can_fold else None,
+        "folded": is_folded(sketched, layout) if sketched["kind"] in FOLDABLE else None,
     }
 
 
@@ -106,7 +79,7 @@ def _block(block: Json, outline: Outline | None) -> Json:
     def written(node: Any) -> Json:
         if node is None or outline is None:
             return {"written": "", "note": ""}
-        if isinstance(node, ast.Name) and outline.is_parameter(node.id):
+        if outline.is_parameter(node):
             note = f"Sets the diagram's {node.id}, wherever that is used."
             return {"written": outline.text.of(outline.defaults()[node.id]), "note": note}
         return {"written": " ".join(outline.text.of(node).split()), "note": ""}

@@ -1,8 +1,8 @@
 """The process that runs the user's code, so that slow or broken code cannot stop the server.
 
 Each request is a line of JSON on the standard input. Each reply is a line of JSON on the standard
-output, followed by as many bytes of floats as its field `size` says. News, such as the progress
-of a flight, has the same form and comes ahead of the reply. `process` is the other end.
+output. News, such as a flight's progress or its signals, comes ahead of the reply: a line of JSON,
+and then as many bytes of floats as its field `size` says. `process` is the other end.
 """
 
 import gc
@@ -12,21 +12,19 @@ import queue
 import sys
 import threading
 import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import BinaryIO
 
 from erocket.editor.describing import describe_diagram
 from erocket.editor.flying import flown_results, probed
 from erocket.editor.outline import Json
+from erocket.editor.process import OnNews
 from erocket.errors import UsageError, describe, location_of
 from erocket.runs.options import Options
 from erocket.wiring.definition import Diagram
 from erocket.wiring.files.dependencies import files_read
 from erocket.wiring.files.loading import load_text
 
-Reply = tuple[Json, bytes]
-SendNews = Callable[[Json, bytes], None]
 _PROGRESS_INTERVAL = 0.25  # s
 
 
@@ -38,7 +36,7 @@ def _diagram(request: Json) -> Diagram:
     return load_text(request["text"], Path(request["file"]), request.get("pick"))
 
 
-def _describe(request: Json, _: SendNews) -> Reply:
+def _describe(request: Json, _: OnNews) -> Json:
     """Reply with the diagram's description or its error, and with the files that it read."""
     path = Path(request["file"])
     try:
@@ -46,17 +44,17 @@ def _describe(request: Json, _: SendNews) -> Reply:
             described = describe_diagram(_diagram(request), str(path))
     except (Exception, SystemExit) as error:
         described = {"error": _message(error)}
-    return described | {"files": sorted(map(str, files))}, b""
+    return described | {"files": sorted(map(str, files))}
 
 
-def _fly(request: Json, send_news: SendNews) -> Reply:
+def _fly(request: Json, send_news: OnNews) -> Json:
     """Send the flight's progress and then its signals as news, and reply with its results."""
     diagram = probed(_diagram(request), request["probes"])
     options = Options(seed=request["seed"], noise=request["noise"])
-    return flown_results(diagram, options, send_news), b""
+    return flown_results(diagram, options, send_news)
 
 
-def _analyze(request: Json, _: SendNews) -> Reply:
+def _analyze(request: Json, _: OnNews) -> Json:
     """Reply with the verdict on stability, its plots, and the margins at any cut."""
     from erocket.analysis.analyze import analyze
     from erocket.analysis.margins import margin_lines
@@ -70,7 +68,7 @@ def _analyze(request: Json, _: SendNews) -> Reply:
         "margins": margins,
         "notes": found.notes,
         "plots": loop_plots(found),
-    }, b""
+    }
 
 
 def _message(error: BaseException) -> str:
@@ -109,7 +107,7 @@ def _serve(requests: BinaryIO, replies: BinaryIO) -> None:
         request, last_report = waiting.get(), time.monotonic()
         try:
             answer = {"describe": _describe, "fly": _fly, "analyze": _analyze}[request["do"]]
-            send(*answer(request, send_news))
+            send(answer(request, send_news))
         except _Cancelled:
             send({"error": "Cancelled."})
         except (Exception, SystemExit) as error:

@@ -98,8 +98,7 @@ def test_neighbours_make_room_and_go_back():
 
 @pytest.mark.parametrize("name, folded", [("plant", False), ("computer", True)])
 def test_neighbours_go_back_to_where_they_overlapped(name, folded):
-    layout, picture = pinned(loop())
-    layout = layout.shifted({"error": (90, 0), "sensor": (0, -100)})
+    layout = pinned(loop())[0].shifted({"error": (90, 0), "sensor": (0, -100)})
     picture = draw(loop(), layout)
     assert overlapping(picture)
     stored = Layout.parse(with_folded(loop(), layout, name, folded).text())

@@ -4,14 +4,13 @@ from itertools import combinations
 from xml.etree.ElementTree import fromstring
 
 import pytest
+from drawn import sketched
 from wire_checks import enters, faults
 
 from erocket.drawing.layout import Layout, layout_path
 from erocket.drawing.picture import draw
 from erocket.drawing.shapes import SMALL
-from erocket.drawing.sketch import sketch_of
-from erocket.wiring.building import Build
-from erocket.wiring.files.loading import load_diagram, shipped
+from erocket.wiring.files.loading import shipped
 
 
 def check(picture):
@@ -40,10 +39,6 @@ def check(picture):
     assert faults(wires, boxes + texts) == []
     assert not any(enters(a, b) for a, b in combinations(boxes, 2))
     return float(root.get("width")), float(root.get("height"))
-
-
-def sketched(name):
-    return sketch_of(*Build(load_diagram(name), {}).survey())
 
 
 @pytest.mark.parametrize("name", shipped())

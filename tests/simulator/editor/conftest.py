@@ -42,6 +42,9 @@ class Desk:
     def block(self, name):
         return [block["name"] for block in self.diagram["blocks"]].index(name)
 
+    def corners(self):
+        return {name: (at["x"], at["y"]) for name, at in self.diagram["places"].items()}
+
     def entry(self, kind):
         return [entry["kind"] for entry in self.diagram["palette"]].index(kind)
 
@@ -59,10 +62,10 @@ class Desk:
 
 @pytest.fixture
 def desk(here, monkeypatch):
-    async def ask(self, request, on_progress=None):
+    async def ask(self, request, on_news=None):
         if request["do"] == "describe":
-            return worker._describe(request, on_progress)
-        return {"error": "Not flown."}, b""
+            return worker._describe(request, on_news)
+        return {"error": "Not flown."}
 
     monkeypatch.setattr(flights, "_ANALYSIS_DELAY", 0)
     monkeypatch.setattr(flights.WorkerProcess, "ask", ask)

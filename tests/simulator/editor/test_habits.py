@@ -11,6 +11,7 @@ from helpers import edited, write_diagram
 import erocket
 from erocket.editor import requests, worker
 from erocket.editor.forms import with_forms
+from erocket.editor.outline import Outline
 from erocket.errors import UsageError
 
 LOOP = """
@@ -37,7 +38,7 @@ class File:
         self.diagram = asyncio.run(self._wired(self.text))
 
     async def _wired(self, text):
-        described = worker._describe({"file": str(self.path), "text": text}, None)[0]
+        described = worker._describe({"file": str(self.path), "text": text}, None)
         if "error" in described:
             raise UsageError(described["error"])
         return described
@@ -59,12 +60,15 @@ class File:
     def entry(self, kind):
         return [entry["kind"] for entry in self.diagram["palette"]].index(kind)
 
-    def wires(self, scopes=False):
+    def forms(self):
+        return with_forms(self.diagram, Outline(self.text, self.diagram))
+
+    def wires(self):
         blocks = self.diagram["blocks"]
         return {
             (blocks[a]["name"], i, blocks[b]["name"], j)
             for (a, i), (b, j) in ((w["source"], w["target"]) for w in self.diagram["wires"])
-            if scopes or not blocks[b]["wires_itself"]
+            if not blocks[b]["wires_itself"]
         }
 
 
@@ -154,7 +158,7 @@ def test_a_group_is_made_timed_renamed_and_undone_to_the_same_bytes(loop, newlin
     assert f'"subsystem"):{newline}{step * 2}# The controller{newline}{step * 2}error' in file.text
     assert "numbers change" in file.do("group_rate", group="subsystem", value="10")["note"]
     file.do("rename", group="subsystem", name="computer")
-    (group,) = with_forms(file.text, file.diagram)["groups"]
+    (group,) = file.forms()["groups"]
     assert (group["name"], group["rate"], group["members"]) == ("computer", "10", [2, 3])
     np.testing.assert_allclose(erocket.run("mine.py")["y"][::10], 1 - 0.8 ** np.arange(11))
     assert "numbers change" in file.do("ungroup", group="computer")["note"]
@@ -234,7 +238,7 @@ def test_a_scope_s_panels_change_and_its_names_stay(loop):
         loop.do("scope_panels", block=loop["scope"], panels=panels)
         assert f"TimeScope({written}" in loop.text
     loop.do("rename", block=loop["scope"], name="step response")
-    assert with_forms(loop.text, loop.diagram)["scopes"][0]["panels"] == panels
+    assert loop.forms()["scopes"][0]["panels"] == panels
     loop.do("scope_panels", block=loop["step response"], panels=[])
     assert "TimeScope" not in loop.text
 
@@ -244,7 +248,7 @@ def test_settings_and_a_new_parameter_reach_the_flight(loop):
     for name, value in (("time", "0.5"), ("dt", "1e-2"), ("solver", "ode4")):
         loop.do("settings", name=name, value=value)
     assert '@diagram(time=0.5, dt=1e-2, solver="rk4")' in loop.text
-    shown = with_forms(loop.text, loop.diagram)["settings"]
+    shown = loop.forms()["settings"]
     assert [each["written"] for each in shown] == ["0.5", "1e-2", "rk4"]
     for name, value in (("time", "-1"), ("dt", "2"), ("solver", "fast"), ("limit", "1")):
         with pytest.raises(UsageError):
@@ -302,10 +306,9 @@ def random_edit(dice, file, count):
     )
 
 
-@pytest.mark.parametrize("seed, name", [(1, "tracking_digital")])
 @pytest.mark.long
-def test_random_edits_give_the_expected_wires_and_undo_gives_the_bytes(desk, seed, name):
-    d, dice = desk(edited(name)), random.Random(seed)
+def test_random_edits_give_the_expected_wires_and_undo_gives_the_bytes(desk):
+    d, dice = desk(edited("tracking_digital")), random.Random(1)
     history, file = [d.path.read_bytes()], File(d.path)
     for count in range(20):
         what, request, expected = random_edit(dice, file, count)

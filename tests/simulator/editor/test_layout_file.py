@@ -26,20 +26,16 @@ def d(desk, here):
     return d
 
 
-def corners(d):
-    return {name: (at["x"], at["y"]) for name, at in d.diagram["places"].items()}
-
-
 def move_gain(d):
     return d.do("move", blocks=[d.block("gain")], by=[0, 100])
 
 
 def test_the_layout_is_written_only_to_keep_blocks_still(d):
-    before = corners(d)
+    before = d.corners()
     d.set("gain", "K", "3")
     assert not d.layout.exists()
     d.do("connect", **d.ends("plant", "gain"))
-    assert corners(d) == before
+    assert d.corners() == before
     d.do("undo")
     assert not d.layout.exists()
 
@@ -51,7 +47,7 @@ def test_undo_leaves_a_layout_from_outside_alone(d):
     theirs = json.dumps({"format": 1, "blocks": {"gain": {"x": 500, "y": 700}}})
     d.layout.write_text(theirs)
     d.do("undo")
-    assert (d.text, d.layout.read_text(), corners(d)["gain"]) == (first, theirs, (500, 700))
+    assert (d.text, d.layout.read_text(), d.corners()["gain"]) == (first, theirs, (500, 700))
 
 
 @pytest.mark.parametrize("broken", [b'{"format": 1, "blocks": {', b'{"format": 2}', b"\xff"])
@@ -68,11 +64,11 @@ def test_a_layout_that_cannot_be_written_is_still_shown(d, monkeypatch):
         raise PermissionError("Read-only folder")
 
     monkeypatch.setattr(layout_file, "write_whole", refuse)
-    x, y = corners(d)["gain"]
+    x, y = d.corners()["gain"]
     assert "not saved" in move_gain(d)["note"]
-    assert corners(d)["gain"] == (x, y + 100) and not d.layout.exists()
+    assert d.corners()["gain"] == (x, y + 100) and not d.layout.exists()
     d.do("undo")
-    assert corners(d)["gain"] == (x, y)
+    assert d.corners()["gain"] == (x, y)
 
 
 @pytest.mark.parametrize("seed", range(2))

@@ -25,10 +25,6 @@ def form(d, block):
     return {a["name"]: a["written"] for a in d.diagram["blocks"][d.block(block)]["arguments"]}
 
 
-def corners(d):
-    return {name: (at["x"], at["y"]) for name, at in d.diagram["places"].items()}
-
-
 def test_a_system_is_changed_in_the_fields_that_made_it(desk, here):
     body = """
     plant = LinearSystem(control.tf(k, [1, 1]), bd=bd, name="plant")
@@ -53,23 +49,23 @@ def test_a_sum_takes_signs_with_spacers(d):
 
 
 def test_a_block_with_no_place_continues_the_chain(d):
-    before = corners(d)
+    before = d.corners()
     answer = d.do("add", entry=d.entry("GAIN"), values={}, block=d.block("error"))
-    after = corners(d)
+    after = d.corners()
     x, y = after.pop(answer["name"])
     assert after == before and x > before["error"][0] and y == before["error"][1]
 
 
 def test_folding_and_opening_moves_no_block_that_lay_on_the_frame(d):
-    at = corners(d)
+    at = d.corners()
     by = [at["gain"][0] + 70 - at["error"][0], at["gain"][1] - at["error"][1]]
     d.do("move", blocks=[d.block("error")], by=by)
-    before = corners(d)
+    before = d.corners()
     for _ in range(2):
         d.do("fold", groups=["computer"])
-        assert "gain" not in corners(d)
+        assert "gain" not in d.corners()
         d.do("fold", groups=["computer"])
-        assert corners(d) == before
+        assert d.corners() == before
 
 
 def box(d, name):
@@ -99,16 +95,16 @@ def test_a_new_frame_and_a_growing_block_cover_no_neighbour(desk, here):
     width = b.right - b.left + 20
     for name, x, y in (("a", -width, 0), ("c", width, 0), ("d", 0, -80)):
         put(d, name, b.left + x, b.top + y)
-    before = corners(d)
+    before = d.corners()
     for what, request, grown in (
         ("set", {"block": d.block("b"), "name": "den", "value": "[1.25 2.25 3.25 4.25]"}, "b"),
         ("group", {"blocks": [d.block("b")]}, "subsystem"),
     ):
         assert "make room" in d.do(what, **request)["note"]
-        assert corners(d)["b"] == before["b"]
+        assert d.corners()["b"] == before["b"]
         assert not any(box(d, grown).overlaps(box(d, name)) for name in "acd")
         d.do("undo")
-        assert corners(d) == before
+        assert d.corners() == before
     assert "'b' lies on the frame" in d.do("group", blocks=[d.block("a"), d.block("c")])["note"]
 
 
@@ -116,7 +112,7 @@ def test_a_paste_joins_the_group_under_the_pointer_unless_it_holds_that_group(d)
     def paste(**parts):
         copied = d.do("copy", **parts)
         clip = {key: copied[key] for key in ("clip", "clip_places")}
-        return d.do("paste", **clip, at=list(corners(d)["gain"])).get("note")
+        return d.do("paste", **clip, at=list(d.corners()["gain"])).get("note")
 
     assert paste(blocks=[d.block("step")], groups=["computer"]) is None
     assert d.diagram["groups"][0]["members"] == [d.block("gain")]
@@ -135,11 +131,11 @@ def test_a_field_that_sets_a_shared_parameter_tells_where_else_it_acts(desk, her
 
 
 def test_an_edit_inside_a_group_leaves_both_pictures_still(d):
-    outside = corners(d)
+    outside = d.corners()
     d.do("enter", group="computer")
-    inside = corners(d)
+    inside = d.corners()
     name = d.do("add", entry=d.entry("GAIN"), values={}, at=[100, 300])["name"]
     d.do("delete", blocks=[d.block(name)])
-    assert corners(d)["gain"] == inside["gain"]
+    assert d.corners()["gain"] == inside["gain"]
     d.do("enter", group=None)
-    assert all(corners(d)[name] == outside[name] for name in ("step", "gain", "error"))
+    assert all(d.corners()[name] == outside[name] for name in ("step", "gain", "error"))
