@@ -22,7 +22,7 @@ _TOKEN = re.compile(
 )
 _CONSTANTS = {"pi": "np.pi", "inf": "np.inf", "Inf": "np.inf", "nan": "np.nan", "NaN": "np.nan"}
 _CONSTANTS |= {"true": "True", "false": "False"}
-# These mean the same in both languages. zeros(3) and ones(3) do not, so they are left out.
+# The functions that are translated. zeros(3) and ones(3) are matrices in MATLAB, so are left out.
 _FUNCTIONS = {n: f"np.{n}" for n in "sqrt exp log sin cos tan tanh sign eye diag linspace".split()}
 _FUNCTIONS |= {name: f"control.{name}" for name in ("tf", "ss", "zpk", "c2d")}
 _FUNCTIONS |= {"deg2rad": "np.radians", "rad2deg": "np.degrees", "atan2": "np.arctan2"}
@@ -36,6 +36,10 @@ _FALSE_FRIENDS = {
 }
 _CLOSING = {"[": "]", "(": ")", "{": "}"}
 _ARITHMETIC = ("+", "-", "*", "/", "**", "@")
+_MATRIX_CURES = {
+    "*": "Write np.array([...]) with @ for a matrix product, or * for each element.",
+    "/": "Write np.array([...]) to divide each element. To divide by a matrix, edit it as text.",
+}
 _KEYWORDS = set(keyword.kwlist) - {"True", "False", "None"}
 
 
@@ -83,6 +87,10 @@ def as_python(name: str, typed: str, known: Collection[str], held: str = "") -> 
         notes.append(f"In {name}, {found[1]} was taken for one element.")
     words = {token[2] for token in _TOKEN.finditer(typed)} - {*known}
     notes += [f"As in Python, {does}." for word, does in _FALSE_FRIENDS.items() if word in words]
+    if code.count("np.linspace") > typed.count("np.linspace") and any(
+        map(_lacks_count, _nodes(code))
+    ):
+        notes.append("As in Python, linspace with no count gives 50 points, not 100.")
     return code, " ".join(notes)
 
 
@@ -138,10 +146,8 @@ class _Reader:
             beside = [each.code for each in pieces[max(index - 1, 0) : index + 2]]
             is_array = piece.is_matlab and any(sign in beside for sign in _ARITHMETIC)
             code += piece.space + (f"np.array({piece.code})" if is_array else piece.code)
-            if piece.is_matlab and _may_be_matrix_product(pieces, index):
-                raise self._unclear(
-                    "Write np.array([...]) with @ for a matrix product, or * for each element."
-                )
+            if piece.is_matlab and (sign := _matrix_sign(pieces, index)):
+                raise self._unclear(_MATRIX_CURES[sign])
         return code
 
     def _list(self, start: int) -> _Piece:
@@ -213,19 +219,19 @@ class _Reader:
         return UsageError(f"'{self._typed}' could mean two things for {self._name}. {cure}")
 
 
-def _may_be_matrix_product(pieces: list[_Piece], index: int) -> bool:
-    """Whether the list at `index` is multiplied by something that may not be a single number.
+def _matrix_sign(pieces: list[_Piece], index: int) -> str:
+    """The sign by which the list at `index` multiplies or divides what may not be a number, or "".
 
     A name before a row is a number, as in `k*[1 2]`. One after it may be a vector, as in `[1 2]*u`.
     """
     is_row = len(pieces[index].rows or ()) == 1
-    for step in (-1, 1):
-        if 0 <= index + 2 * step < len(pieces) and pieces[index + step].code == "*":
+    for step, sign in ((-1, "*"), (1, "*"), (-1, "/")):
+        if 0 <= index + 2 * step < len(pieces) and pieces[index + step].code == sign:
             other = pieces[index + 2 * step]
             is_number = re.match(r"[\d.]|np\.pi$", other.code)
             if not (is_number or (is_row and step < 0 and other.rows is None)):
-                return True
-    return False
+                return sign
+    return ""
 
 
 def _split(pieces: list[_Piece], sign: str) -> list[list[_Piece]]:
@@ -248,17 +254,27 @@ def _refuse_list_arithmetic(code: str, held: str) -> None:
     """
 
     def sums(source: str) -> set[str]:
-        try:
-            nodes = list(ast.walk(ast.parse(f"({source}\n)", mode="eval")))
-        except (SyntaxError, ValueError, MemoryError, RecursionError):
-            return set()
-        return {ast.unparse(node) for node in nodes if _has_list_operand(node)}
+        return {ast.unparse(node) for node in _nodes(source) if _has_list_operand(node)}
 
     for found in sorted(sums(code) - sums(held)):
         raise UsageError(
             f"Python does no arithmetic on a list, as in {found}. Write np.array([...]) for the "
             "vector, or write out its elements."
         )
+
+
+def _nodes(code: str) -> list[ast.AST]:
+    """The syntax nodes of an expression. There are none if it is not valid."""
+    try:
+        return list(ast.walk(ast.parse(f"({code}\n)", mode="eval")))
+    except (SyntaxError, ValueError, MemoryError, RecursionError):
+        return []
+
+
+def _lacks_count(node: ast.AST) -> bool:
+    if not isinstance(node, ast.Call) or ast.unparse(node.func) != "np.linspace":
+        return False
+    return len(node.args) == 2 and not node.keywords
 
 
 def _has_list_operand(node: ast.AST) -> bool:

@@ -34,6 +34,8 @@ def test_matlab_is_read_as_matlab_reads_it():
         "control.tf([1],[1 -2])": "control.tf([1],[1, -2])",
         "ss(a, [0; 1], [1; 0]', 0)": "control.ss(a, [[0], [1]], [1, 0], 0)",
         "2*[1 2]": "2*np.array([1, 2])",
+        "1./[1 2]": "1./np.array([1, 2])",
+        "[1 2]/a": "np.array([1, 2])/a",
         "-[1 2]": "-np.array([1, 2])",
         "lambda u: [u -1]": "lambda u: [u, -1]",
     }
@@ -56,6 +58,9 @@ def test_python_stays_as_it_is():
 def test_what_python_reads_otherwise_gets_a_note():
     for typed, said in {"round(2.5)": "even", "10 %2": "remainder", "[~1 2]": "bits"}.items():
         assert said in as_python("P", typed, ())[1]
+    assert "50 points" in as_python("x", "linspace(0, 1)", ())[1]
+    for typed in ("linspace(0, max(1, 2), 5)", "linspace(0, 1, num=5)", "np.linspace(0, 1)"):
+        assert "50 points" not in as_python("x", typed, ())[1]
     assert as_python("P", "f('5 % round')", ())[1] == ""
 
 
@@ -73,6 +78,7 @@ def test_what_could_mean_two_things_is_refused():
         *("[1, 2 -3]", "[1,5 2,5]", "[[1 2] [3 4]]", "[[1 2], [3 4]]", "[1 2; 3]", "[0:0.1:1]"),
         *("2*[1, 2]", "[1, 2] + [3, 4]", "[1 2]*[3; 4]", "[np.sin (1)]", "[1 2", "[1,,2]"),
         *("lambda u: [1 2]*u", "a*[1 2; 3 4]", "np.diag([1 2]*[3; 4], 0)", "[1 2i; 3 4]'"),
+        *("[1 2; 3 4]/[5 6; 7 8]", "[1 2]/[3 4]", "a/[1 2; 3 4]"),
     ):
         with pytest.raises(UsageError):
             as_python("x0", typed, ())
