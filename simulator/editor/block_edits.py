@@ -238,9 +238,7 @@ class BlockEdit(Edit):
         self.expected = None
         node = self.outline.defaults()[argument["name"]]
         held = " ".join(self.text.of(node).split())
-        # A field of one line drops the line ends of a long default, so blanks are not compared.
-        is_same = "\n" in self.text.of(node) and "".join(typed.split()) == held.replace(" ", "")
-        if not is_same and " ".join(typed.split()) != held:
+        if " ".join(typed.split()) != held:
             self.splices.append(self.text.replacing(node, self.code(argument, typed, held)))
 
     def group_statement(self, group: Json) -> Any:

@@ -48,7 +48,8 @@ export class Field {
     else this.input.placeholder = written ? "default" : value;
     this.input.disabled = !isEnabled;
     this.send = send;
-    this.written = written;
+    // The box would drop line ends by itself, and its text would then seem to have been typed.
+    this.written = written.replace(/\s*[\r\n]\s*/g, " ");
     this.follow();
     return this.row;
   }

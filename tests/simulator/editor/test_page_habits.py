@@ -66,6 +66,15 @@ def test_fast_typing_and_tabbing_write_what_was_typed(user):
     expect(page.locator("#toast")).to_be_hidden()
 
 
+def test_a_default_of_several_lines_is_not_rewritten_by_a_look_at_its_field(user):
+    text = LOOP.replace("(bd)", "(bd, *, den=[\n    1,\n    1,\n])").replace("[1, 1]", "den")
+    user.save(text)
+    user.click("block", "plant")
+    user.click("block", "gain")
+    user.keys("k", "Escape", "Escape")
+    assert user.text == text
+
+
 def test_queued_edits_find_their_blocks_after_the_numbers_have_changed(user):
     held = []
     user.page.route("**/act?*", lambda route: held.append(route), times=1)
