@@ -91,6 +91,8 @@ def as_python(name: str, typed: str, known: Collection[str], held: str = "") -> 
         map(_lacks_count, _nodes(code))
     ):
         notes.append("As in Python, linspace with no count gives 50 points, not 100.")
+    if code != typed and any(map(_joins_matrices, _nodes(code))):
+        notes.append("As in Python, * and / work element by element. A matrix product is @.")
     return code, " ".join(notes)
 
 
@@ -275,6 +277,13 @@ def _lacks_count(node: ast.AST) -> bool:
     if not isinstance(node, ast.Call) or ast.unparse(node.func) != "np.linspace":
         return False
     return len(node.args) == 2 and not node.keywords
+
+
+def _joins_matrices(node: ast.AST) -> bool:
+    """Whether a node multiplies or divides two matrices, as in `eye(2)*diag(v)`."""
+    if not (isinstance(node, ast.BinOp) and isinstance(node.op, (ast.Mult, ast.Div))):
+        return False
+    return all(re.search(r"np\.(eye|diag)\(", ast.unparse(x)) for x in (node.left, node.right))
 
 
 def _has_list_operand(node: ast.AST) -> bool:

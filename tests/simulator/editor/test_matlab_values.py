@@ -58,6 +58,8 @@ def test_python_stays_as_it_is():
 def test_what_python_reads_otherwise_gets_a_note():
     for typed, said in {"round(2.5)": "even", "10 %2": "remainder", "[~1 2]": "bits"}.items():
         assert said in as_python("P", typed, ())[1]
+    assert "element by element" in as_python("K", "2*eye(2)/diag([1 2])", ())[1]
+    assert "element by element" not in as_python("K", "2*eye(2)", ())[1]
     assert "50 points" in as_python("x", "linspace(0, 1)", ())[1]
     for typed in ("linspace(0, max(1, 2), 5)", "linspace(0, 1, num=5)", "np.linspace(0, 1)"):
         assert "50 points" not in as_python("x", typed, ())[1]
