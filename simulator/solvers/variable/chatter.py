@@ -23,6 +23,7 @@ _HALVINGS = 12
 _LEFT_OF_A_JUMP = 1 / 200
 # A signal that changes by less than this share of its size may have changed by rounding alone.
 _ROUNDING = 1e-11
+# One row of the log is crossed in about MOST_ROWS steps, or in this many if a block runs in Python.
 _STEPS_IN_PYTHON = 16
 
 

@@ -18,9 +18,11 @@ from erocket.solvers.solver import Solver
 from erocket.solvers.timing import Grid
 from erocket.solvers.variable.stepper import States, Stepper, rows_between
 
-# One step spans at most so many rows of the log, so that it cannot jump over a short bump.
+# One step spans at most so many rows of the log, and at most 1 % of the run, so that it cannot jump
+# over a short bump. With a delay, or a sink that runs in Python, a step spans at most one row.
 _MOST_ROWS = 100
-# The limit is lower if an equation depends on time smoothly, since that may hide a short pulse.
+# The limit is lower if an equation depends on time smoothly or runs in Python, since either may
+# hide a short pulse.
 _ROWS_OF_A_PULSE = 4
 # A step is no longer than any delay, unless the delay is below this fraction of a row. Such a short
 # delay is extrapolated from the step before.
