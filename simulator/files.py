@@ -11,6 +11,8 @@ from pathlib import Path
 from erocket.errors import UsageError
 
 _DEVICE = re.compile(r"^(CON|PRN|AUX|NUL|CONIN\$|CONOUT\$|(COM|LPT)[0-9¹²³])(?= *(\.|$))", re.I)
+# The data of a saved run and of a study, each with the file that marks its folder as one.
+_DATA_FILES = {"signals.csv": "run.json", "runs.csv": "study.json"}
 
 
 def expanded(path: str | os.PathLike[str]) -> Path:
@@ -54,8 +56,28 @@ def writing(path: Path, kept: str = "") -> Iterator[None]:
         raise UsageError(message.strip()) from error
 
 
+def refuse_data_file(
+    path: Path, inputs: Iterable[str | os.PathLike[str]] = (), out: Path | None = None
+) -> None:
+    """Raise UsageError if writing this file would replace an input, or a run's or a study's data.
+
+    `out` is a folder in which a run or a study is about to be saved.
+    """
+    is_data = False
+    for each in inputs:
+        with suppress(OSError):
+            is_data |= path.samefile(expanded(each))
+    if marker := _DATA_FILES.get(path.name.lower()):
+        with writing(path):
+            is_data |= path.with_name(marker).exists()
+        is_data |= out is not None and out.resolve() == path.parent.resolve()
+    if is_data:
+        raise UsageError(f"The table would replace the data in {path}. Choose another name.")
+
+
 def check_writable(path: Path) -> None:
     """Raise UsageError before the work begins if this file could not be written after it."""
+    refuse_data_file(path)
     with writing(path):
         if path.is_dir():
             raise UsageError(f"{path} is a folder. Choose another name for the file.")

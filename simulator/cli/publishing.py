@@ -8,12 +8,9 @@ from typing import Any
 
 from erocket.cli.terminal import warn
 from erocket.errors import UsageError
-from erocket.files import check_writable, expanded
+from erocket.files import refuse_data_file
 from erocket.plotting.publishing import COLUMN, FIGURE_SUFFIXES, figure_path, inches
 from erocket.tables.writing import TABLE_SUFFIXES, table_path
-
-# The data that a table must not replace, in the folder of a saved run or a study.
-_DATA_FILES = {"signals.csv": "run.json", "runs.csv": "study.json"}
 
 
 @dataclass(frozen=True)
@@ -73,16 +70,5 @@ def destinations_of(
             raise UsageError("--width is the width of a figure. Add --figure FILE.pdf.")
     files = tuple(dict.fromkeys(map(table_path, tables)))
     for file in files:
-        check_writable(file)
-        _refuse_data_file(file, out, inputs)
+        refuse_data_file(file, inputs, out)
     return out, Publication(figure and figure_path(figure), width or COLUMN, files)
-
-
-def _refuse_data_file(table: Path, out: Path | None, inputs: Iterable[str | Path]) -> None:
-    """Raise UsageError if the table would replace an input, or the data of a run or a study."""
-    is_data = table.resolve() in [expanded(each).resolve() for each in inputs]
-    if about := _DATA_FILES.get(table.name.lower()):
-        is_data |= table.with_name(about).exists()
-        is_data |= out is not None and out.resolve() == table.parent.resolve()
-    if is_data:
-        raise UsageError(f"The table would replace the data in {table}. Choose another name.")

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from erocket.errors import FlightWarning, UsageError
+from erocket.files import expanded, refuse_data_file
 from erocket.runs.assessment import judged
 from erocket.runs.comparing.caveats import caveats, common_units
 from erocket.runs.comparing.differences import Differences
@@ -48,6 +49,7 @@ class Comparison:
     notes: list[str]
     """The notes on each run, and on whatever makes the runs unlike."""
     _logs: Differences
+    _log_files: Sequence[Path] = ()
 
     @property
     def differences(self) -> dict[str, dict[str, dict[str, float]]]:
@@ -79,6 +81,7 @@ class Comparison:
 
         The RMS differences from each log follow, as a table of their own.
         """
+        refuse_data_file(expanded(path), self._log_files)
         return save_tables(path, *tables_of(self))
 
     def __repr__(self) -> str:
@@ -194,7 +197,10 @@ def compared(
     opened = {label: _opened(label, log, columns, start, end) for label, log in logs.items()}
     differences = Differences(opened, runs, end)
     notes += [*caveats(runs, metrics, shown_metrics(runs), end), *differences.notes]
-    return Comparison(runs=runs, time=end, metrics=metrics, notes=notes, _logs=differences)
+    paths = [expanded(logs[label]).absolute() for label in files]
+    return Comparison(
+        runs=runs, time=end, metrics=metrics, notes=notes, _logs=differences, _log_files=paths
+    )
 
 
 def tables_of(comparison: Comparison) -> list[Table]:

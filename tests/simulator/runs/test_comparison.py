@@ -151,6 +151,19 @@ def test_a_log_as_a_path_or_already_read(slow, here, read):
     assert "| y \\[V] " in comparison.save_table("t.md").read_text()
 
 
+def test_a_table_replaces_no_log_and_no_data_of_a_run_or_a_study(slow, here, monkeypatch):
+    data = [here / name for name in ("log.csv", "signals.csv", "runs.csv")]
+    for file in (*data, here / "run.json", here / "study.json"):
+        file.write_text("t,y\n0,0\n4,1\n")
+    comparison = erocket.compare(slow, "log.csv")
+    monkeypatch.chdir(here.parent)
+    for result, file in zip((comparison, slow, slow), data, strict=True):
+        with pytest.raises(UsageError, match="would replace the data"):
+            result.save_table(file)
+        assert file.read_text() == "t,y\n0,0\n4,1\n"
+    assert comparison.save_table(here / "other" / "signals.csv").exists()
+
+
 def test_a_log_is_held_to_the_unit_of_every_run(slow, here):
     Path("log.csv").write_text("t,y [V]\n0,0\n4,1\n")
     runs = [replace(slow, units=slow.units | {"y": unit}) for unit in ("A", "V")]
