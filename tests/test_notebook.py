@@ -58,18 +58,19 @@ CELLS = {
     "run.show": "run.show()",
     "value": "print(run.engine, run.metrics['farthest'])",
     "compare": """
-        comparison = erocket.compare({f"<b>${k}$": erocket.run(loop, k=k) for k in (1, 2, 4)})
+        comparison = erocket.compare({f"<b>${k}$": erocket.run(loop, k=k) for k in (1, 4)})
         comparison
     """,
     "compare.show": "comparison.show()",
-    "note": "erocket.compare(run, loop, seed=1);",
-    "analyze": "analysis = erocket.analyze(loop, cut='force')\nanalysis",
-    "sweep": "study = erocket.sweep(loop, vary={'k': [1, 2, 4]}, out='study', jobs=2)\nstudy",
+    "note": "erocket.compare(run, run, time=1);",
+    "no metrics": "erocket.run(erocket.diagram(lambda bd: blocks.Log(r=bd.STEP())), time=0.01)",
+    "analyze": "analysis = erocket.analyze(loop, cut='force', block='cart')\nanalysis",
+    "sweep": "study = erocket.sweep(loop, vary={'k': [1, 4]}, out='study', jobs=2)\nstudy",
     "study's value": "print(study.runs['farthest'][-1])",
     "optimize": """
         best = erocket.optimize(
             loop, free={"k": (0.5, 8)}, minimize="rms_position", require=["farthest<1.1"],
-            designs=24, jobs=2,
+            designs=24, jobs=1,
         )
         best
     """,
@@ -80,12 +81,12 @@ CELLS = {
     """,
     "edit": "SCALE = 2.0",
     "edited": """
-        again = erocket.sweep(loop, vary={"k": [1, 2, 4]}, out="again", jobs=2)
+        again = erocket.sweep(loop, vary={"k": [1, 4]}, out="again", jobs=2)
         print(erocket.run(loop).metrics["farthest"], again.runs["farthest"][-1])
     """,
     "stale": """
         try:
-            erocket.sweep(loop, vary={"k": [1, 2, 4]}, out="study", jobs=2)
+            erocket.sweep(loop, vary={"k": [1, 4]}, out="study", jobs=1)
         except erocket.UsageError:
             print("refused")
     """,
@@ -142,5 +143,7 @@ def test_a_notebook_flies_compares_analyses_and_tunes(here, monkeypatch):
         kinds = [output.output_type for output in cells[name] if output.output_type != "stream"]
         assert kinds == ["execute_result"], name
     assert "&lt;b&gt;$4$" in html_in(cells["compare"])
-    assert "the same noise" in printed(cells["note"], "stderr")
+    assert "change nothing" in printed(cells["note"], "stderr")
+    assert "NAME_d" in html_in(cells["no metrics"])
+    assert "&lt;StateSpace&gt;: cart" in html_in(cells["analyze"])
     assert all((here / f"{n}.{kind}").stat().st_size for n in range(5) for kind in ("pdf", "tex"))

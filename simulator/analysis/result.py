@@ -1,5 +1,6 @@
 """The `Analysis` that `analyze` returns."""
 
+import html
 import os
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -112,7 +113,8 @@ class Analysis:
 
         tables = "".join(table.html() for table in tables_of(self))
         text = paragraphs(f"{self.diagram}. {self.verdict}", *(f"Note: {n}" for n in self.notes))
-        return text + tables + html_of(self.figures())
+        block = "" if self.block is None else f"<pre>{html.escape(str(self.block))}</pre>"
+        return text + tables + block + html_of(self.figures())
 
 
 def at_one_cut(found: Analysis, name: str) -> Analysis:

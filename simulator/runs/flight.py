@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from erocket.contracts import Array
+from erocket.contracts import Array, Prepared
 from erocket.errors import Diverged, FlightWarning, UsageError
 from erocket.runs.assessment import LIMIT_TIME, add_own_metrics, extra_labels, judged, margins_at
 from erocket.runs.measuring import labels_of, step_from_zero
@@ -214,7 +214,7 @@ class Flight:
 
     def _record_parameters(self) -> None:
         bd = self.build.bd
-        every = {str(b.name): b.parameters() for b in (*bd.blocklist, *bd.subsystems.values())}
+        every = {str(b.name): _parameters(b) for b in (*bd.blocklist, *bd.subsystems.values())}
         self._blocks = {name: own for name, own in every.items() if own or is_rocket(name, own)}
 
     @contextmanager
@@ -301,6 +301,14 @@ class Flight:
                     f"'{name}' jumps with '{goal}' at t = 0. Its step figures take both to have "
                     "been zero before; if they were not, start the step later."
                 )
+
+
+def _parameters(block: Any) -> dict[str, Any]:
+    """A block's parameters. A user's block that is told the run's seed counts as having a seed."""
+    parameters: dict[str, Any] = block.parameters()
+    if isinstance(block, Prepared) and not block.prepare.__module__.startswith("erocket.blocks."):
+        return {"seed": None, **parameters}
+    return parameters
 
 
 def _as_floats(signals: Mapping[str, Array]) -> dict[str, Array]:

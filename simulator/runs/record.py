@@ -182,7 +182,6 @@ class Run(Mapping[str, Array]):
     def _repr_html_(self) -> str:
         """Jupyter shows the scopes and the metrics of a run that ends a cell."""
         from erocket.plotting.publishing import html_of
-        from erocket.runs.tabulating import table_of
+        from erocket.runs.tabulating import html_of_metrics, table_of
 
-        table = table_of(self)
-        return html_of(self.figures()) + (table.html() if len(table.rows) > 1 else "")
+        return html_of(self.figures()) + html_of_metrics(table_of(self))

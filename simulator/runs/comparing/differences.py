@@ -8,7 +8,7 @@ from erocket.contracts import Array
 from erocket.errors import UsageError
 from erocket.plotting.labels import axis_label, shown_unit
 from erocket.runs.comparing.caveats import common_units
-from erocket.runs.metrics import metric_text
+from erocket.runs.metrics import metric_text, rms
 from erocket.runs.record import Run
 from erocket.signals import TEXTBOOK_SIGNALS, UNITS
 from erocket.tables.log import Column, OpenLog
@@ -127,17 +127,29 @@ class Differences:
             shown, scale = shown_unit(unit)
             cells = []
             for run_label, run in self._runs.items():
-                rms = None
+                value = None
                 if name in run:
-                    errors = np.interp(times, run["t"], run[name]) - values
-                    rms = float(np.sqrt(np.mean(errors**2)))
+                    found = rms(np.interp(times, run["t"], run[name]) - values)
                     span = [float(times[0]), float(times[-1]), len(times)]
-                    self.rows.append([label, run_label, name, unit, rms, *span])
-                    self.rms[label].setdefault(run_label, {})[name] = rms
-                value = None if rms is None else rms * scale
+                    self.rows.append([label, run_label, name, unit, found, *span])
+                    self.rms[label].setdefault(run_label, {})[name] = found
+                    value = found * scale
                 cells.append(Number(value, metric_text(value)))
             table.append([axis_label(name, shown), *cells])
             values_text = ", ".join(cell.text for cell in cells)
             caption = f"RMS difference from {label}: {values_text} {shown}".strip()
             self.captions[name] = f"{self.captions.get(name, '')}\n{caption}".strip()
         self.tables.append(Table(table))
+        for run_label, run in self._runs.items():
+            if any(_skips(run, times) for name, (times, _) in log.items() if name in run):
+                self.notes.append(
+                    f"{run_label} is logged only every {run.dt * run.log_every:g} s, so its "
+                    f"difference from {label} includes the error of straight lines between its "
+                    "rows. Log every step."
+                )
+
+
+def _skips(run: Run, times: Array) -> bool:
+    """Whether the step nearest to any of these times was left out of the run's log."""
+    steps = np.rint(times[times < run["t"][-1] - run.dt / 2] / run.dt)
+    return bool((steps % run.log_every).any())

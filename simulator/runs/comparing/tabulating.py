@@ -2,21 +2,17 @@
 
 from collections.abc import Mapping
 
-from erocket.runs.comparing.caveats import stepped_signal
-from erocket.runs.measuring import USUAL, in_order, labels_of, worth_showing
+from erocket.runs.comparing.caveats import stepped_signals
+from erocket.runs.measuring import USUAL, in_order, worth_showing
 from erocket.runs.metrics import StepFigures, metric_text
 from erocket.runs.record import Run
 from erocket.runs.requirements import requirements_from
 from erocket.runs.rockets import fall_of
+from erocket.runs.tabulating import metric_labels, status_text
 from erocket.tables.writing import Cell, Number, Table
 
 Metrics = Mapping[str, Mapping[str, float]]
 """For each run's label, its metrics by name."""
-
-
-def metric_labels(run: Run) -> dict[str, str]:
-    """The label, with its unit, of each metric that the run can have, by the metric's name."""
-    return labels_of(run.units) | run.extra_labels
 
 
 def metric_names(runs: Mapping[str, Run]) -> list[str]:
@@ -33,9 +29,8 @@ def shown_metrics(runs: Mapping[str, Run]) -> list[str]:
 def summary(runs: Mapping[str, Run], metrics: Metrics, end: float) -> Table:
     """The table to show: a column for each run, and a row for each metric and requirement."""
     rows: list[list[Cell]] = [[f"0 to {end:g} s", *runs]]
-    statuses = [_status(run) for run in runs.values()]
     if any(not run.status.sound or fall_of(run.blocks, run) for run in runs.values()):
-        rows.append(["status", *statuses])
+        rows.append(["status", *map(status_text, runs.values())])
     labels = _row_labels(runs, metrics)
     for name in shown_metrics(runs):
         # A metric that the runs give in different units, or of different signals, gets a row for
@@ -59,14 +54,10 @@ def every_metric(runs: Mapping[str, Run], metrics: Metrics) -> Table:
     return Table([["run", "status", *names], *rows])
 
 
-def _status(run: Run) -> str:
-    return "fell over" if run.status.sound and fall_of(run.blocks, run) else str(run.status)
-
-
 def _row_labels(runs: Mapping[str, Run], metrics: Metrics) -> dict[str, dict[str, str]]:
     """Each run's metric labels. If the runs step different signals, the labels name the signal."""
     labels = {label: metric_labels(run) for label, run in runs.items()}
-    stepped = {k: name for k, run in runs.items() if (name := stepped_signal(run, metrics[k]))}
+    stepped = stepped_signals(runs, metrics)
     if len(set(stepped.values())) > 1:
         for label, name in stepped.items():
             own = labels[label]

@@ -8,10 +8,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from bdsim.block import SourceBlock
 
 import erocket
 from erocket import UsageError
-from erocket.blocks import Log
+from erocket.blocks import Log, WhiteNoise
+from erocket.contracts import Prepared
 from erocket.errors import FlightWarning
 
 
@@ -115,7 +117,6 @@ def test_different_references_get_a_note(slow):
 @pytest.mark.parametrize(
     ("changes", "note"),
     [
-        ({"seed": 1}, "from seed 0 in a and from seed 1 in b"),
         ({"blocks": {"rocket": {"mass": 3.0}}}, "mass is 2 in a and 3 in b"),
         ({"extra_labels": {"top": "top [ft]"}}, "top [m] in a and top [ft] in b"),
         ({"notes": ["It saturates."]}, "b: It saturates."),
@@ -124,6 +125,63 @@ def test_different_references_get_a_note(slow):
 def test_unlike_runs_get_a_note(slow, changes, note):
     run = replace(slow, blocks={"rocket": {"mass": 2.0}}, extra_labels={"top": "top [m]"})
     assert note in noted({"a": run, "b": replace(run, **changes)})[1]
+
+
+class Dice(SourceBlock, Prepared):
+    nin, nout, value = 0, 1, 0.0
+
+    def prepare(self, conditions):
+        self.value = float(conditions.seed)
+
+    def output(self, t, inputs, state):
+        return [self.value]
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        lambda bd: WhiteNoise(sample_time=0.01, bd=bd),
+        lambda bd: bd.CONSTANT(0.0) >> bd.ANOISE_S(bd.clock(0.01)),
+        lambda bd: Dice(bd=bd),
+    ],
+)
+def test_other_seeds_get_a_note_only_with_a_source_of_noise(slow, source):
+    @erocket.diagram(time=0.02, dt=0.01)
+    def noisy(bd):
+        Log(w=source(bd))
+
+    run = erocket.run(noisy, engine="python", accuracy=False)
+    assert "seed 0 in a and from seed 1 in b" in noted({"a": run, "b": replace(run, seed=1)})[1]
+    assert erocket.compare(slow, replace(slow, seed=1), replace(slow, noise=False)).notes == []
+
+
+def thinned(run, every):
+    signals = {name: values[::every] for name, values in run.items()}
+    return replace(run, signals=signals, log_every=every)
+
+
+def test_a_coarse_log_gets_a_note_but_its_step_is_no_other_reference(slow):
+    def stepping(at):
+        return replace(slow, signals=slow.signals | {"y_d": 1.0 * (slow["t"] >= at)})
+
+    runs = {"a": thinned(stepping(0.9), 25), "b": thinned(stepping(0.9), 40)}
+    (note,) = noted(runs)[0].notes
+    assert note.startswith("b is logged only every 0.4 s")
+    assert "is not that in a" in noted(runs | {"b": thinned(stepping(2), 40)})[1]
+    assert erocket.compare(runs["b"], runs["b"]).notes == []
+    assert erocket.compare(slow, thinned(slow, 2)).notes == []
+
+
+def test_a_log_between_the_rows_of_a_run_gets_a_note(slow, here):
+    Path("log.csv").write_text("t,y\n0,0\n2,1\n4,1\n")
+    assert erocket.compare(thinned(slow, 100), "log.csv").notes == []
+    assert "straight lines between its rows" in noted(thinned(slow, 80), "log.csv")[1]
+
+
+def test_a_margin_that_was_never_taken_is_not_just_missed(slow):
+    cut = replace(slow, extra_metrics={"phase_margin": 90.0}, extra_labels={"phase_margin": "°"})
+    (note,) = noted({"a": cut, "b": slow}, require="phase_margin>45")[0].notes
+    assert note.startswith("b misses phase_margin>45 since it has no margins")
 
 
 def test_an_option_that_changes_nothing_gets_a_note(slow, fast):
@@ -138,6 +196,9 @@ def test_the_table_shows_a_blow_up_and_a_fall(slow):
     comparison, notes = noted({"a": slow, "b": lag, "c": fallen}, k=-20.0)
     assert rows_of(comparison)["status"] == ["ok", "diverged", "fell over"]
     assert (comparison.metrics["b"], comparison.time, "blew up" in notes) == ({}, 4, True)
+    panels = noted(slow, comparison.runs["b"])[0].figures()["compare"].axes[:2]
+    # The blow-up reaches 10¹², and would flatten the other curves.
+    assert all(np.ptp(axes.get_ylim()) < 30 for axes in panels)
 
 
 @pytest.mark.parametrize("read", [Path, erocket.read_log])
@@ -179,6 +240,7 @@ def test_mistakes_are_refused_with_their_cure(slow, fast):
         ([{"a": slow}, fast], {}, "not a dict"),
         ([{1: slow, "1": fast}], {}, "read alike"),
         ([slow, fast], {"k": 3}, "already flown"),
+        ([slow, fast], {"cut": "u", "require": "phase_margin>45"}, "flown without a cut"),
         ([slow, lag], {"kk": 3}, "Did you mean 'k'"),
         ([slow, fast], {"require": "rise_tim<1"}, "Did you mean 'rise_time'"),
     ]:
