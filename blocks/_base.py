@@ -110,9 +110,9 @@ class Portless(BlockBase, SinkBlock):
         """Does nothing, since the block has no inputs."""
 
 
-def warn(message: str) -> None:
+def warn(message: str, kind: type[FlightWarning] = FlightWarning) -> None:
     """Tell the user. The message becomes a note of the run, or a Python warning in a script."""
-    warnings.warn(message, FlightWarning, stacklevel=3)
+    warnings.warn(message, kind, stacklevel=3)
 
 
 def own_clock(blockargs: dict[str, Any]) -> Clock:

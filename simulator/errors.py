@@ -21,6 +21,10 @@ class FlightWarning(UserWarning):
     """A warning about a run that goes ahead all the same."""
 
 
+class EarlyEndWarning(FlightWarning):
+    """The run ends before something that the diagram has planned, such as a landing or a fault."""
+
+
 class Diverged(RuntimeError):
     """A run could not go on, because a signal blew up or the solver could not advance in time.
 

@@ -7,7 +7,7 @@ import numpy as np
 from erocket.blocks._base import BlockBase, warn
 from erocket.blocks._checks import non_negative, numbers_in, one_of, optional
 from erocket.blocks._parameters import parameter
-from erocket.errors import UsageError
+from erocket.errors import EarlyEndWarning, FlightWarning, UsageError
 
 
 class Fallible(BlockBase):
@@ -62,6 +62,7 @@ class Fallible(BlockBase):
             )
         has_size = bool(np.any(self.fault_size))
         first_sample = np.ceil((start - 1e-9) / period) * period
+        kind = FlightWarning
         if self.fault == "none":
             if not has_size and (start, length) == (15.0, None):
                 return
@@ -70,10 +71,11 @@ class Fallible(BlockBase):
             why = f"a jump needs a size. Set {name}:fault_size"
         elif first_sample > end:
             why = f"the run ends at t = {end:g} s, before it. Set {name}:fault_start"
+            kind = EarlyEndWarning
         elif length is not None and first_sample + 1e-9 >= start + length:
             why = f"no sample falls within its {length:g} s. Raise {name}:fault_length"
         else:
             if has_size and self.fault != "jump":
                 warn(f"{name}:fault_size has no effect, since only a jump has a size.")
             return
-        warn(f"The fault of '{name}' never acts: {why}.")
+        warn(f"The fault of '{name}' never acts: {why}.", kind)

@@ -17,7 +17,7 @@ from erocket.blocks.flight._mission import Path, checked_points
 from erocket.blocks.flight._space import PLANAR, Space
 from erocket.blocks.paper.vehicle import VEHICLE, Vehicle, from_vehicle
 from erocket.contracts import STATES, Alarmed, Array, Signals
-from erocket.errors import UsageError
+from erocket.errors import EarlyEndWarning, UsageError
 from erocket.tables.reading import read_table
 
 _MOST_WAYPOINTS = 500  # each waypoint is compiled into the block, so many would be slow
@@ -258,7 +258,8 @@ class Sequencer(Alarmed, DigitalPart):
             )
         end = self.wait + self.duration + self.clearance / self.sink_rate + _SETTLING
         if end > simstate.tf:
-            warn(f"The run may end before the rocket has landed. Use --time {math.ceil(end)}.")
+            text = f"The run may end before the rocket has landed. Use --time {math.ceil(end)}."
+            warn(text, EarlyEndWarning)
 
 
 def _first(otherwise: Any, *choices: tuple[Any, Mode]) -> Any:

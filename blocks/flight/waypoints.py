@@ -13,6 +13,7 @@ from erocket.blocks._vehicle import MAX_TILT
 from erocket.blocks.flight._mission import Path, checked_points
 from erocket.blocks.paper.vehicle import VEHICLE, Vehicle, from_vehicle
 from erocket.contracts import Array, Signals, Tabulated
+from erocket.errors import EarlyEndWarning
 
 
 class Waypoints(BlockBase, Tabulated, SourceBlock):
@@ -80,4 +81,7 @@ class Waypoints(BlockBase, Tabulated, SourceBlock):
     def start(self, simstate: Any) -> None:
         self._path.warn_if_too_hard(self)
         if (end := self.points[-1, 0]) > simstate.tf:
-            warn(f"The run ends before the mission does. Use --time {math.ceil(end)}.")
+            warn(
+                f"The run ends before the mission does. Use --time {math.ceil(end)}.",
+                EarlyEndWarning,
+            )

@@ -1,5 +1,6 @@
 """Flies a diagram up to one moment, and takes its states and modes there."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from erocket.contracts import Array, offers
-from erocket.errors import UsageError
+from erocket.errors import EarlyEndWarning, FlightWarning, UsageError
 from erocket.model.structure.network import Network
 from erocket.model.structure.nodes import Node
 from erocket.solvers.fixed.tableaux import SOLVERS
@@ -49,7 +50,8 @@ class Snapshot:
 def snapshot_at(diagram: Diagram, changes: Mapping[str, Any], t: float) -> Snapshot:
     """Fly without noise to the time `t`, with the diagram's own solver and step."""
     if not t:  # one step shows what a rate limiter or the like gives at the start
-        return Snapshot(outputs=_outputs(*_fly(diagram, changes, diagram.dt), row=0, held=False))
+        network, history, notes = _fly(diagram, changes, diagram.dt)
+        return Snapshot(notes=notes, outputs=_outputs(network, history, row=0, held=False))
     try:
         check_end(t, diagram.dt)
     except UsageError:
@@ -58,7 +60,7 @@ def snapshot_at(diagram: Diagram, changes: Mapping[str, Any], t: float) -> Snaps
             f"--at {t:.10g} falls between two steps of {diagram.dt:.10g} s. "
             f"Take {below:.10g} or {below + diagram.dt:.10g}."
         ) from None
-    network, history = _fly(diagram, changes, t)
+    network, history, notes = _fly(diagram, changes, t)
     if history.divergence is not None or history.times[-1] < t * (1 - 1e-9):
         why = history.divergence or f"'{history.stopped_by}' stops it at {history.times[-1]:.6g} s"
         raise UsageError(f"The flight does not reach t = {t:g} s: {why}. Take an earlier --at.")
@@ -73,7 +75,7 @@ def snapshot_at(diagram: Diagram, changes: Mapping[str, Any], t: float) -> Snaps
             for node in network.sampled
             if node.delay
         },
-        [] if advice is None else [advice.message],
+        notes if advice is None else [*notes, advice.message],
         _outputs(network, history, row=-1, held=True),
     )
 
@@ -97,8 +99,13 @@ def _outputs(
     }
 
 
-def _fly(diagram: Diagram, changes: Mapping[str, Any], end: float) -> tuple[Network, History]:
-    """Fly to `end`, and log what a `Snapshot` needs at the start and the end."""
+def _fly(
+    diagram: Diagram, changes: Mapping[str, Any], end: float
+) -> tuple[Network, History, list[str]]:
+    """Fly to `end`, and log what a `Snapshot` needs at the start and the end.
+
+    The list holds the blocks' warnings, except those that the flight ends early, as it is meant to.
+    """
     solvers = {name.lower(): name for name in (*SOLVERS, *VARIABLE_STEP)}
     settings = Settings(
         end,
@@ -116,8 +123,15 @@ def _fly(diagram: Diagram, changes: Mapping[str, Any], end: float) -> tuple[Netw
         nodes = (node for node in network.nodes if node.delay or _lags_its_input(node))
         watched = [wire for node in nodes for wire in node.outputs if network.wires[wire].size]
         try:
-            with running(runtime(), build.bd) as run_state:
-                return network, Simulation(network, settings, run_state, watched).run()
+            with (
+                warnings.catch_warnings(record=True) as caught,
+                running(runtime(), build.bd) as run_state,
+            ):
+                warnings.simplefilter("always", FlightWarning)
+                warnings.simplefilter("ignore", EarlyEndWarning)
+                history = Simulation(network, settings, run_state, watched).run()
+            texts = (str(each.message) for each in caught if issubclass(each.category, UserWarning))
+            return network, history, list(dict.fromkeys(texts))
         except StartOver as request:
             settings = request.settings
         except RuntimeError as error:

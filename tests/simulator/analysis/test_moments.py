@@ -228,3 +228,22 @@ def test_a_moment_between_steps_and_a_saturated_law_are_named():
 def test_a_continuous_block_in_a_computer_gets_a_note():
     loop = around(lambda bd: bd.LTI_SISO(1, [1, 2], name="lag"), rate=10)
     assert "in a computer with a period of 0.1 s" in analyze(loop, block="lag").notes[0]
+
+
+@pytest.mark.filterwarnings("error::erocket.errors.FlightWarning")
+@pytest.mark.parametrize("at", [0, 0.1])
+def test_the_warnings_of_the_flight_are_notes_unless_it_only_ends_early(at):
+    @erocket.diagram(time=30, dt=0.01)
+    def planned(bd):
+        mission, lag = [(0, 0, 0), (5, 0, 5)], bd.LTI_SISO(1, [1, 1])
+        sequencer = blocks.Sequencer(mission, planar=True, rate=100, bd=bd)
+        bd.connect(bd.CONSTANT(1.0), sequencer.contact)
+        bd.connect(sequencer.y_d + blocks.Waypoints(mission, bd=bd).y_d, lag)
+        for name, fault in {"late": "frozen", "sizeless": "jump"}.items():
+            barometer = blocks.Barometer(planar=True, fault=fault, bd=bd, name=name)
+            bd.connect(bd.CONSTANT(np.zeros(6)), barometer.state)
+        blocks.Log(y=lag)
+
+    notes = " ".join(analyze(planned, at=at).notes)
+    assert "The fault of 'sizeless' never acts" in notes
+    assert "--time" not in notes and "fault_start" not in notes
