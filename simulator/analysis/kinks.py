@@ -16,6 +16,7 @@ from erocket.analysis.trim import OperatingPoint
 from erocket.contracts import Array, Switched, offers
 from erocket.errors import Diverged, UsageError
 from erocket.model.equation import Equation
+from erocket.model.structure.network import Network
 from erocket.model.structure.nodes import Node
 
 
@@ -61,7 +62,11 @@ def _find_kinks(function: Callable[[Array], Array], x: Array) -> tuple[Array, Ar
 
 def blocks_in_loops(model: ContinuousModel) -> list[Node]:
     """The blocks that are wired into a feedback loop, even one that no small signal gets round."""
-    network = model.network
+    return list(loop_numbers(model.network))
+
+
+def loop_numbers(network: Network) -> dict[Node, int]:
+    """A number for each block in a feedback loop. Blocks that reach each other share a number."""
     number = {node: index for index, node in enumerate(network.nodes)}
     links = np.zeros((len(number),) * 2, dtype=bool)
     for node in network.nodes:
@@ -70,7 +75,7 @@ def blocks_in_loops(model: ContinuousModel) -> list[Node]:
         ] = True
     loops = connected_components(links, connection="strong")[1]
     is_looped = (links & (loops[:, None] == loops)).any(axis=1)
-    return [node for node in network.nodes if is_looped[number[node]]]
+    return {node: int(loops[index]) for node, index in number.items() if is_looped[index]}
 
 
 def blocking_blocks(model: ContinuousModel, point: OperatingPoint) -> list[str]:

@@ -6,7 +6,8 @@ from helpers import wired
 
 import erocket
 from erocket import analyze, diagram
-from erocket.blocks import PID, Log, Quantizer, RateLimiter, WhiteNoise
+from erocket.analysis.trim import NoOperatingPoint
+from erocket.blocks import PID, Log, Quantizer, RateLimiter, Sequencer, WhiteNoise
 
 
 def through(make, rate=None, goal=0.0, ramp=0.0):
@@ -156,3 +157,20 @@ def test_a_multiple_root_is_marginal(power):
 def test_an_input_without_a_name_is_cut_by_its_number():
     loop = unit_loop(lambda bd: bd.GAIN(2), lambda bd: bd.INTEGRATOR())
     assert analyze(loop, cut="error.in1").loop(1j) == pytest.approx(2 / 1j)
+
+
+@pytest.mark.parametrize("name", ["landing", "landing_3d"])
+def test_a_landing_is_refused_before_any_jacobian_is_made(name, monkeypatch):
+    monkeypatch.setattr("erocket.analysis.continuous.Jacobian", None)
+    with pytest.raises(NoOperatingPoint, match=r"'sequencer' .* 'ekf'.* --at T.* tracking_3d"):
+        analyze(name)
+
+
+def test_a_sequencer_alone_is_no_reason_to_refuse_a_trim():
+    @diagram(time=30, dt=0.005)
+    def waiting(bd):
+        sequencer = Sequencer([(0, 0, 0), (5, 0, 5)], planar=True, rate=200, bd=bd)
+        bd.connect(bd.CONSTANT(1.0), sequencer.contact)
+        Log(y=wired(bd, bd.LTI_SISO(1, [1, 1], name="lag"), sequencer.y_d + bd.TIME()))
+
+    assert analyze(waiting).drift["lag"] == pytest.approx(1)
