@@ -15,7 +15,7 @@ from scipy.optimize import minimize
 
 from erocket.analysis.margins import Margin
 from erocket.analysis.response import Response, grid_around
-from erocket.analysis.sampled_margins import harmonic, measuring_grid
+from erocket.analysis.sampled_margins import cycle_matrices, harmonic, measuring_grid
 from erocket.analysis.spectrum import pade_orders
 from erocket.contracts import Array
 from erocket.model.linear.cycle import Cycle
@@ -61,16 +61,7 @@ def sampled_disk_margin(loop: Hybrid) -> tuple[Margin, list[str]]:
     """Like `joint_disk_margin`, for a loop with ticks or delays. Also returns notes."""
     orders = pade_orders(loop, 2 if loop.periods else 4)
     cycle = Cycle(loop, orders)
-    whole, seen = cycle.flow, cycle.outputs
-    if cycle.legs:  # the inputs are held over a cycle, and the outputs are read as it starts
-        whole, seen = cycle.matrix(), seen @ cycle.legs[0].jump[: cycle.core]
-    own = np.delete(np.arange(cycle.size), cycle.inputs)
-    A, B, C, D = (
-        whole[np.ix_(own, own)],
-        whole[own, cycle.inputs],
-        seen[:, own],
-        seen[:, cycle.inputs],
-    )
+    A, B, C, D = cycle_matrices(cycle)
     if not cycle.legs or _is_exact(loop, orders, (A, B, C, D)):
         return joint_disk_margin(A, B, C, D, cycle.period), []
     moving = Cycle(loop, orders, moving_inputs=True)

@@ -84,13 +84,6 @@ class NotInALoop(UsageError):
     """Nothing that is added to the signal at a cut comes back to the cut."""
 
 
-def not_in_a_loop(name: str) -> NotInALoop:
-    return NotInALoop(
-        f"'{name}' is not in a feedback loop, or a limit that is active opens that loop. "
-        "Cut a signal that is fed back."
-    )
-
-
 def open_loop(closed: Array, b: Array, c: Array, d: float, name: str) -> Any:
     """The open loop L(s) as a control.StateSpace, signed so that negative feedback closes it.
 
@@ -105,7 +98,10 @@ def open_loop(closed: Array, b: Array, c: Array, d: float, name: str) -> Any:
     links = A * scale / scale[:, None]
     kept = sorted(_reached(links.T, b / scale) & _reached(links, c * scale))
     if not kept and not direct:
-        raise not_in_a_loop(name)
+        raise NotInALoop(
+            f"'{name}' is not in a feedback loop, or a limit that is active opens that loop. "
+            "Cut a signal that is fed back."
+        )
     if not kept:  # the loop is a plain gain, and an idle state gives its response a time scale
         return control.ss(-1.0, 0.0, 0.0, direct)
     return control.ss(A[np.ix_(kept, kept)], b[kept, None], -c[None, kept], direct)

@@ -217,6 +217,15 @@ def harmonic(cycle: Cycle, omega: float) -> Array:
     return np.asarray(area @ np.linalg.solve(equations, np.eye(cycle.size)[:, sine]) / cycle.period)
 
 
+def cycle_matrices(cycle: Cycle) -> tuple[Array, Array, Array, Array]:
+    """The A, B, C and D of one whole cycle. They are continuous if there are no ticks."""
+    whole, seen = cycle.flow, cycle.outputs
+    if cycle.legs:  # the inputs are held over a cycle, and the outputs are read as it starts
+        whole, seen = cycle.matrix(), seen @ cycle.legs[0].jump[: cycle.core]
+    own, inputs = np.delete(np.arange(cycle.size), cycle.inputs), cycle.inputs
+    return whole[np.ix_(own, own)], whole[own, inputs], seen[:, own], seen[:, inputs]
+
+
 def without_idle_states(A: Array, B: Array, C: Array, D: Array, dt: float, **labels: Any) -> Any:
     """Make a control.StateSpace, dropping the states that nothing reads, such as most holds."""
     kept = np.ones(len(A), dtype=bool)

@@ -10,7 +10,7 @@ import numpy as np
 from erocket.analysis.continuous import Linear
 from erocket.analysis.margins import Margins, margins_of, open_loop
 from erocket.analysis.noise import noise_states
-from erocket.analysis.sampled_margins import SampledCut, without_idle_states
+from erocket.analysis.sampled_margins import SampledCut, cycle_matrices, without_idle_states
 from erocket.analysis.spectrum import pade_orders
 from erocket.contracts import Array
 from erocket.model.linear.cycle import Cycle
@@ -93,18 +93,8 @@ def sampled_system(system: Hybrid, inputs: list[str], outputs: list[str]) -> Any
     kept = np.setdiff1d(np.arange(system.first_draw), np.flatnonzero(noise_states(system)))
     part = system.part(kept, range(len(inputs)), range(len(outputs)))
     cycle = Cycle(part, pade_orders(part))
-    whole, seen = cycle.flow, cycle.outputs
-    if cycle.legs:
-        whole, seen = cycle.matrix(), seen @ cycle.legs[0].jump[: cycle.core]
-    own = np.delete(np.arange(cycle.size), cycle.inputs)
-    matrices = (
-        whole[np.ix_(own, own)],
-        whole[own, cycle.inputs],
-        seen[:, own],
-        seen[:, cycle.inputs],
-    )
     labels = _labels([*cycle.names, *["a delay"] * (cycle.size - cycle.core)], inputs, outputs)
-    A, B, C, D = _padded(*matrices, len(inputs), len(outputs))
+    A, B, C, D = _padded(*cycle_matrices(cycle), len(inputs), len(outputs))
     return without_idle_states(A, B, C, D, cycle.period, **labels)
 
 

@@ -223,9 +223,8 @@ def _solve(
         )
         unknowns = _damped_newton(equations, origin + found.x)
         unknowns = origin + found.x if unknowns is None else unknowns
-    return np.where(fixed, model.start, unknowns[:size]), unknowns[size:] if moving else np.zeros(
-        size
-    )
+    drift = unknowns[size:] if moving else np.zeros(size)
+    return np.where(fixed, model.start, unknowns[:size]), drift
 
 
 def _damped_newton(equations: Callable[[Array], tuple[Array, Array]], point: Array) -> Array | None:
