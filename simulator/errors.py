@@ -1,6 +1,7 @@
 """The errors and warnings that users are meant to read, and helpers that write their messages."""
 
 import difflib
+import sys
 import sysconfig
 import traceback
 from collections.abc import Iterable
@@ -84,11 +85,18 @@ def is_users_frame(frame: FrameType) -> bool:
     return is_user_code(frame.f_globals.get("__name__", ""), frame.f_code.co_filename)
 
 
+def source_name(filename: str) -> str:
+    """The name of a file of code. A notebook's cell, whose file is temporary, is "Cell In[3]"."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    cell = shell and shell.compile.format_code_name(filename)
+    return " ".join(cell) if cell else Path(filename).name
+
+
 def place(frames: Iterable[tuple[FrameType, int]]) -> str:
     """The prefix 'file:line: ' for the first of `frames` in the user's code, or '' if none is."""
     for frame, line in frames:
         if is_users_frame(frame):
-            return f"{Path(frame.f_code.co_filename).name}:{line}: "
+            return f"{source_name(frame.f_code.co_filename)}:{line}: "
     return ""
 
 

@@ -79,6 +79,16 @@ CELLS = {
             result.save_figure(f"{number}.pdf")
             result.save_table(f"{number}.tex")
     """,
+    "mistake": """
+        @erocket.diagram
+        def broken(bd):
+            blocks.Log(y=bd.STEP() >> bd.FUNCTION(lambda u: u + undefined))
+
+        try:
+            erocket.run(broken)
+        except erocket.UsageError as error:
+            print(error)
+    """,
     "edit": "SCALE = 2.0",
     "edited": """
         again = erocket.sweep(loop, vary={"k": [1, 4]}, out="again", jobs=2)
@@ -128,6 +138,7 @@ def test_a_notebook_flies_compares_analyses_and_tunes(here, monkeypatch):
         [2 * float(peak)] * 2
     )
     assert printed(cells["stale"]) == "refused\n"
+    assert printed(cells["mistake"]).startswith(f"Cell In[{[*CELLS].index('mistake') + 1}]:3: ")
 
     results = ["run", "compare", "analyze", "sweep", "optimize"]
     shown = [*results, "figure", "run.show", "compare.show"]

@@ -4,11 +4,10 @@ import builtins
 import sys
 from collections import namedtuple
 from functools import lru_cache
-from pathlib import Path
 from types import CellType, FunctionType
 from typing import Any, NamedTuple
 
-from erocket.errors import is_user_code
+from erocket.errors import is_user_code, source_name
 from erocket.tracing.refusals import PYTHON_VERSION, Untraceable
 from erocket.tracing.rules.builtin_functions import build_class
 from erocket.tracing.safeguards.bytecode import summary_of
@@ -109,7 +108,7 @@ class Rebuilt:
     def _place(self, line: int) -> str:
         """The line as 'file:line: ' if the function is the user's, and otherwise ''."""
         module, file = self._original.__module__ or "", self._original.__code__.co_filename
-        return f"{Path(file).name}:{line}: " if is_user_code(module, file) else ""
+        return f"{source_name(file)}:{line}: " if is_user_code(module, file) else ""
 
 
 def is_rebuilt(frame: Any) -> bool:
