@@ -88,8 +88,7 @@ class _Worker:
                 "Give the workers the same Python and packages, and keep the diagram's modules "
                 "and data beside it."
             ) from None
-        # `_result` judges the requirements. A flight that had any would measure its metrics too.
-        self._series = Series(replace(self._diagram, require=()))
+        self._series = Series(self._diagram)
 
     def _load(self) -> None:
         job, files = self._job, self._files
@@ -124,9 +123,7 @@ class _Worker:
         options = self._job.options
         changes = self._files.redirected({**options.changes, **varied})
         accuracy = checked and options.accuracy
-        return replace(
-            options, seed=seed, changes=changes, require=(), accuracy=accuracy, in_study=True
-        )
+        return replace(options, seed=seed, changes=changes, accuracy=accuracy, in_study=True)
 
     def _fly(self, options: Options) -> Result:
         try:

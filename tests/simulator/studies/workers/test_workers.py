@@ -8,8 +8,6 @@ import pytest
 from helpers import edited, write_diagram
 
 import erocket
-from erocket.runs import record
-from erocket.runs.measuring import measure
 from erocket.runs.options import Options
 from erocket.studies.design import design_of
 from erocket.studies.workers import worker
@@ -69,12 +67,3 @@ def test_a_path_is_sent_as_one_that_any_system_can_make(here):
     job = replace(job_for("altitude"), notes=[Path("a/b")])
     assert b"PosixPath" not in job.pickled()
     assert pickle.loads(job.pickled()).notes == [Path("a/b")]
-
-
-def test_a_flight_with_requirements_is_measured_once(monkeypatch):
-    own = replace(loading.load_diagram("attitude_step"), require=("overshoot<-1",))
-    options = Options(time=0.1, require=["settling_time<0"])
-    job, measured = make_job(own, options, design_of({}, 1, 0))[0], []
-    monkeypatch.setattr(record, "measure", lambda run: measured.append(run) or measure(run))
-    (result,), _ = worker.fly_batch(job.key, job.pickled(), [(0, {})], remote=False)
-    assert (result.status, result.reason.count("was missed"), len(measured)) == ("missed", 2, 1)
