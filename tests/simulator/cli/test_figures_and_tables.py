@@ -124,3 +124,9 @@ def test_an_optimum_gives_its_files_and_is_still_plain_data(cli, here, no_worker
     words = "--free", "k_x=0.1:1", "--minimize", "rms_x", "--designs", "16", "--out", "b.svg"
     cli("optimize", "inner_outer", *QUICK, *words, "--no-show")
     assert (here / "b.svg").read_text("utf-8") == picture
+
+
+def test_the_median_of_an_even_number_of_flights_lies_between_the_middle_two(here, no_workers):
+    study = erocket.sweep("attitude_step", vary={"theta_d": [0.1, 0.3]}, time=0.5, out="s")
+    _, median, *_ = map(float, rows_of(study.save_table("a.csv"))["peak tilt [°]"])
+    assert median == pytest.approx(sum(study.runs["peak_tilt"]) / 2)
