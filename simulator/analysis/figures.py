@@ -6,10 +6,13 @@ import control
 import numpy as np
 from matplotlib.figure import Figure
 
+from erocket.analysis.modes import ON_AXIS
 from erocket.analysis.response import Response
 from erocket.analysis.result import Analysis, at_one_cut
 from erocket.contracts import Array
 from erocket.plotting import style
+
+_LABEL_ROOM = 0.25  # the share of a plot's height that is kept clear for the label of a margin
 
 
 def figures_of(analysis: Analysis, windows: bool) -> dict[str, Figure]:
@@ -35,14 +38,19 @@ def loop_response(analysis: Analysis) -> tuple[Array, Array]:
     """The frequencies to plot, in rad/s, and the open loop's response at each."""
     loop = loop_of(analysis)
     if isinstance(loop, control.FrequencyResponseData):
-        return loop.omega, loop.frdata[0, 0]
-    response = Response(loop)
-    omega = response.frequencies(1.3, 600)
-    values = response(omega)
+        omega, values, is_small = loop.omega, loop.frdata[0, 0], False
+    else:
+        response = Response(loop)
+        omega = response.frequencies(1.3, 600)
+        values, is_small = response(omega), loop.nstates < 12 and not loop.dt
+    gain = abs(values)
     # Stop where the gain has become tiny: the phase there is rounding error, or comes from a
     # delay's approximation. A small continuous loop is shown in full.
-    shown = omega <= omega[abs(values) > 1e-4 * min(abs(values).max(), 1.0)].max()
-    shown |= abs(loop.poles()).size < 12 and not loop.dt
+    shown = is_small | (omega <= omega[gain > 1e-4 * min(gain.max(), 1.0)].max())
+    # Start where the gain has fallen to 120 dB. Rounding moves a chain of integrators off zero,
+    # which would put a false corner in the plot at lower frequencies.
+    if gain.min() < 1e3:
+        shown &= omega >= omega[gain < 1e6].min()
     return omega[shown], values[shown]
 
 
@@ -77,11 +85,7 @@ def bode(analysis: Analysis, title: str, window: bool = False) -> Figure:
         gain, phase = figure.subplots(2, sharex=True)
         for response, label, look in (
             (values, "open loop L", {"color": style.BLUE}),
-            (
-                values / (1 + values),
-                "closed loop L/(1+L)",
-                {"color": style.VERMILION, "ls": "--"},
-            ),
+            (values / (1 + values), "closed loop L/(1+L)", {"color": style.VERMILION, "ls": "--"}),
         ):
             angle = np.degrees(np.unwrap(np.angle(response)))
             near_one = np.argmin(abs(np.log(abs(response))))
@@ -90,7 +94,6 @@ def bode(analysis: Analysis, title: str, window: bool = False) -> Figure:
         gain.axhline(0, color=style.INK, lw=0.6)
         phase.axhline(-180, color=style.INK, lw=0.6)
         _mark_margins(analysis, gain, phase)
-        phase.margins(y=0.16)  # This leaves room for the label of a margin at the lowest phase.
         gain.set_ylabel("gain [dB]")
         style.heading(gain, title)
         style.legend(gain, *gain.get_legend_handles_labels(), loc="best")
@@ -122,6 +125,10 @@ def _mark_margins(analysis: Analysis, gain: Any, phase: Any) -> None:
         place = {"ha": "right", "va": "top"} if below else {"ha": "left", "va": "bottom"}
         offset = (0, -4 if below else 4)
         axes.annotate(text, (frequency, base), offset, textcoords="offset points", **place)
+        low, high = axes.get_ylim()
+        room = _LABEL_ROOM / (1 - _LABEL_ROOM) * (base - (high if below else low))
+        axes.update_datalim([(frequency, base + room)])
+        axes.autoscale_view(scalex=False)
 
 
 def pole_zero(analysis: Analysis, window: bool) -> Figure:
@@ -130,7 +137,7 @@ def pole_zero(analysis: Analysis, window: bool) -> Figure:
         figure = style.new_figure("poles", (7.0, 4.5), window)
         axes = figure.add_subplot()
         axes.axvline(0, color=style.INK, lw=0.6)
-        unstable = analysis.poles.real > 0
+        unstable = analysis.poles.real > ON_AXIS
         groups = [
             (analysis.poles[~unstable], "poles", "x", style.BLUE),
             (analysis.poles[unstable], "unstable poles", "X", style.VERMILION),
@@ -140,30 +147,14 @@ def pole_zero(analysis: Analysis, window: bool) -> Figure:
             poles, zeros = response.poles, response.s_plane(loop.zeros())
             groups += [
                 (poles[abs(poles) < 1e3 * reach], "open-loop poles", "+", style.INK),
-                (
-                    zeros[abs(zeros) < 1e3 * reach],
-                    "open-loop zeros",
-                    "o",
-                    style.GREEN,
-                ),
+                (zeros[abs(zeros) < 1e3 * reach], "open-loop zeros", "o", style.GREEN),
             ]
         for points, label, marker, colour in groups:
             if len(points):
-                hollow: Any = {"mfc": "none"} if marker == "o" else {}
-                axes.plot(
-                    points.real,
-                    points.imag,
-                    marker,
-                    color=colour,
-                    ms=style.marker_size(8),
-                    label=label,
-                    **hollow,
-                )
+                look: Any = {"ms": style.marker_size(8), "mfc": "none" if marker == "o" else colour}
+                axes.plot(points.real, points.imag, marker, color=colour, label=label, **look)
         axes.set(xlabel="real part [1/s]", ylabel="imaginary part [rad/s]")
-        style.heading(
-            axes,
-            f"{analysis.diagram}: poles"
-            + (f", cut at {analysis.cut}" if len(analysis.cuts) == 1 else ""),
-        )
+        cut = f", cut at {analysis.cut}" if len(analysis.cuts) == 1 else ""
+        style.heading(axes, f"{analysis.diagram}: poles{cut}")
         style.legend(axes, *axes.get_legend_handles_labels())
     return figure
