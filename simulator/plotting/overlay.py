@@ -19,6 +19,7 @@ _MOST_UNMARKED = 3  # More runs than this need markers to be told apart in grey.
 _MARKS = 3  # on each line
 _WIDTHS = (1.0, 0.75, 1.25)  # as multiples of the usual width of a line
 _TWO_COLUMNS = 5.5  # in, the narrowest page that has room for them
+_DWARFING = 5  # A growing curve that spans this many times the others may leave its panel.
 Runs = Mapping[str, Mapping[str, Array]]
 """For each run's label, its signals by name. They share the times "t", except that a signal of a
 log is two rows: its own times, and its values."""
@@ -63,10 +64,12 @@ def overlay(
                 grid = figure.add_gridspec(rows, -(-len(names) // rows))
             else:
                 grid = figure.add_gridspec(rows, 2, width_ratios=(1, 1) if number else (7.5, side))
+            off_scale: set[str] = set()
             for index, name in enumerate(names):
                 axes = figure.add_subplot(grid[index % rows, index // rows], sharex=time_axes)
                 time_axes = time_axes or axes
                 _panel(axes, name, runs, units[name])
+                off_scale |= _scale_without_runaways(axes, name, runs, units[name])
                 if name in captions:
                     axes.set_title(captions[name], loc="right", fontsize=7 if width else 8, pad=2)
                 last = index % rows == rows - 1 or index == len(names) - 1
@@ -77,7 +80,8 @@ def overlay(
             page = f", page {number + 1} of {len(pages)}" if len(pages) > 1 else ""
             figure.suptitle(f"Comparison of {len(runs)} flights{page}")
             has_references = any(f"{name}_d" in run for name in names for run in runs.values())
-            _legend(figure, list(runs), has_references)
+            labels = [label + " (off the scale)" * (label in off_scale) for label in runs]
+            _legend(figure, labels, has_references)
             figure.align_ylabels()
             figures[title] = figure
     return figures
@@ -137,6 +141,33 @@ def _panel(axes: Any, name: str, runs: Runs, unit: str) -> None:
     axes.relim()
     axes.margins(x=0)
     axes.autoscale_view()
+
+
+def _scale_without_runaways(axes: Any, name: str, runs: Runs, unit: str) -> set[str]:
+    """Let a diverging curve leave its panel, if it would flatten the other runs' curves.
+
+    Returns the labels of the runs that have such a curve.
+    """
+    ranges, growing = {}, set()
+    for label, run in runs.items():
+        for signal in run.keys() & {name, f"{name}_d"}:
+            t, values = _curve(run, signal)
+            if (finite := np.isfinite(values)).any():
+                t, values = t[finite], values[finite] * shown_unit(unit)[1]
+                ranges[label, signal] = np.array([values.min(), values.max()])
+                # A ramp or a free fall does not double its range in the last quarter of its time.
+                if np.ptp(values) > 2 * np.ptp(values[t - t[0] <= 0.75 * (t[-1] - t[0])]):
+                    growing.add((label, signal))
+    steady = [key for key in ranges if key not in growing]
+    if not any(signal == name for _, signal in steady):
+        return set()
+    span = np.ptp([ranges[key] for key in steady])
+    runaways = {key for key in growing if np.ptp(ranges[key]) > _DWARFING * span > 0}
+    if runaways:
+        kept = np.array([ranges[key] for key in ranges.keys() - runaways])
+        margin = 0.25 * np.ptp(kept)
+        axes.set_ylim(kept.min() - margin, kept.max() + margin)
+    return {label for label, _ in runaways}
 
 
 def _legend(figure: Figure, labels: list[str], has_references: bool) -> None:

@@ -25,7 +25,7 @@ _METADATA: dict[str, dict[str, None]] = {
     ".png": {},
 }
 FIGURE_SUFFIXES = tuple(_METADATA)
-_PER_INCH = {"cm": 2.54, "mm": 25.4, "in": 1.0, "pt": 72.0}
+_PER_INCH = {"cm": 2.54, "mm": 25.4, "in": 1.0, "pt": 72.27}  # The point is LaTeX's.
 _NARROWEST, _WIDEST = 5.0, 50.0  # cm
 _DPI = 600  # of a PNG, and of the clouds of dots in a vector file
 

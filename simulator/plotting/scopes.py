@@ -53,11 +53,10 @@ class ScopeSet:
     ) -> None:
         """Draw a run's signals. The previous run stays behind them as a faint ghost."""
         arrangement = (list(layouts), list(signals), dict(units))
-        if rearranged := arrangement != self._arrangement:
-            self._arrangement = arrangement
-            with style.styled():
-                self._arrange(layouts, signals, units)
         with style.styled():
+            if rearranged := arrangement != self._arrangement:
+                self._arrangement = arrangement
+                self._arrange(layouts, signals, units)
             for axes, curves in self._scopes_3d.values():
                 draw_curves(axes, curves, line_styles([c[-1] for c in curves]), signals, units)
         # A log is stored row by row. Thinning a contiguous copy of a column is several times
@@ -137,10 +136,8 @@ class ScopeSet:
             handles = []
             for name, look in zip(names, line_styles(names), strict=True):
                 for scale in np.multiply((1, -1) if is_bound(name) else (1,), shown[name][1]):
-                    ghost, trace = (
-                        Trace(axes, scale, **_ghost_style(look)),
-                        Trace(axes, scale, **look),
-                    )
+                    ghost = Trace(axes, scale, **_ghost_style(look))
+                    trace = Trace(axes, scale, **look)
                     self._lines.append((trace, ghost, "t", name))
                 handles.append(trace.line)
             distinct = dict.fromkeys(unit for unit, _ in shown.values())
@@ -252,7 +249,6 @@ def _ghost_style(look: dict[str, Any]) -> dict[str, Any]:
 
 def subject(names: Sequence[str]) -> str:
     """The name for a panel's axis: "x" for x_d, x and x_hat, or "" if there is no single name."""
-    plain = [name for name in names if not name.endswith(("_d", "_m", "_hat", _BOUND))] or list(
-        names
-    )
-    return plain[0] if len(plain) == 1 else ""
+    plain = [name for name in names if not name.endswith(("_d", "_m", "_hat", _BOUND))]
+    candidates = plain or names
+    return candidates[0] if len(candidates) == 1 else ""

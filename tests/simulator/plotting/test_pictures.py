@@ -60,3 +60,25 @@ def test_an_overlay_begins_with_the_leading_signals_and_shows_degrees():
     first, second = (figure.axes[0] for figure in figures.values())
     assert (first.get_ylabel(), second.get_ylabel()) == ("theta [°]", "u [m/s]")
     assert [line.get_ydata()[-1] for line in first.lines] == pytest.approx([90, 180, 90, 180])
+
+
+def panel_and_legend(**curves):
+    t = np.linspace(0, 10, 101)
+    runs = {label: {"t": t, "x": curve(t)} for label, curve in curves.items()}
+    (figure,) = overlay(runs, {"x": "m"}, ["x"], [["", *runs]], {}, windows=False).values()
+    return figure.axes[0].get_ylim(), [text.get_text() for text in figure.legends[0].get_texts()]
+
+
+@pytest.mark.parametrize("growth", [np.exp, lambda t: np.exp(t) * np.sin(5 * t)])
+def test_a_diverging_run_leaves_the_panel_and_the_legend_says_so(growth):
+    (low, high), labels = panel_and_legend(good=np.sin, bad=growth)
+    assert -2 < low < -1 and 1 < high < 2
+    assert labels == ["good", "bad (off the scale)"]
+
+
+@pytest.mark.parametrize(
+    ("first", "second"), [(np.sin, np.square), (np.zeros_like, np.exp), (np.sinh, np.exp)]
+)
+def test_a_large_curve_is_shown_whole_unless_it_diverges_beside_a_steady_one(first, second):
+    (_, high), labels = panel_and_legend(a=first, b=second)
+    assert high > second(10.0) and labels == ["a", "b"]

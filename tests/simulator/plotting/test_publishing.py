@@ -68,7 +68,7 @@ def assert_legible(figure, monkeypatch):
     return [line for line, _, _ in drawn]
 
 
-@pytest.mark.parametrize("text", ["8.89cm", "88.9mm", "3.5in", "252pt", " 3.5 IN "])
+@pytest.mark.parametrize("text", ["8.89cm", "88.9mm", "3.5in", "252.945pt", " 3.5 IN "])
 def test_a_width_has_a_unit(text):
     assert inches(text) == pytest.approx(3.5)
 
