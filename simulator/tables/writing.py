@@ -116,7 +116,9 @@ def save_tables(path: str | os.PathLike[str], *tables: Table) -> Path:
     A blank line parts the tables. The file is written whole or not at all.
     """
     file = table_path(path)
-    text = "\n".join(map(_FORMATS[file.suffix.lower()], tables))
+    suffix = file.suffix.lower()
+    # LaTeX leaves no space for a blank line, so the rules of two tables would touch.
+    text = ("\n\\medskip\n" if suffix == ".tex" else "\n").join(map(_FORMATS[suffix], tables))
     # A label may come from a file name that is not valid Unicode.
     write_whole(file, text.encode(errors="replace"))
     return file
@@ -142,10 +144,10 @@ def _exact(cell: Cell) -> str:
 def _latex_cell(cell: Cell) -> str:
     """A cell for LaTeX. A number gets a real minus sign, and a power of ten in place of "e"."""
     text = _shown(cell)
-    number = re.fullmatch(r"(-?)(inf|[\d.]+)(?:e([-+]\d+))?", text)
+    number = re.fullmatch(r"([-±]?)(inf|[\d.]+)(?:e([-+]\d+))?", text)
     if isinstance(cell, str) or not number:
         return latex_text(text)
     sign, digits, exponent = number.groups()
-    digits = digits.replace("inf", r"\infty")
+    sign, digits = sign.replace("±", r"\pm"), digits.replace("inf", r"\infty")
     power = rf"\times 10^{{{int(exponent)}}}" if exponent else ""
     return f"${sign}{digits}{power}$"

@@ -117,3 +117,10 @@ def test_a_name_that_cannot_hold_a_table_is_refused(tmp_path):
         with pytest.raises(UsageError, match=cure):
             save_tables(tmp_path / name, Table([["a"]]))
     assert [path.name for path in tmp_path.iterdir()] == ["folder.md"]
+
+
+def test_latex_parts_two_tables_and_sets_a_pair_of_poles_as_maths(tmp_path):
+    table = Table([["imaginary"], [Number(2e-5, "±2e-05")]])
+    text = save_tables(tmp_path / "two.tex", table, table).read_text()
+    assert "\\end{tabular}\n\n\\medskip\n\\begin{tabular}" in text
+    assert r"$\pm2\times 10^{-5}$" in text
