@@ -2,6 +2,7 @@
 
 import json
 import sys
+import warnings
 from contextlib import redirect_stdout
 from dataclasses import asdict
 from pathlib import Path
@@ -18,9 +19,13 @@ from erocket.cli.publishing import Publication
 from erocket.cli.terminal import present, print_table, warn
 from erocket.plotting.labels import shown_unit
 from erocket.runs.folders import OutputFolder
+from erocket.runs.rockets import is_rocket
 from erocket.runs.storage import plain, save_figures
 from erocket.signals import UNITS
+from erocket.wiring.building import Build
+from erocket.wiring.definition import Diagram
 from erocket.wiring.files.loading import load_diagram
+from erocket.wiring.scope_layouts import displayed_by
 
 FORMAT = 1
 """The version of the JSON that `--json` prints and analysis.json holds."""
@@ -42,8 +47,9 @@ def report(
     """
     if out is not None:
         OutputFolder(out, "analyze").check()
+    diagram = load_diagram(source)
     try:
-        analysis = analysis_of(load_diagram(source), changes, **question)
+        analysis = analysis_of(diagram, changes, **question)
     except NoOperatingPoint as error:
         if as_json:
             print(
@@ -55,7 +61,7 @@ def report(
     if as_json:
         print(document)
     else:
-        _print(analysis)
+        _print(analysis, _units_of(diagram, changes) if analysis.noise else {})
     if out is not None:
         with OutputFolder(out, "analyze").replacing() as stage:
             (stage / "analysis.json").write_text(document + "\n", encoding="utf-8")
@@ -97,7 +103,17 @@ def _document(analysis: Analysis) -> Any:
     )
 
 
-def _print(analysis: Analysis) -> None:
+def _units_of(diagram: Diagram, changes: dict[str, str]) -> dict[str, str]:
+    """The units of the logged signals, by name, as a flight of the diagram gives them."""
+    with diagram.neighbours.importable(), warnings.catch_warnings(action="ignore"):
+        bd = Build(diagram, changes).compile()
+    shown = displayed_by(bd)
+    if not any(is_rocket(str(block.name), block.parameters()) for block in bd.blocklist):
+        shown.drop_rocket_units()
+    return {**UNITS, **shown.units}
+
+
+def _print(analysis: Analysis, units: dict[str, str]) -> None:
     held = [f"{name} = {value:.5g}" for name, value in analysis.operating_point.items() if value]
     kind = "steady motion" if analysis.drift else "equilibrium"
     where = "as it flies" if analysis.is_snapshot else f"trimmed to its {kind}"
@@ -127,7 +143,7 @@ def _print(analysis: Analysis) -> None:
     if analysis.block is not None:
         _print_block(analysis.block)
     if analysis.noise:
-        _print_noise(analysis.noise)
+        _print_noise(analysis.noise, units)
     for plant in analysis.controllability:
         print(f"\nControllability of '{plant.block}', as a rank out of {plant.states}:")
         for where, ranks in (("at trim", plant.at_trim), ("at zero input", plant.at_zero_input)):
@@ -149,12 +165,13 @@ def _print_block(own: Any) -> None:
             print_table([[letter, *columns], *body], tuple(range(1, len(columns) + 1)))
 
 
-def _print_noise(deviations: dict[str, float | None]) -> None:
+def _print_noise(deviations: dict[str, float | None], units: dict[str, str]) -> None:
     """Print each signal's standard deviation. None marks a signal that has no steady value."""
     print("\nSteady standard deviation from noise:")
     for name, value in deviations.items():
         # An error such as "y_hat - y" has the unit of its first signal.
-        unit, scale = shown_unit(UNITS.get(name.partition(" - ")[0], ""))
+        signal = name.partition(" - ")[0]
+        unit, scale = shown_unit(units.get(signal, units.get(signal.partition("[")[0], "")))
         if value is not None and value > 1e-12:
             print(f"  {name}: {value * scale:.3g} {unit}".rstrip())
     if growing := [name for name, value in deviations.items() if value is None]:

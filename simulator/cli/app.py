@@ -13,9 +13,7 @@ import typer
 
 import erocket
 from erocket.cli import file_commands, result_commands, study_commands
-from erocket.cli.options import (
-    expand_multiple_values,
-)
+from erocket.cli.options import expand_multiple_values
 from erocket.cli.repeats import refuse_repeated_options
 from erocket.errors import UsageError, describe, location_of
 

@@ -59,13 +59,9 @@ def _file_for(source: str) -> Path:
     elif path.suffix == ".py" and not path.exists() and path.parent.is_dir():
         # The function takes the file's name, unless the template needs that name.
         name = path.stem
-        is_free = name.isidentifier() and not iskeyword(name) and name not in EMPTY.split()
-        write_whole(
-            path,
-            EMPTY.format(
-                name if is_free and name not in ("blocks", "diagram") else "mine"
-            ).encode(),
-        )
+        is_taken = iskeyword(name) or name in ("blocks", "diagram", *EMPTY.split())
+        function = name if name.isidentifier() and not is_taken else "mine"
+        write_whole(path, EMPTY.format(function).encode())
         print(f"Wrote an empty diagram, {path}.")
     if locate(path).suffix.lower() == ".bd":
         raise UsageError("The editor edits Python diagrams. A .bd file is for bdsim's bdedit.")

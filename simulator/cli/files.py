@@ -8,6 +8,7 @@ from pathlib import Path
 
 from erocket.cli.shell import command_line
 from erocket.cli.terminal import warn
+from erocket.contracts import External
 from erocket.errors import UsageError
 from erocket.files import portable, write_whole
 from erocket.runs.flight import check_flight
@@ -42,9 +43,10 @@ def copy_diagram(source: str, file: Path) -> None:
     if name.isidentifier() and not iskeyword(name) and not re.search(rf"\b{name}\b", text):
         text = text.replace(f"def {old}(", f"def {name}(").replace(f"main({old})", f"main({name})")
     write_whole(file, text.encode())
-    picked = split_source(source)[1] if f"def {old}(" in text else None
-    copy_layout(original, split_source(source)[1], file, picked)
-    command = command_line(["erocket", "run", with_name(file, picked), "--watch"])
+    picked = split_source(source)[1]
+    picked_in_copy = picked if f"def {old}(" in text else None
+    copy_layout(original, picked, file, picked_in_copy)
+    command = command_line(["erocket", "run", with_name(file, picked_in_copy), "--watch"])
     print(f"Wrote {file}. Edit it while `{command}` flies each save.")
 
 
@@ -64,9 +66,13 @@ def copy_layout(original: Path, picked: str | None, copy: Path, picked_in_copy: 
 def check_diagram(source: str, options: Options) -> None:
     diagram = load_diagram(source)
     flight = check_flight(diagram, options)
-    uncompiled, notes = flight.simulation.uncompiled, flight.notes
+    uncompiled = flight.simulation.uncompiled + [
+        f"Block '{node.name}' is outside code, which is called from Python at each of its ticks."
+        for node in flight.build.network.nodes
+        if isinstance(node.block, External)
+    ]
     print(f"{diagram.name}: no wiring faults." + ("" if uncompiled else " Every block compiles."))
-    for note in (*uncompiled, *notes):
+    for note in (*uncompiled, *flight.notes):
         print(note)
 
 

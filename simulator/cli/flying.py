@@ -1,7 +1,7 @@
 """`erocket run` and `erocket show`: fly a diagram or load a saved run, and report on it."""
 
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +30,7 @@ class Output:
     folder: Path | None
     mat: bool
     show: bool
-    publication: Publication = field(default_factory=Publication)
+    publication: Publication
 
     def __post_init__(self) -> None:
         if self.folder is not None:

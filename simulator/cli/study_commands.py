@@ -55,6 +55,9 @@ def sweep(
     figure: FigureFile = None,
     width: Width = None,
     tables: TableFiles = None,
+    no_show: Annotated[
+        bool, option("--no-show", "Changes nothing, since a study opens no window.")
+    ] = False,
 ) -> None:
     """Fly a grid or a Monte Carlo study, or go on with one.
 

@@ -13,6 +13,7 @@ from erocket.files import file_stems
 
 _QUIET_START = 0.7  # s; work that ends sooner shows no progress
 _PLAIN_INTERVAL = 5.0  # s between lines of progress, when the output is not a terminal
+_COLUMN_GAP = 3  # characters between the columns of a table
 
 
 def warn(message: str) -> None:
@@ -22,21 +23,32 @@ def warn(message: str) -> None:
 def print_table(rows: Sequence[Sequence[str]], numeric: Sequence[int] = ()) -> None:
     """Print a table whose first row is the header. The columns in `numeric` are right-aligned.
 
-    Cells are printed as they are, and never read as Rich's markup.
+    Cells are printed as they are, and never read as Rich's markup. Columns of numbers that do not
+    fit in the terminal go on in a table below, so that no number is broken across two lines.
     """
     from rich import box
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for column, heading in enumerate(rows[0]):
-        table.add_column(
-            Text(heading), justify="right" if column in numeric else "left", overflow="fold"
-        )
-    for row in rows[1:]:
-        table.add_row(*map(Text, row))
-    Console(width=None if sys.stdout.isatty() else 200).print(table)
+    console = Console(width=None if sys.stdout.isatty() else 200)
+    widths = [max(map(len, cells)) + _COLUMN_GAP for cells in zip(*rows, strict=True)]
+    parts = [[0]]
+    for column in range(1, len(widths)):
+        width = sum(widths[each] for each in [*parts[-1], column]) - _COLUMN_GAP
+        if width > console.width and len(parts[-1]) > 1 and column in numeric:
+            parts.append([0])
+        parts[-1].append(column)
+    for number, part in enumerate(parts):
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+        for column in part:
+            side: Any = "right" if column in numeric else "left"
+            table.add_column(Text(rows[0][column]), justify=side, overflow="fold")
+        for row in rows[1:]:
+            table.add_row(*(Text(row[column]) for column in part))
+        if number:
+            console.print()
+        console.print(table)
 
 
 @contextmanager

@@ -135,12 +135,7 @@ def _touchdowns(job: Job, table: Table, passed: Array, heading: str) -> Figure:
     rings = [(np.nanpercentile(table["miss"], 95, method="inverted_cdf"), "95 % within", ":")]
     rings += [(each.bound, "required", "--") for each in job.requirements if each.metric == "miss"]
     for radius, text, dashes in rings:
-        look: Any = {
-            "color": style.INK,
-            "linestyle": dashes,
-            "lw": 1,
-            "label": f"{text} {radius:.2g} m",
-        }
+        look: Any = {"color": style.INK, "ls": dashes, "lw": 1, "label": f"{text} {radius:.2g} m"}
         if up == "miss_y":
             angles = np.linspace(0, 2 * np.pi, 200)
             axes.plot(radius * np.cos(angles), radius * np.sin(angles), **look)
@@ -161,6 +156,8 @@ def _histograms(metrics: list[_Metric], heading: str) -> dict[str, Figure]:
             alike = np.ptp(kept) <= 1e-9 * abs(kept).max()
             span = (kept[0] - 0.5, kept[0] + 0.5) if alike else None
             axes.hist(kept, bins=25, range=span, color=style.BLUE)
+            axes.locator_params(axis="x", nbins=5)
+            axes.locator_params(axis="y", integer=True)
         else:
             axes.set(xticks=[], yticks=[])
         for bound in metric.bounds:
@@ -168,9 +165,6 @@ def _histograms(metrics: list[_Metric], heading: str) -> dict[str, Figure]:
         if infinite := np.isinf(metric.values).sum():
             axes.set_title(f"{metric.infinite} in {infinite:,}", color=style.VERMILION, loc="right")
         axes.set(xlabel=metric.label, ylabel="flights")
-        if len(kept):
-            axes.locator_params(axis="x", nbins=5)
-            axes.locator_params(axis="y", integer=True)
     return figures
 
 
@@ -200,6 +194,10 @@ def _trends(
             axes.set_yticks([])
         axes.set(xlabel=name, ylabel=metric.label)
     first.autoscale_view(scaley=False)
+    # In print there is no heading to say what the dots and the line are.
+    if style.page_width() and panels:
+        for figure in figures.values():
+            style.legend(figure, panels[0].lines[:2], ["a flight", "median"])
     return figures
 
 

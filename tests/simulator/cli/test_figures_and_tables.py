@@ -6,8 +6,10 @@ import json
 import pickle
 
 import pytest
+from helpers import write_diagram
 
 import erocket
+from erocket.cli.terminal import print_table
 from erocket.runs.tabulating import table_of
 
 QUICK = ("--time", "1", "--no-accuracy")
@@ -95,9 +97,10 @@ def test_the_crossings_of_an_unstable_loop_are_not_called_margins(here):
 def test_a_finished_study_gives_its_files_with_no_new_flight(cli, here, no_workers):
     study = erocket.sweep("attitude_step", vary={"theta_d": [0.1, 0.2, 0.3]}, time=1, out="s")
     flown = no_workers.flown
-    flags = "--out", "s", "--figure", "a.svg", "--table", "a.csv"
+    flags = "--out", "s", "--figure", "a.svg", "--table", "a.csv", "--no-show"
     outcome = cli("sweep", "attitude_step", "--vary", "theta_d=0.1,0.2,0.3", "--time", "1", *flags)
     assert "Saved a.svg, a_histograms.svg, a_trends.svg" in outcome.out
+    assert ">median<" in (here / "a_trends.svg").read_text("utf-8")
     assert no_workers.flown == flown > 0
     least, median, _, largest = map(float, rows_of(here / "a.csv")["peak tilt [°]"])
     assert [least, median, largest] == sorted(study.runs["peak_tilt"])
@@ -130,3 +133,21 @@ def test_the_median_of_an_even_number_of_flights_lies_between_the_middle_two(her
     study = erocket.sweep("attitude_step", vary={"theta_d": [0.1, 0.3]}, time=0.5, out="s")
     _, median, *_ = map(float, rows_of(study.save_table("a.csv"))["peak tilt [°]"])
     assert median == pytest.approx(sum(study.runs["peak_tilt"]) / 2)
+
+
+def test_a_table_too_wide_for_the_terminal_breaks_no_number(capsys):
+    numbers = [f"1.231e-{n}" for n in range(10, 40)]
+    print_table([["metric", *map(str, range(30))], ["overshoot [%]", *numbers]], range(1, 31))
+    lines = [line for line in capsys.readouterr().out.splitlines() if "overshoot [%]" in line]
+    assert len(lines) == 2 and [word for line in lines for word in line.split()[2:]] == numbers
+
+
+def test_the_noise_of_an_analysis_is_in_the_diagrams_own_units(cli):
+    # White noise of unit power through 1/(s + 1) has a deviation of 0.707.
+    body = """
+        lag = bd.LTI_SISO(1, [1, 1])
+        bd.connect(WhiteNoise(power=1.0, sample_time=0.001, bd=bd), lag)
+        Log(y=lag, theta=lag, pitch=lag, units={"theta": "K", "pitch": "rad"})
+    """
+    lines = cli("analyze", write_diagram(body)).out.splitlines()
+    assert {"  y: 0.707", "  theta: 0.707 K", "  pitch: 40.5 °"} <= set(lines)

@@ -162,6 +162,26 @@ def test_check_names_the_blocks_that_would_not_compile(cli):
     assert "'f' is not compiled and runs in Python: mine.py:8:" in outcome.out
 
 
+def test_check_does_not_say_that_outside_code_compiles(cli):
+    device = """
+        from bdsim.block import SampledBlock
+        from erocket.contracts import External
+
+        class Device(External, SampledBlock):
+            nin = nout = 1
+
+            def output(self, t, inputs, state):
+                return [0.0]
+
+            def next(self, t, inputs, state):
+                return state
+    """
+    body = "bd.TIME() >> Device(bd.clock(0.1), ndstates=1, bd=bd, name='device')"
+    outcome = cli("check", write_diagram(body, top=device))
+    assert outcome.status == 0 and "Every block compiles" not in outcome.out
+    assert "'device' is outside code" in outcome.out
+
+
 @pytest.mark.parametrize(
     ("words", "phrase"),
     [
