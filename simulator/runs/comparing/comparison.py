@@ -9,9 +9,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from erocket.contracts import Array
 from erocket.errors import FlightWarning, UsageError
 from erocket.files import expanded, refuse_data_file
 from erocket.runs.assessment import judged
@@ -33,8 +30,6 @@ from erocket.tables.log import Column, FlightLog, OpenLog, open_log
 from erocket.tables.writing import Table, save_tables
 
 _NOTEBOOK_WIDTH = 8.0  # in
-# A signal that blew up is drawn until it is this many times the size of that of any sound run.
-_DWARFING = 5
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -113,7 +108,8 @@ class Comparison:
         # Imported here, since Matplotlib is slow to import.
         from erocket.plotting.overlay import overlay
 
-        curves, units = _drawn(self.runs) | self._logs.curves, common_units(self.runs)
+        upright = {label: while_upright(run.blocks, run) for label, run in self.runs.items()}
+        curves, units = upright | self._logs.curves, common_units(self.runs)
         table = summary(self.runs, self.metrics, self.time).texts()
         has_rocket = any(rocket_in(run.blocks) for run in self.runs.values())
         leading = POSE_AND_CONTROLS if has_rocket else ()
@@ -227,22 +223,6 @@ def save(comparison: Comparison, folder: Path) -> None:
         if comparison.differences:
             save_tables(stage / "differences.csv", Table(comparison._logs.rows))
         save_figures(comparison.figures(), stage)
-
-
-def _drawn(runs: Mapping[str, Run]) -> dict[str, dict[str, Array]]:
-    """Each run's signals, without the end of a fall or a blow-up, which would dwarf the others."""
-    drawn = {label: while_upright(run.blocks, run) for label, run in runs.items()}
-    sound = [drawn[label] for label, run in runs.items() if run.status.sound]
-    for label in (label for label, run in runs.items() if not run.status.sound):
-        # Each signal ends at a time of its own, so it becomes a row of times and a row of values.
-        t = drawn[label].pop("t")
-        for name, values in drawn[label].items():
-            size = max(
-                (abs(each[name]).max(initial=0) for each in sound if name in each), default=0
-            )
-            beyond = np.flatnonzero(abs(values) > (_DWARFING * size or np.inf))
-            drawn[label][name] = np.array([t, values])[:, : beyond[0] + 1 if len(beyond) else None]
-    return drawn
 
 
 def _metrics_until(run: Run, end: float) -> dict[str, float]:
