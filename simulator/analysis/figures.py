@@ -77,6 +77,12 @@ def nyquist(analysis: Analysis, title: str, window: bool = False) -> Figure:
     return figure
 
 
+def phase_of(response: Array) -> Array:
+    """The phase in degrees, unwrapped, and between −324° and 36° where the gain is nearest to 1."""
+    angle = np.degrees(np.unwrap(np.angle(response)))
+    return angle - 360 * np.ceil(angle[np.argmin(abs(np.log(abs(response))))] / 360 - 0.1)
+
+
 def bode(analysis: Analysis, title: str, window: bool = False) -> Figure:
     """The Bode plot of the open loop with its margins marked, and of the closed loop."""
     omega, values = loop_response(analysis)
@@ -87,10 +93,8 @@ def bode(analysis: Analysis, title: str, window: bool = False) -> Figure:
             (values, "open loop L", {"color": style.BLUE}),
             (values / (1 + values), "closed loop L/(1+L)", {"color": style.VERMILION, "ls": "--"}),
         ):
-            angle = np.degrees(np.unwrap(np.angle(response)))
-            near_one = np.argmin(abs(np.log(abs(response))))
             gain.semilogx(omega, 20 * np.log10(abs(response)), label=label, **look)
-            phase.semilogx(omega, angle - 360 * np.ceil(angle[near_one] / 360 - 0.1), **look)
+            phase.semilogx(omega, phase_of(response), **look)
         gain.axhline(0, color=style.INK, lw=0.6)
         phase.axhline(-180, color=style.INK, lw=0.6)
         _mark_margins(analysis, gain, phase)

@@ -5,11 +5,10 @@ from typing import Any
 import control
 import numpy as np
 
-from erocket.analysis.figures import loop_of, loop_response
+from erocket.analysis.figures import loop_of, loop_response, phase_of
 from erocket.analysis.modes import ON_AXIS
 from erocket.analysis.response import Response
 from erocket.analysis.result import Analysis
-from erocket.contracts import Array
 from erocket.editor.curves import packed_panel
 from erocket.editor.outline import Json
 from erocket.plotting import style
@@ -39,7 +38,7 @@ def _bode(analysis: Analysis) -> list[Json]:
         ("closed loop L/(1+L)", style.VERMILION, values / (1 + values), True),
     ):
         gains.append(_line(name, colour, omega, 20 * np.log10(abs(response)), is_dashed=is_dashed))
-        phases.append(_line(name, colour, omega, _phase(response), is_dashed=is_dashed))
+        phases.append(_line(name, colour, omega, phase_of(response), is_dashed=is_dashed))
 
     def bar(frequency: float, base: float, tip: float, label: str) -> Json:
         return _line("", style.GREEN, [frequency] * 2, [base, tip], width=2.5, label=label)
@@ -70,12 +69,6 @@ def _bode(analysis: Analysis) -> list[Json]:
     phase["up_range"][0] = max(phase["up_range"][0], base - 370)
     phase["up_range"][1] = min(phase["up_range"][1], max(base + 730, 100))
     return [gain, phase]
-
-
-def _phase(response: Array) -> Array:
-    """The phase in degrees, unwrapped, and between −324° and 36° where the gain is nearest to 1."""
-    angle = np.degrees(np.unwrap(np.angle(response)))
-    return angle - 360 * np.ceil(angle[np.argmin(abs(np.log(abs(response))))] / 360 - 0.1)
 
 
 def _poles(analysis: Analysis) -> Json:
