@@ -18,6 +18,7 @@ from erocket.analysis.trim import NoOperatingPoint
 from erocket.cli.publishing import Publication
 from erocket.cli.terminal import present, print_table, warn
 from erocket.plotting.labels import shown_unit
+from erocket.runs.flight import notes_of_warnings
 from erocket.runs.folders import OutputFolder
 from erocket.runs.rockets import is_rocket
 from erocket.runs.storage import plain, save_figures
@@ -49,7 +50,8 @@ def report(
         OutputFolder(out, "analyze").check()
     diagram = load_diagram(source)
     try:
-        analysis = analysis_of(diagram, changes, **question)
+        with notes_of_warnings() as warned:
+            analysis = analysis_of(diagram, changes, **question)
     except NoOperatingPoint as error:
         if as_json:
             print(
@@ -57,6 +59,8 @@ def report(
             )
         warn(str(error))
         return 1
+    for note in warned:
+        warn(f"Note: {note}")
     document = json.dumps(_document(analysis), indent=2)
     if as_json:
         print(document)

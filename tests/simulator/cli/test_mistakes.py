@@ -290,3 +290,13 @@ def test_a_complex_slope_is_not_cut_to_its_real_part(cli):
 )
 def test_an_option_that_takes_one_value_is_refused_twice(cli, words):
     refused(cli(*words.split()), "takes one value, but is given twice: '1' and '2'")
+
+
+def test_analyze_gives_a_warning_of_the_wiring_as_a_note(cli, here):
+    (here / "lag.py").write_text(
+        "from erocket import blocks, diagram\n"
+        "@diagram\n"
+        "def lag(bd, *, spare=1.0):\n"
+        "    blocks.Log(y=bd.LTI_SISO(1, [1, 1], inputs=[bd.STEP()]))\n"
+    )
+    assert "Note: Changing spare" in cli("analyze", "lag.py", "--set", "spare=2").err
