@@ -2,7 +2,6 @@
 
 import keyword
 import math
-import os
 import re
 import time
 from collections.abc import Callable, Mapping
@@ -15,6 +14,7 @@ import numpy as np
 
 from erocket.contracts import Array
 from erocket.errors import UsageError
+from erocket.files import expanded
 from erocket.tables.log import OpenLog, open_log
 
 LATEST_START = 0.02  # s; a logger may write its first row one sample after t = 0
@@ -25,7 +25,7 @@ _SETTLED = 2.0  # s
 
 def open_once(file: str, columns: Any, start: float | None) -> OpenLog:
     """Open a log, or reuse it if it is unchanged. A study wires its diagram for every flight."""
-    path = Path(os.path.expanduser(file)).absolute()  # noqa: PTH111  Path's raises for ~nobody
+    path = expanded(file).absolute()
     is_renamed = isinstance(columns, Mapping)
     chosen = tuple(columns.items()) if is_renamed else columns and tuple(columns)
     key = None

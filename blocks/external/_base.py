@@ -19,6 +19,7 @@ from erocket.blocks._base import BlockBase
 from erocket.blocks._checks import numbers_in
 from erocket.contracts import Array, External, Signals
 from erocket.errors import UsageError, digital_refusal, suggest
+from erocket.files import expanded
 
 # The attributes that a block gets as it is made. No port or parameter may hide one of them.
 _ATTRIBUTES = "name name_tex id bd nin nout rate units feedthrough replaces header".split()
@@ -142,7 +143,7 @@ class OutsideCode(BlockBase, External):
 def path_of(what: str, value: Any) -> Path:
     if not isinstance(value, (str, os.PathLike)):
         raise UsageError(f"Give the path of {what}, not {value!r}.")
-    return Path(os.path.expanduser(value))  # noqa: PTH111  Path's raises for ~nobody
+    return expanded(value)
 
 
 def _checked(variable: Variable, address: str, value: Any) -> Any:

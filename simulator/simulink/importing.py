@@ -8,7 +8,7 @@ from pathlib import Path
 
 from erocket.drawing.layout import layout_path
 from erocket.errors import UsageError
-from erocket.files import write_whole
+from erocket.files import expanded, write_whole
 
 _LIBRARIES = "bdsim control erocket math matplotlib numpy pathlib scipy".split()
 
@@ -52,7 +52,7 @@ def import_simulink(
     from erocket.simulink.translating import translate_model
 
     listed = [scripts] if isinstance(scripts, str | os.PathLike) else scripts
-    source, file, *given = (Path(path).expanduser() for path in (model, out, *listed))
+    source, file, *given = map(expanded, (model, out, *listed))
     if file.suffix != ".py":
         raise UsageError(f"Cannot write a diagram to '{file}'. End its name in .py.")
     if file.stem in _LIBRARIES:

@@ -15,6 +15,7 @@ import numpy as np
 
 from erocket.contracts import Array
 from erocket.errors import FlightWarning, UsageError
+from erocket.files import expanded
 from erocket.signals import UNITS
 from erocket.tables import text
 from erocket.tables.choosing import Choice, Columns, choices_in, chosen_columns
@@ -140,7 +141,7 @@ def open_log(
         raise UsageError(f"A log is named by its path, not by a {type(path).__name__}.")
     if start is not None and not (isinstance(start, Real) and math.isfinite(start)):
         raise UsageError(f"start takes the seconds from the log's first sample, not {start!r}.")
-    file = Path(os.path.expanduser(path))  # noqa: PTH111  Path's raises for ~nobody
+    file = expanded(path)
     name = file.absolute().name
     time, asked = choices_in(columns)
     raw = _read(file, time, frozenset(n for choice in asked for n in choice.spellings) or None)

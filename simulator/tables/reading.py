@@ -12,6 +12,7 @@ import numpy as np
 
 from erocket.contracts import Array
 from erocket.errors import UsageError
+from erocket.files import expanded
 from erocket.signals import UNITS
 from erocket.tables import text
 from erocket.tables.header import Heading, find_header
@@ -63,7 +64,7 @@ class Table:
 
 def read_table(path: str | os.PathLike[str], wanted: tuple[str, ...] = ()) -> Table:
     """Read the `wanted` columns of a file or, if none are named, all that hold numbers."""
-    path = Path(os.path.expanduser(path))  # noqa: PTH111  Path's raises for ~nobody
+    path = expanded(path)
     if (kind := format_of(path)) != "text":
         what = "a spreadsheet's own format" if kind == "spreadsheet" else "not a text table"
         raise UsageError(f"{path.name} is {what}. Save it as CSV.")

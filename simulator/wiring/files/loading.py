@@ -17,6 +17,7 @@ from types import CodeType, ModuleType
 
 from erocket import blocks
 from erocket.errors import UsageError, describe, location_of, suggest
+from erocket.files import expanded
 from erocket.wiring.definition import Diagram
 from erocket.wiring.files.bdedit import diagram_from
 from erocket.wiring.files.local_modules import LocalModules
@@ -39,7 +40,7 @@ def is_data_file(source: str | os.PathLike[str]) -> bool:
     A diagram may have any suffix, but it must import something. A log may hold the word "import"
     too, so a file with a suffix such as .txt or .csv is a diagram only if it is valid Python.
     """
-    path = Path(source).expanduser()
+    path = expanded(source)
     if not path.is_file() or path.suffix.lower() in (".py", ".bd"):
         return False
     has_data_suffix = path.suffix.lower() in _DATA_SUFFIXES
@@ -68,8 +69,8 @@ def split_source(source: str | os.PathLike[str]) -> tuple[str, str | None]:
     """
     text = os.fspath(source)
     file, _, name = text.rpartition(":")
-    if name.isidentifier() and not Path(text).expanduser().exists():
-        is_file = len(file) > 1 and Path(file).expanduser().is_file()
+    if name.isidentifier() and not expanded(text).exists():
+        is_file = len(file) > 1 and expanded(file).is_file()
         if is_file or file.lower().endswith(".py") or file in shipped():
             return file, name
     return text, None
@@ -83,7 +84,7 @@ def with_name(path: Path, name: str | None) -> str:
 def locate(source: str | os.PathLike[str]) -> Path:
     """The path of a diagram. A file in the working folder wins over a shipped one of that name."""
     source = split_source(source)[0]
-    path, known = Path(source).expanduser(), shipped()
+    path, known = expanded(source), shipped()
     if path.suffix.lower() in (".slx", ".mdl"):
         raise UsageError(
             f"{path.name} is a Simulink model. Make a diagram of it first: "

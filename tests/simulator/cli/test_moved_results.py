@@ -196,3 +196,10 @@ def test_a_tilde_is_the_home_folder(cli, rough_pictures, here, monkeypatch):
 
 def test_a_drawing_is_not_named_after_a_device(cli):
     assert "Wrote aux_.svg" in cli("draw", shutil.copy("mine.py", "aux.py")).out
+
+
+def test_a_tilde_that_names_no_user_is_part_of_the_name_of_a_file_to_read(here):
+    write_diagram("Log(y=bd.CONSTANT(3.0))", "~draft.py", time=0.02)
+    assert erocket.run("~draft.py:mine", engine="python", accuracy=False)["y"][-1] == 3
+    with pytest.raises(erocket.UsageError, match=r"no file .*~draft\.slx"):
+        erocket.import_simulink("~draft.slx", "model.py")
