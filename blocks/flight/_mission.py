@@ -2,6 +2,7 @@
 
 import math
 import os
+from contextlib import suppress
 from itertools import groupby
 from typing import Any
 
@@ -107,6 +108,14 @@ def checked_points(name: str, points: Any, axes: str = "xy") -> Array:
     if fault := first_time_fault(table[:, 0]):
         raise UsageError(f"{name}, {counted} {numbers[fault[0]]}: {fault[1]}")
     return table
+
+
+def has_column_z(points: Any) -> bool:
+    """Whether waypoints are given as a file that was written for three dimensions."""
+    if isinstance(points, (str, os.PathLike)):
+        with suppress(UsageError):
+            return "z" in read_table(points, wanted=("t", "x", "y", "z")).columns
+    return False
 
 
 def _pieces(t: Array, values: Array) -> Array:

@@ -1,7 +1,6 @@
 """The modes of a flight, from the pad back to the ground."""
 
 import math
-import os
 from functools import lru_cache, partial
 from typing import Any
 
@@ -13,12 +12,11 @@ from erocket.blocks._parameters import parameter
 from erocket.blocks._vehicle import MAX_TILT
 from erocket.blocks.common.digital import DigitalPart
 from erocket.blocks.flight._aborts import ABORTS, EASING, Mode, Seen, Watch
-from erocket.blocks.flight._mission import Path, checked_points
+from erocket.blocks.flight._mission import Path, checked_points, has_column_z
 from erocket.blocks.flight._space import PLANAR, Space
 from erocket.blocks.paper.vehicle import VEHICLE, Vehicle, from_vehicle
 from erocket.contracts import STATES, Alarmed, Array, Signals
 from erocket.errors import EarlyEndWarning, UsageError
-from erocket.tables.reading import read_table
 
 _MOST_WAYPOINTS = 500  # each waypoint is compiled into the block, so many would be slow
 # Lift-off starts at half the weight in thrust, and adds 0.4 of the weight each second.
@@ -35,10 +33,7 @@ _SETTLING = 4.0  # s, allowed for lifting off and for coming to rest, in the len
 
 def _checked_mission(axes: str, name: str, points: Any) -> Array:
     checked = checked_points(name, points, axes)
-    if (
-        isinstance(points, str | os.PathLike)
-        and {"z"} - set(axes) & read_table(points).columns.keys()
-    ):
+    if "z" not in axes and has_column_z(points):
         raise UsageError(f"{points} has a column z, but in the plane y is up. Fly it in 3-D.")
     return checked
 

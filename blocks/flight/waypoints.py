@@ -10,10 +10,17 @@ from erocket.blocks._base import BlockBase, warn
 from erocket.blocks._checks import acute, positive
 from erocket.blocks._parameters import parameter
 from erocket.blocks._vehicle import MAX_TILT
-from erocket.blocks.flight._mission import Path, checked_points
+from erocket.blocks.flight._mission import Path, checked_points, has_column_z
 from erocket.blocks.paper.vehicle import VEHICLE, Vehicle, from_vehicle
 from erocket.contracts import Array, Signals, Tabulated
 from erocket.errors import EarlyEndWarning
+
+
+def _planar_points(name: str, points: Any) -> Array:
+    checked = checked_points(name, points)
+    if has_column_z(points):
+        warn(f"{points} has a column z, which is ignored: in the plane, y is the height.")
+    return checked
 
 
 class Waypoints(BlockBase, Tabulated, SourceBlock):
@@ -40,7 +47,7 @@ class Waypoints(BlockBase, Tabulated, SourceBlock):
     role = "reference"
     outlabels = ("x_d", "y_d", "vy_d", "feedforward")
 
-    points: Array = parameter("Rows of (t, x, y), or the path of a CSV file", checked_points)
+    points: Array = parameter("Rows of (t, x, y), or the path of a CSV file", _planar_points)
     max_tilt: float = parameter("The run warns if the path needs more tilt than this [rad]", acute)
     max_thrust: float = from_vehicle("max_thrust")
     mass: float = from_vehicle("mass")

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import erocket
 from erocket import UsageError
 from erocket.blocks import Waypoints
+from erocket.errors import FlightWarning
 
 POINTS = [[0, 0, 0], [4.5, 0, 2.25], [9, -1.5, 2.25]]
 PLAIN = "t,x,y\n0,0,0\n4.5,0,2.25\n9,-1.5,2.25\n"
@@ -43,6 +44,12 @@ FORMS = {
 def test_files_as_people_save_them(tmp_path, form):
     (tmp_path / "m.csv").write_bytes(FORMS[form])
     assert Waypoints(tmp_path / "m.csv").points.tolist() == POINTS
+
+
+def test_a_mission_for_three_dimensions_gets_a_warning(tmp_path):
+    (tmp_path / "m.csv").write_text("t,x,y,Z\n0,0,0,0\n4,1,2,5\n")
+    with pytest.warns(FlightWarning, match="has a column z, which is ignored"):
+        assert Waypoints(tmp_path / "m.csv").points.tolist() == [[0, 0, 0], [4, 1, 2]]
 
 
 @pytest.mark.parametrize(
