@@ -15,6 +15,7 @@ MAX_GIMBAL_RATE = math.radians(120)
 MAX_TILT = math.radians(18)  # the most that is commanded; the pitch may overshoot it a little
 # Controllers ask for at least this share of the weight: with no thrust, the gimbal cannot steer.
 LEAST_LIFT = 0.3
+HEADING_GAINS = 9.0, 5.0  # on the heading error [1/s²], and on the roll rate [1/s]
 
 PAPERS = {
     "mass": MASS,

@@ -1,5 +1,6 @@
 """The standard signal names and their units, the layout of scopes, and the columns of a log."""
 
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
@@ -67,6 +68,13 @@ def elements(name: str, logged: Collection[str]) -> list[str]:
 def in_log_order(names: Collection[str]) -> list[str]:
     """Sort signal names for a log: the standard names first, then the others in their own order."""
     return list(dict.fromkeys([*(name for name in UNITS if name in names), *names]))
+
+
+def split_element(column: str) -> tuple[str, tuple[int, ...]]:
+    """The signal and the index in a name such as `P[0, 1]`. Any other name has an empty index."""
+    if match := re.fullmatch(r"(.+)\[(\d+(?:, ?\d+)*)\]", column):
+        return match[1], tuple(map(int, match[2].split(",")))
+    return column, ()
 
 
 def flatten(

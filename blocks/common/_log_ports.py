@@ -15,10 +15,10 @@ import numpy as np
 from erocket.contracts import Array
 from erocket.errors import UsageError
 from erocket.files import expanded
+from erocket.signals import split_element
 from erocket.tables.log import OpenLog, open_log
 
 LATEST_START = 0.02  # s; a logger may write its first row one sample after t = 0
-_ELEMENT = re.compile(r"(.+)\[(\d+(?:, ?\d+)*)\]")
 # A file system's clock is coarse, so a file this new could change again and keep its time.
 _SETTLED = 2.0  # s
 
@@ -59,10 +59,8 @@ def ports_of(log: OpenLog, name_of: Callable[[str], str]) -> dict[str, Array]:
     """For each port that a log offers, its column names, in an array of the signal's shape."""
     groups: dict[str, dict[tuple[int, ...], str]] = {}
     for name in log.columns:
-        if match := _ELEMENT.fullmatch(name):
-            groups.setdefault(match[1], {})[tuple(map(int, match[2].split(",")))] = name
-        else:
-            groups.setdefault(name, {})[()] = name
+        signal, index = split_element(name)
+        groups.setdefault(signal, {})[index] = name
     ports: dict[str, Array] = {}
     for signal, elements in groups.items():
         shape = tuple(last + 1 for last in max(elements))

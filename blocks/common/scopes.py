@@ -234,13 +234,9 @@ class PathScope(_ScopeBlock):
 def _take_outputs(blockargs: dict[str, Any]) -> dict[str, Output]:
     """Remove the keywords whose values are outputs from `blockargs`, and return them."""
     for name, value in blockargs.items():
-        if (
-            name != "inputs"
-            and isinstance(value, list)
-            and any(isinstance(v, Output) for v in value)
-        ):
+        is_panel = isinstance(value, list) and any(isinstance(v, Output) for v in value)
+        if is_panel and name != "inputs":
             raise UsageError(f"{name}= names one output. Give a panel as a list with no keyword.")
-    for name, value in blockargs.items():
         check_not_sameness(value)
         if isinstance(value, np.ndarray) and any(isinstance(v, Output) for v in value.flat):
             raise UsageError(f"{name}= is an array of wires. Join them with np.hstack([a, b]).")

@@ -17,8 +17,8 @@ import numpy as np
 
 from erocket.blocks.external._base import CodeFailed, Variable
 from erocket.errors import UsageError
+from erocket.signals import split_element
 
-_ELEMENT = re.compile(r"(.+)\[(\d+(?:, ?\d+)*)\]")
 # How a message refers to a variable, as #r12# for the real with value reference 12. ## is a #.
 _REFERENCE = re.compile(r"##|#([ribs]?)(\d+)#")
 _REALS = ("Real", "Float32", "Float64")
@@ -59,9 +59,9 @@ def variables_of(description: Any, causality: str) -> list[FmiVariable]:
     groups: dict[tuple[str, str], dict[tuple[int, ...], Any]] = {}
     for each in description.modelVariables:
         if each.causality == causality and each.type not in left_out:
-            match = None if each.shape or each.type == "String" else _ELEMENT.fullmatch(each.name)
-            index = tuple(map(int, match[2].split(","))) if match else ()
-            groups.setdefault((match[1] if match else each.name, each.type), {})[index] = each
+            is_whole = each.shape or each.type == "String"
+            name, index = (each.name, ()) if is_whole else split_element(each.name)
+            groups.setdefault((name, each.type), {})[index] = each
     found = []
     for (name, _), elements in groups.items():
         # Modelica counts from 1, and C from 0.

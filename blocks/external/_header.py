@@ -60,6 +60,15 @@ def read_header(folder: Path, preferred: str | None) -> Header:
     return Header(path.absolute(), float(period[1]), inputs, outputs, parameters)
 
 
+def elements_of(members: list[Variable]) -> list[str]:
+    """The C name of each single number in a struct, such as `gain[0][1]`."""
+    return [
+        member.name + "".join(f"[{i}]" for i in index)
+        for member in members
+        for index in np.ndindex(member.shape)
+    ]
+
+
 def _bare(text: str) -> str:
     """The text with its comments blanked out, so that all else keeps its position."""
     return re.sub(_COMMENT, lambda found: re.sub(r"[^\n]", " ", found[0]), text, flags=re.S)
@@ -96,11 +105,11 @@ def _assignments(source: str) -> dict[str, list[str]]:
 
 def _default(parameter: Variable, assignments: dict[str, list[str]]) -> Any:
     """The parameter's value, or None unless each element is set just once, to a plain number."""
-    values = np.zeros(parameter.shape)
-    for index in np.ndindex(parameter.shape):
-        texts = assignments.get(parameter.name + "".join(f"[{i}]" for i in index), [])
+    values = []
+    for element in elements_of([parameter]):
+        texts = assignments.get(element, [])
         number = re.fullmatch(rf"\(?({_NUMBER})[fF]?\)?", texts[0]) if len(texts) == 1 else None
         if not number:
             return None
-        values[index] = float(number[1])
-    return values if parameter.shape else float(values)
+        values.append(float(number[1]))
+    return np.reshape(values, parameter.shape) if parameter.shape else values[0]

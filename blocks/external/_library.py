@@ -11,10 +11,7 @@ from contextlib import ExitStack
 from functools import lru_cache
 from pathlib import Path
 
-import numpy as np
-
-from erocket.blocks.external._base import Variable
-from erocket.blocks.external._header import Header
+from erocket.blocks.external._header import Header, elements_of
 from erocket.c_compiler import installed_compiler
 from erocket.errors import UsageError
 
@@ -103,8 +100,7 @@ def _built(
 
 def _bridge(header: Header) -> str:
     parameters, inputs, outputs = (
-        enumerate(map(str, _elements(part)))
-        for part in (header.parameters, header.inputs, header.outputs)
+        enumerate(elements_of(part)) for part in (header.parameters, header.inputs, header.outputs)
     )
     # A NaN stands for a parameter that keeps the value which the code gave it.
     keep = "    if (given[{0}] == given[{0}]) erocket_p.{1} = given[{0}];"
@@ -114,12 +110,3 @@ def _bridge(header: Header) -> str:
         inputs="\n".join(f"    erocket_u.{element} = given[{i}];" for i, element in inputs),
         outputs="\n".join(f"    results[{i}] = erocket_y.{element};" for i, element in outputs),
     )
-
-
-def _elements(members: Sequence[Variable]) -> list[str]:
-    """The C name of each single number in a struct, such as `gain[0][1]`."""
-    return [
-        member.name + "".join(f"[{i}]" for i in index)
-        for member in members
-        for index in np.ndindex(member.shape)
-    ]

@@ -9,6 +9,8 @@ from erocket.blocks._checks import non_negative, numbers_in, one_of, optional
 from erocket.blocks._parameters import parameter
 from erocket.errors import EarlyEndWarning, FlightWarning, UsageError
 
+_USUAL_START = 15.0  # s
+
 
 class Fallible(BlockBase):
     """A block whose measurement can be given one fault, for one spell of time."""
@@ -33,7 +35,7 @@ class Fallible(BlockBase):
         self,
         *args: Any,
         fault: str = "none",
-        fault_start: float = 15.0,
+        fault_start: float = _USUAL_START,
         fault_length: float | None = None,
         fault_size: Any = 0.0,
         **blockargs: Any,
@@ -64,7 +66,7 @@ class Fallible(BlockBase):
         first_sample = np.ceil((start - 1e-9) / period) * period
         kind = FlightWarning
         if self.fault == "none":
-            if not has_size and (start, length) == (15.0, None):
+            if not has_size and (start, length) == (_USUAL_START, None):
                 return
             why = f"its kind is 'none'. Set {name}:fault to jump, frozen or outage"
         elif self.fault == "jump" and not has_size:

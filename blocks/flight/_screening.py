@@ -45,7 +45,7 @@ _SENSORS = {
     "field_m": "magnetometer",
 }
 _HEIGHTS = ("altitude", "barometer", "range")
-_NEVER = -1e6  # s, the time of something that has not happened
+NEVER = -1e6  # s, the time of something that has not happened
 _NOISY = 0.25  # a sensor is noisy if more than this share of its readings reverse direction
 AVERAGING = 0.3  # s, the time constant of the mean of the innovations
 SOON = 1.0  # s, the wait before a reset for which there is good evidence
@@ -60,7 +60,7 @@ def first_memory(ports: Iterable[str], axes: list[int]) -> Memory:
         memory |= {f"{port} {key}": 0.0 for key in ("sum", "step", "jitter", "repeats", "frozen")}
     for name, channel in CHANNELS.items():
         if channel.port in ports:
-            memory |= {f"{name} {key}": _NEVER for key in ("used", "refused", "since", "reset")}
+            memory |= {f"{name} {key}": NEVER for key in ("used", "refused", "since", "reset")}
             memory |= {f"{name} mean {axis}": 0.0 for axis in channel.axes if axis in axes}
     return memory
 

@@ -8,15 +8,13 @@ from bdsim.block import FunctionBlock
 from erocket.blocks._base import BlockBase
 from erocket.blocks._checks import acute, finite, optional, positive, weights
 from erocket.blocks._parameters import parameter
-from erocket.blocks._vehicle import LEAST_LIFT, MAX_TILT
+from erocket.blocks._vehicle import HEADING_GAINS, LEAST_LIFT, MAX_TILT
 from erocket.blocks.common.digital import DigitalPart
 from erocket.blocks.flight._space import PLANAR, UP, Space, capped, cross, length, rotation
 from erocket.blocks.flight.bodies import angular_acceleration, thrust_direction
 from erocket.blocks.paper._riccati import regulator_gain
 from erocket.blocks.paper.vehicle import VEHICLE, Vehicle, from_vehicle
 from erocket.contracts import STATES, Array, Signals
-
-_HEADING_GAINS = 9.0, 5.0  # on the heading error [1/s²], and on the roll rate [1/s]
 
 
 class _WithVehicleModel(BlockBase):
@@ -158,7 +156,7 @@ class FlatAutopilot(_WithVehicleModel, FunctionBlock):
         off = np.sin(self.heading) * R[0, 0] - np.cos(self.heading) * R[1, 0]
         ahead = np.cos(self.heading) * R[0, 0] + np.sin(self.heading) * R[1, 0]
         off = np.where(ahead < 0, np.where(off < 0, -1.0, 1.0), off)
-        roll = self.roll_inertia * (_HEADING_GAINS[0] * off - _HEADING_GAINS[1] * rate[2])
+        roll = self.roll_inertia * (HEADING_GAINS[0] * off - HEADING_GAINS[1] * rate[2])
         return [thrust, gamma, roll]
 
     def _turning_rate(self, angle: Any) -> Any:

@@ -12,13 +12,13 @@ from bdsim.block import ContinuousBlock, FunctionBlock
 from erocket.blocks._base import BlockBase
 from erocket.blocks._checks import acute, finite, numbers_in, positive
 from erocket.blocks._parameters import parameter
+from erocket.blocks._vehicle import HEADING_GAINS
 from erocket.blocks.flight._space import UP, Space, length, rotation
 from erocket.blocks.paper.vehicle import VEHICLE, Vehicle, from_vehicle
 from erocket.contracts import Array, Signals
 from erocket.errors import UsageError
 
 _SPACE = Space(planar=False)
-_HEADING_GAINS = 9.0, 5.0  # on the heading error [1/s²], and on the roll rate [1/s]
 
 
 def _for_each_axis(name: str, value: Any) -> Array:
@@ -141,5 +141,5 @@ class AttitudePD(BlockBase, FunctionBlock):
         lean, leaning = _lean_of(R[2]), np.array([-rate[1], rate[0]])
         gamma = self.P * (_SPACE.gimbal(inputs[0]) - lean) - self.D * leaning
         heading = np.arctan2(R[1, 0], R[0, 0])
-        roll = -self.roll_inertia * (_HEADING_GAINS[0] * heading + _HEADING_GAINS[1] * rate[2])
+        roll = -self.roll_inertia * (HEADING_GAINS[0] * heading + HEADING_GAINS[1] * rate[2])
         return [gamma, roll, lean]

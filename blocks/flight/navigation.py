@@ -25,6 +25,7 @@ from erocket.blocks.flight._error_state import (
     corrected,
     errors_in_use,
 )
+from erocket.blocks.flight._instrument import NO_READING
 from erocket.blocks.flight._space import (
     UP,
     Space,
@@ -172,7 +173,7 @@ class ErrorStateEKF(DigitalPart, Alarmed):
         # `cuts` splits the state into the estimate, the covariance, the sums of force and field for
         # the alignment, the time of each sensor's last reading, and the screening's memory.
         self.cuts = np.cumsum([len(self.used) + 1, len(rows), 6, len(self.sensors)]).tolist()
-        times = np.full(len(self.sensors), -1.0)
+        times = np.full(len(self.sensors), NO_READING)
         self._start = np.concatenate([np.zeros(self.cuts[2]), times, list(memory.values())])
         self._start[6] = 1.0  # the quaternion starts upright
 
@@ -228,7 +229,8 @@ class ErrorStateEKF(DigitalPart, Alarmed):
         unsettled = lag @ self.used[POSITION, :shown]  # the lag is an error too
         covariance = half[self.places[:shown, :shown]] + np.outer(unsettled, unsettled)
         outputs = [space.of_state(body), space.of_vector(force), biases, covariance]
-        last_fix = np.maximum(memory.get("position used", -1e6), memory.get("velocity used", -1e6))
+        used = [memory.get(f"{name} used", screening.NEVER) for name in ("position", "velocity")]
+        last_fix = np.maximum(*used)
         return [*outputs, np.where(t - last_fix < self.timeout, 1.0, 0.0)][: self.nout]
 
     def alarm(self, t: float, inputs: Signals, state: Array) -> Any:
