@@ -28,13 +28,13 @@ CASES: dict[str, tuple[int, dict[str, float], tuple[float, float] | None]] = {
 }
 
 
-def fly_case(diagram: str, case: str, folder: str, jobs: int | None = None) -> Row:
+def fly_case(diagram: str, case: str, folder: str) -> Row:
     """Fly one case as a study. Report the share left upright, the 95th percentiles and the NEES."""
     (flights, changes, misses), grid = CASES[case], GRIDS[diagram]
     runs, is_3d = flights // int(np.prod(list(map(len, grid.values())))), diagram != "landing"
     with warnings.catch_warnings(action="ignore"):
         table = erocket.sweep(
-            diagram, vary=grid, runs=runs, seed=SEED, set=changes, out=folder, jobs=jobs
+            diagram, vary=grid, runs=runs, seed=SEED, set=changes, out=folder
         ).runs
     upright = np.mean((table["final_tilt"] < 2) & (table["final_speed"] < 0.02))
     high = {

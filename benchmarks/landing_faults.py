@@ -95,10 +95,10 @@ def main() -> int:
     print("|---" * (4 + len(asked.lengths)) + "|")
     failed, is_met = [], True
     for fault in chosen:
-        survived, table, varied = outcome = fly(
+        survived, table, _ = outcome = fly(
             fault, asked.seed, asked.seeds, asked.jobs, asked.lengths
         )
-        lengths = table[varied[-2]].astype(float)
+        lengths = table[f"{fault.partition(':')[0]}:fault_length"].astype(float)
         counts = " | ".join(str(np.sum(~survived[lengths == each])) for each in asked.lengths)
         sink = np.fmax.reduce(table["touchdown_sink"])
         print(

@@ -171,12 +171,13 @@ def no_workers(monkeypatch):
 
 @pytest.fixture
 def no_pictures(monkeypatch):
-    """Of a study."""
+    """Studies draw no figures."""
     monkeypatch.setattr("erocket.studies.figures.figures_of", lambda *_: {})
 
 
 @pytest.fixture
 def in_process(no_workers, no_pictures):
+    """Studies fly in this process, and draw no figures."""
     return no_workers
 
 

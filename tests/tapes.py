@@ -32,4 +32,4 @@ def random_tape(rng, operations, layers, width):
     return Tape(x, [*made[::2], 1.5])
 
 
-SHAPES = [(1, 1), (30, 2), (12, 20), (6, 150)]
+SHAPES = [(1, 1), (30, 2), (12, 20), (6, 150)]  # the layers and the width of random tapes

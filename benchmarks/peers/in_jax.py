@@ -18,7 +18,7 @@ jax.config.update("jax_enable_x64", True)
 
 STEPS = 60_000
 # Wider batches gain nothing: in float64, XLA works out sines one at a time on a CPU.
-BATCH, UNROLL = 2, 1
+BATCH = 2
 LIMIT = 1e12  # a larger value counts as a blow-up, as it does by default in erocket
 BANDED = ("x", "y", "theta", "gamma", "thrust")
 STRIDE = STEPS // (BAND_POINTS - 1)
@@ -49,7 +49,7 @@ def _flight(draws: Any) -> Signals:
 
     def stride(carry: Any, draws: Any) -> Any:
         point = _step(carry, draws[0])[1]
-        carry, _ = jax.lax.scan(lambda *a: (_step(*a)[0], None), carry, draws, unroll=UNROLL)
+        carry, _ = jax.lax.scan(lambda *a: (_step(*a)[0], None), carry, draws)
         return carry, {name: point[name] for name in BANDED}
 
     start = 0.0, (0.0,) * eq.STATES, (0.0,) * 5, (0.0,) * 5
