@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from erocket.blocks._base import warn
 from erocket.blocks._checks import axis_name, finite, non_negative, optional, positive
 from erocket.blocks._parameters import parameter
 from erocket.blocks._vehicle import GRAVITY, MASS
@@ -196,6 +197,11 @@ class Accelerometer(_SensorBlock):
         super().__init__(variance, rate, inames=inputs, **blockargs)
         self.vehicle = vehicle
         self.axis = axis_name(axis)
+        if "load" in getattr(vehicle, "inlabels", ()):
+            warn(
+                f"'{self.name}' does not feel the load on '{vehicle.name}', such as drag or the "
+                "legs. Use an IMU."
+            )
 
     def measure(self, inputs: Signals) -> Any:
         T, gamma, theta, *force = inputs

@@ -5,7 +5,7 @@ from helpers import compiled, simulate
 from scipy import stats
 
 import erocket
-from erocket.blocks import GPS, Accelerometer, Inclinometer, RateGyro, WhiteNoise
+from erocket.blocks import GPS, Accelerometer, Inclinometer, RateGyro, Rocket2D, WhiteNoise
 from erocket.contracts import Smoothable, offers
 from erocket.wiring.checked_diagram import runtime
 
@@ -88,3 +88,9 @@ def test_smooth_is_the_true_value_plus_the_scaled_draw(make, inputs, expected):
     assert isinstance(block, Smoothable)
     assert block.smooth(0.0, inputs, w=np.array([0.5])) == pytest.approx([expected])
     assert not offers(block, "smooth")  # or the analysis would drop the sensor's hold
+
+
+def test_an_accelerometer_says_that_it_does_not_feel_a_load():
+    with pytest.warns(UserWarning, match="does not feel the load on 'rocket'"):
+        bd = bdsim.BlockDiagram(name="test")
+        Accelerometer(Rocket2D(bd=bd, name="rocket"), bd=bd)
