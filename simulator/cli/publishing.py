@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -27,19 +28,24 @@ class Publication:
     def save(self, result: Any) -> None:
         """Save the tables and figures of a `Run`, `Study` or other result, and name the files."""
         for table in self.tables:
-            result.save_table(table)
-            print(f"Saved {table}", flush=True)
+            _save_and_report(partial(result.save_table, table))
         self.save_figure(result.save_figure)
 
     def save_figure(self, save: Callable[[Path, str], list[Path]]) -> None:
         """If a figure is asked for, call `save` with its path and width, and name the files."""
         if self.figure is not None:
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", UserWarning)
-                files = save(self.figure, self.width)
-            print(f"Saved {', '.join(map(str, files))}", flush=True)
-            for note in dict.fromkeys(str(each.message) for each in caught):
-                warn(f"Note: {note}")
+            _save_and_report(partial(save, self.figure, self.width))
+
+
+def _save_and_report(save: Callable[[], Path | list[Path]]) -> None:
+    """Call `save`, and print the names of its files and then its warnings."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        saved = save()
+    files = [saved] if isinstance(saved, Path) else saved
+    print(f"Saved {', '.join(map(str, files))}", flush=True)
+    for note in dict.fromkeys(str(each.message) for each in caught):
+        warn(f"Note: {note}")
 
 
 def names_a_file(out: Path) -> bool:

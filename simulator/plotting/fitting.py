@@ -101,12 +101,16 @@ def _is_title(artist: Any, axes: Any) -> bool:
 
 
 def _part_ticks(axes: Any, renderer: Any) -> bool:
-    """Thin out or turn the tick labels along x if they touch. Returns whether they did."""
+    """Make the tick labels along x legible, by thinning or turning. Returns whether any changed."""
     locator = axes.xaxis.get_major_locator()
     if axes.name == "3d" or isinstance(locator, NullLocator):
         return False
     low, high = sorted(axes.get_xlim())
     labels = [each for each in axes.get_xticklabels() if low <= each.get_position()[0] <= high]
+    # A common factor such as 1e-4 would be printed on top of the axis's label.
+    if axes.xaxis.get_major_formatter().get_offset():
+        axes.xaxis.set_major_formatter(lambda value, _: f"{value:.10g}")
+        return True
     boxes = [label.get_window_extent(renderer) for label in labels]
     gap = _TICK_GAP * axes.figure.dpi / 72
     if all(left.x1 + gap <= right.x0 for left, right in pairwise(boxes)):

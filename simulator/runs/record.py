@@ -2,6 +2,7 @@
 
 import math
 import os
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -175,9 +176,11 @@ class Run(Mapping[str, Array]):
 
     def save_table(self, path: str | os.PathLike[str]) -> Path:
         """Save the metrics and requirements as a .csv, .md or .tex file. Returns its path."""
-        from erocket.runs.tabulating import table_of
+        from erocket.runs.tabulating import NO_METRICS, table_of
 
-        return save_tables(path, table_of(self))
+        if len((table := table_of(self)).rows) == 1:
+            warnings.warn(f"The table in {path} is empty. {NO_METRICS}", stacklevel=2)
+        return save_tables(path, table)
 
     def _repr_html_(self) -> str:
         """Jupyter shows the scopes and the metrics of a run that ends a cell."""

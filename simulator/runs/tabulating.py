@@ -7,7 +7,7 @@ from erocket.runs.requirements import requirements_from
 from erocket.runs.rockets import fall_of
 from erocket.tables.writing import Cell, Number, Table
 
-_NO_METRICS = "To get step metrics, log a signal as NAME and its reference as NAME_d."
+NO_METRICS = "To get step metrics, log a signal as NAME and its reference as NAME_d."
 
 
 def metric_labels(run: Run) -> dict[str, str]:
@@ -21,7 +21,7 @@ def status_text(run: Run) -> str:
 
 def html_of_metrics(table: Table) -> str:
     """A table of metrics for a notebook or, if it is empty, how to get some."""
-    return table.html() if len(table.rows) > 1 else f"<p>{_NO_METRICS}</p>"
+    return table.html() if len(table.rows) > 1 else f"<p>{NO_METRICS}</p>"
 
 
 def table_of(run: Run) -> Table:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from erocket.contracts import Array
 from erocket.plotting import style
 from erocket.plotting.labels import axis_label, shown_unit
-from erocket.runs.measuring import worth_showing
+from erocket.runs.measuring import USUAL, worth_showing
 from erocket.studies.design import Design
 from erocket.studies.maps import draw_metric, draw_passes, key_to_maps, levels_of, medians
 from erocket.studies.ranking import Table, failed_flights, sound_flights
@@ -52,9 +52,11 @@ def figures_of(job: Job, table: Table, varied: list[str], traces: Array) -> dict
     """The study's figures, by name. Metrics are shown only for the sound flights."""
     sound, passed = sound_flights(table), ~failed_flights(table)
     asked = [each.metric for each in job.requirements]
+    # There is room for only so many panels. The margins and a diagram's own metrics were asked for.
+    others = sorted(worth_showing([n for n in job.labels if n in table]), key=USUAL.__contains__)
     metrics = [
         _Metric(job.labels[name], values, [r.bound for r in job.requirements if r.metric == name])
-        for name in dict.fromkeys([*asked, *worth_showing([n for n in job.labels if n in table])])
+        for name in dict.fromkeys([*asked, *others])
         if not np.isnan(values := np.where(sound, table[name], np.nan)).all()
     ][:_MOST_PANELS]
     heading = f"{job.name}, {len(sound):,} flights"
@@ -98,13 +100,16 @@ def _dots(axes: Any, across: Array, up: Array, marker: str, **look: Any) -> None
 
 
 def _bands(job: Job, traces: Array, heading: str) -> Figure:
-    """Percentiles of the main signals against time."""
-    count = len(job.banded)
+    """Percentiles of the main signals against time, and the share of flights that they cover."""
+    flying = 100 * np.isfinite(traces).any(axis=1).mean(axis=0)
+    # Without that share, bands that narrow as flights fall would look like a recovery.
+    some_end = bool((flying < 100).any())
+    count = len(job.banded) + some_end
     figure = style.new_figure("bands", (8.0, 1.2 + 1.45 * count), window=False, rows=count)
     figure.suptitle(f"{heading}: percentiles of those still flying")
     rows = figure.subplots(count, sharex=True, squeeze=False)[:, 0]
     t = np.linspace(0, job.end, traces.shape[-1])
-    for index, (axes, (name, unit)) in enumerate(zip(rows, job.banded.items(), strict=True)):
+    for index, (axes, (name, unit)) in enumerate(zip(rows, job.banded.items(), strict=False)):
         shown, scale = shown_unit(unit)
         percentile = np.nanpercentile if np.isnan(traces[:, index]).any() else np.percentile
         p5, p25, p50, p75, p95 = scale * percentile(traces[:, index], (5, 25, 50, 75, 95), 0)
@@ -112,6 +117,9 @@ def _bands(job: Job, traces: Array, heading: str) -> Figure:
         axes.fill_between(t, p25, p75, color=style.BLUE, alpha=0.35, lw=0, label="25 to 75 %")
         axes.plot(t, p50, color=style.BLUE, label="median")
         axes.set(ylabel=axis_label(name, shown), xlim=(0, t[-1]))
+    if some_end:
+        rows[-1].plot(t, flying, color=style.VERMILION, drawstyle="steps-pre")
+        rows[-1].set(ylabel="still flying [%]", ylim=(-5, 105))
     style.legend(rows[0], *rows[0].get_legend_handles_labels())
     rows[-1].set_xlabel("t [s]")
     figure.align_ylabels()

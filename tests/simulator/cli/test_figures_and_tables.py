@@ -151,3 +151,25 @@ def test_the_noise_of_an_analysis_is_in_the_diagrams_own_units(cli):
     """
     lines = cli("analyze", write_diagram(body)).out.splitlines()
     assert {"  y: 0.707", "  theta: 0.707 K", "  pitch: 40.5 °"} <= set(lines)
+
+
+@pytest.mark.long
+def test_a_studys_pictures_show_its_margins_and_the_flights_that_fell(here, no_workers):
+    study = erocket.sweep("inner_outer", vary={"k_x": [0.3, 0.4, 0.5, 5]}, cut="gamma", out="s")
+    assert study.failures == 1
+    figures = study.figures()
+    remaining = figures["bands"].axes[-1]
+    assert remaining.get_ylabel() == "still flying [%]"
+    assert remaining.lines[0].get_ydata()[[0, -1]].tolist() == [100, 75]
+    assert any("phase margin" in axes.get_ylabel() for axes in figures["trends"].axes)
+
+
+def test_an_empty_table_says_how_to_get_metrics(cli, here):
+    (here / "ramp.py").write_text(
+        "from erocket import blocks, diagram\n"
+        "@diagram(time=0.1)\n"
+        "def ramp(bd):\n"
+        "    blocks.Log(level=bd.RAMP())\n"
+    )
+    outcome = cli("run", "ramp.py", "--no-show", "--table", "a.md")
+    assert "Note: The table in a.md is empty. To get step metrics" in outcome.err

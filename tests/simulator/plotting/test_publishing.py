@@ -183,3 +183,13 @@ def test_with_no_picture_the_earlier_file_is_kept(tmp_path):
     with pytest.raises(UsageError, match="no picture"):
         save_figure(dict, file)
     assert file.read_text("utf-8") == "earlier"
+
+
+def test_small_numbers_along_x_are_written_out():
+    with style.on_page(3.0):
+        figure = style.new_figure("small", (3.0, 2.0), window=False)
+        axes = figure.add_subplot(xlabel="RMS x error, last third [m]", xlim=(1e-5, 3e-5))
+        assert fit(figure)
+    assert not axes.xaxis.get_offset_text().get_text()
+    for label in axes.get_xticklabels():
+        assert float(label.get_text()) == pytest.approx(label.get_position()[0])
