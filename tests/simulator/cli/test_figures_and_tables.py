@@ -155,7 +155,8 @@ def test_the_noise_of_an_analysis_is_in_the_diagrams_own_units(cli):
 
 @pytest.mark.long
 def test_a_studys_pictures_show_its_margins_and_the_flights_that_fell(here, no_workers):
-    study = erocket.sweep("inner_outer", vary={"k_x": [0.3, 0.4, 0.5, 5]}, cut="gamma", out="s")
+    spins = {"rocket:x0[2]": [0, 0.1, 0.2, 100]}  # The last pitch rate topples the rocket.
+    study = erocket.sweep("inner_outer", vary=spins, time=2, cut="gamma", out="s")
     assert study.failures == 1
     figures = study.figures()
     remaining = figures["bands"].axes[-1]
