@@ -44,6 +44,8 @@ export class Plot {
     new ResizeObserver(() => this.paint()).observe(this.element);
     DARK.addEventListener("change", () => this.paint());
     this.element.addEventListener("wheel", (event) => this.wheel(event), { passive: false });
+    // The browser counts clicks as the user's settings say. Plotly's own count misses a slow pair.
+    this.element.addEventListener("mousedown", (event) => event.detail === 2 && this.reset(), true);
     this.element.onkeydown = (event) => this.press(event);
     // Plotly cancels the press of the mouse, which would have given the focus.
     this.element.onpointerdown = () => this.element.focus({ preventScroll: true });
@@ -99,11 +101,8 @@ export class Plot {
     const plot = /** @type {{ on: Function, removeAllListeners: Function } & HTMLDivElement} */ (
       this.element
     );
-    const listeners = { plotly_relayout: this.dragged, plotly_doubleclick: this.reset };
-    for (const [name, listener] of Object.entries(listeners)) {
-      plot.removeAllListeners(name);
-      plot.on(name, listener.bind(this));
-    }
+    plot.removeAllListeners("plotly_relayout");
+    plot.on("plotly_relayout", this.dragged.bind(this));
     this.onPainted();
   }
 

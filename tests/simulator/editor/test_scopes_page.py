@@ -126,7 +126,7 @@ def test_cursors_zoom_and_saving(page, here, served):
     page.mouse.wheel(0, -300)
     page.keyboard.up("Shift")
     until(page, f"{TOP} < {whole} && plot.layout.xaxis.range[1] === 1")
-    page.mouse.dblclick(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2, delay=30)
+    page.mouse.dblclick(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2, delay=350)
     until(page, f"{TOP} === {whole}")
 
     page.emulate_media(color_scheme="dark")
