@@ -4,7 +4,9 @@ import difflib
 import sys
 import sysconfig
 import traceback
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
 from types import FrameType
@@ -132,3 +134,13 @@ def digital_refusal(block: object) -> str:
         f"'{getattr(block, 'name', '')}' samples as in Simulink, which bdsim's own runner cannot "
         "do. Use erocket.Simulator with solver='rk4', or erocket.run with any solver."
     )
+
+
+@contextmanager
+def notes_of_warnings() -> Iterator[list[str]]:
+    """Catch the warnings meant for users. After the `with` block, the list holds each text once."""
+    notes: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", FlightWarning)
+        yield notes
+    notes += dict.fromkeys(str(w.message) for w in caught if issubclass(w.category, UserWarning))

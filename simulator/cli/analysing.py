@@ -17,8 +17,8 @@ from erocket.analysis.result import Analysis
 from erocket.analysis.trim import NoOperatingPoint
 from erocket.cli.publishing import Publication
 from erocket.cli.terminal import present, print_table, warn
+from erocket.errors import notes_of_warnings
 from erocket.plotting.labels import shown_unit
-from erocket.runs.flight import notes_of_warnings
 from erocket.runs.folders import OutputFolder
 from erocket.runs.rockets import is_rocket
 from erocket.runs.storage import plain, save_figures

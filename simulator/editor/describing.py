@@ -17,8 +17,8 @@ from erocket.drawing.sketch import sketch_of, wires_itself, wires_of
 from erocket.editor import catalogue
 from erocket.editor.facts import edit_facts
 from erocket.editor.outline import Json
+from erocket.errors import notes_of_warnings
 from erocket.model.structure.nodes import port_name
-from erocket.runs.flight import notes_of_warnings
 from erocket.wiring.building import Build
 from erocket.wiring.checked_diagram import CheckedDiagram
 from erocket.wiring.definition import Diagram

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from erocket.c_compiler import installed_compiler
-from erocket.errors import FlightWarning, UsageError
+from erocket.errors import FlightWarning, UsageError, notes_of_warnings
 from erocket.exporting.algorithm import Algorithm
 from erocket.exporting.building import ScratchBuild
 from erocket.exporting.c_code import Code
@@ -26,7 +26,7 @@ from erocket.files import expanded, write_whole
 from erocket.model.guards import Action
 from erocket.model.model import Model
 from erocket.model.stock.flags import selects_by_flag
-from erocket.runs.flight import Flight, notes_of_warnings
+from erocket.runs.flight import Flight
 from erocket.runs.folders import OutputFolder
 from erocket.runs.options import Options
 from erocket.solvers.fixed.tableaux import SOLVERS

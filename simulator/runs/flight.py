@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from erocket.contracts import Array, Prepared
-from erocket.errors import Diverged, FlightWarning, UsageError
+from erocket.errors import Diverged, FlightWarning, UsageError, notes_of_warnings
 from erocket.runs.assessment import LIMIT_TIME, add_own_metrics, extra_labels, judged, margins_at
 from erocket.runs.measuring import labels_of, step_from_zero
 from erocket.runs.metrics import pairs
@@ -326,13 +326,3 @@ def _status_and_reason(history: History, advice: StepAdvice | None) -> tuple[Sta
     if history.stopped_by is not None:
         return Status.STOPPED, f"stopped by '{history.stopped_by}'"
     return Status.OK, ""
-
-
-@contextmanager
-def notes_of_warnings() -> Iterator[list[str]]:
-    """Catch the warnings meant for users. After the `with` block, the list holds each text once."""
-    notes: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", FlightWarning)
-        yield notes
-    notes += dict.fromkeys(str(w.message) for w in caught if issubclass(w.category, UserWarning))

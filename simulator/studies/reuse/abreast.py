@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from erocket.runs.flight import Flight, notes_of_warnings
+from erocket.errors import notes_of_warnings
+from erocket.runs.flight import Flight
 from erocket.solvers.fixed.side_by_side import SideBySide
 from erocket.solvers.fixed.solver import FixedStep
 from erocket.solvers.simulation import Simulation

@@ -12,7 +12,8 @@ from bdsim.block import Block, SubsystemBlock
 
 from erocket.bdsim_internals import clock_of
 from erocket.contracts import SignalLog
-from erocket.runs.flight import Flight, notes_of_warnings
+from erocket.errors import notes_of_warnings
+from erocket.runs.flight import Flight
 from erocket.studies.reuse.checkpoint import Checkpoint
 from erocket.studies.reuse.twins import Twin, Unlike, differences
 from erocket.wiring.building import Build

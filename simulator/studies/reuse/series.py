@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from erocket.engine.lanes import LANES
-from erocket.errors import UsageError
-from erocket.runs.flight import Flight, fly_new_model, notes_of_warnings
+from erocket.errors import UsageError, notes_of_warnings
+from erocket.runs.flight import Flight, fly_new_model
 from erocket.runs.options import Options
 from erocket.runs.record import Run
 from erocket.studies.reuse.abreast import Abreast, Unsuited, started, suits

@@ -18,8 +18,8 @@ from uuid import uuid4
 
 import cloudpickle
 
-from erocket.errors import UsageError, is_user_code
-from erocket.runs.flight import Flight, check_flight, notes_of_warnings
+from erocket.errors import UsageError, is_user_code, notes_of_warnings
+from erocket.runs.flight import Flight, check_flight
 from erocket.runs.options import Options
 from erocket.runs.requirements import Requirement
 from erocket.runs.rockets import POSE_AND_CONTROLS
