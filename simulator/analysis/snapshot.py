@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from erocket.contracts import Array, offers
-from erocket.errors import EarlyEndWarning, FlightWarning, UsageError
+from erocket.errors import EarlyEndWarning, UsageError, notes_of_warnings
 from erocket.model.structure.network import Network
 from erocket.model.structure.nodes import Node
 from erocket.solvers.fixed.tableaux import SOLVERS
@@ -104,7 +104,8 @@ def _fly(
 ) -> tuple[Network, History, list[str]]:
     """Fly to `end`, and log what a `Snapshot` needs at the start and the end.
 
-    The list holds the blocks' warnings, except those that the flight ends early, as it is meant to.
+    The list holds the blocks' warnings. A warning that the flight ends too early is left out, since
+    this flight is meant to stop at `end`.
     """
     solvers = {name.lower(): name for name in (*SOLVERS, *VARIABLE_STEP)}
     settings = Settings(
@@ -123,15 +124,10 @@ def _fly(
         nodes = (node for node in network.nodes if node.delay or _lags_its_input(node))
         watched = [wire for node in nodes for wire in node.outputs if network.wires[wire].size]
         try:
-            with (
-                warnings.catch_warnings(record=True) as caught,
-                running(runtime(), build.bd) as run_state,
-            ):
-                warnings.simplefilter("always", FlightWarning)
+            with notes_of_warnings() as notes, running(runtime(), build.bd) as run_state:
                 warnings.simplefilter("ignore", EarlyEndWarning)
                 history = Simulation(network, settings, run_state, watched).run()
-            texts = (str(each.message) for each in caught if issubclass(each.category, UserWarning))
-            return network, history, list(dict.fromkeys(texts))
+            return network, history, notes
         except StartOver as request:
             settings = request.settings
         except RuntimeError as error:

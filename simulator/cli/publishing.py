@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from erocket.cli.terminal import warn
-from erocket.errors import UsageError
+from erocket.errors import UsageError, notes_of_warnings
 from erocket.files import refuse_data_file
 from erocket.plotting.publishing import COLUMN, FIGURE_SUFFIXES, figure_path, inches
 from erocket.tables.writing import TABLE_SUFFIXES, table_path
@@ -39,12 +39,12 @@ class Publication:
 
 def _save_and_report(save: Callable[[], Path | list[Path]]) -> None:
     """Call `save`, and print the names of its files and then its warnings."""
-    with warnings.catch_warnings(record=True) as caught:
+    with notes_of_warnings() as notes:
         warnings.simplefilter("always", UserWarning)
         saved = save()
     files = [saved] if isinstance(saved, Path) else saved
     print(f"Saved {', '.join(map(str, files))}", flush=True)
-    for note in dict.fromkeys(str(each.message) for each in caught):
+    for note in notes:
         warn(f"Note: {note}")
 
 
