@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from erocket.runs.record import Run
     from erocket.runs.storage import load
     from erocket.simulink.importing import import_simulink
-    from erocket.studies.optimizing.optimizer import Optimum, optimize
+    from erocket.studies.optimizing.optimizer import optimize
+    from erocket.studies.optimizing.optimum import Optimum
     from erocket.studies.sweep import Study, sweep
     from erocket.tables.log import read_log
     from erocket.wiring.definition import Diagram, diagram
@@ -57,7 +58,7 @@ _MODULE_OF = {
     "Comparison": "runs.comparing.comparison",
     "Diagram": "wiring.definition",
     "Diverged": "errors",
-    "Optimum": "studies.optimizing.optimizer",
+    "Optimum": "studies.optimizing.optimum",
     "Run": "runs.record",
     "Simulator": "wiring.scripts.simulator",
     "Study": "studies.sweep",

@@ -13,7 +13,8 @@ from erocket.cli.terminal import present, print_table, progress, warn
 from erocket.runs.folders import OutputFolder
 from erocket.runs.metrics import metric_text
 from erocket.runs.storage import plain, save_figures
-from erocket.studies.optimizing.optimizer import Optimum, Search
+from erocket.studies.optimizing.optimizer import Search
+from erocket.studies.optimizing.optimum import Optimum
 from erocket.studies.optimizing.scoring import Score
 
 FORMAT = 1
