@@ -3,8 +3,7 @@
 from erocket.cli.terminal import warn
 from erocket.errors import Diverged
 from erocket.plotting.labels import shown_unit, unit_in
-from erocket.runs.assessment import LIMIT_TIME, failure_of
-from erocket.runs.comparing.caveats import notes_of
+from erocket.runs.assessment import LIMIT_TIME, failure_of, notes_of
 from erocket.runs.metrics import differences, metric_text, pairs, rms
 from erocket.runs.record import Run, Status
 from erocket.runs.requirements import MARGINS, requirements_from

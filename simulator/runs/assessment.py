@@ -88,6 +88,12 @@ def add_own_metrics(run: Run, diagram: Diagram) -> None:
         run.extra_metrics[name] = math.nan if value is None else float(value)
 
 
+def notes_of(run: Run) -> list[str]:
+    """The run's notes, and a note if the rocket fell over, which a stored run may lack."""
+    fall = fall_of(run.blocks, run)
+    return list(dict.fromkeys([*run.notes, *([fall.note] if fall else [])]))
+
+
 def failure_of(run: Run) -> str:
     """Why the flight fails every requirement, such as a blow-up or a fall. Empty if it does not."""
     if not run.status.sound:

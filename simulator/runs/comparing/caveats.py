@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from erocket.contracts import Array
+from erocket.runs.assessment import notes_of
 from erocket.runs.measuring import leading
 from erocket.runs.metrics import pairs, until
 from erocket.runs.record import Run
 from erocket.runs.requirements import MARGINS, requirements_from
-from erocket.runs.rockets import fall_of, rocket_in
+from erocket.runs.rockets import rocket_in
 from erocket.runs.storage import plain
 
 _VEHICLE = ("mass", "arm", "inertia", "gravity")
@@ -36,12 +37,6 @@ def stepped_signals(
         for label, run in runs.items()
     }
     return {label: leading(names) for label, names in stepped.items() if names}
-
-
-def notes_of(run: Run) -> list[str]:
-    """The run's notes, and a note if the rocket fell over, which a stored run may lack."""
-    fall = fall_of(run.blocks, run)
-    return list(dict.fromkeys([*run.notes, *([fall.note] if fall else [])]))
 
 
 def caveats(
