@@ -16,9 +16,9 @@ from erocket.plotting.thinning import Trace
 
 _PANELS = 5  # in one column of a figure
 _MOST_UNMARKED = 3  # More runs than this need markers to be told apart in grey.
-_MARKS = 3  # on each line
+_MARKS = 3  # markers on each curve
 _WIDTHS = (1.0, 0.75, 1.25)  # as multiples of the usual width of a line
-_TWO_COLUMNS = 5.5  # in, the narrowest page that has room for them
+_TWO_COLUMNS = 5.5  # in, the narrowest page that has room for two columns of panels
 _DWARFING = 5  # A growing curve that spans this many times the others may leave its panel.
 Runs = Mapping[str, Mapping[str, Array]]
 """For each run's label, its signals by name. They share the times "t", except that a signal of a
@@ -155,7 +155,8 @@ def _scale_without_runaways(axes: Any, name: str, runs: Runs, unit: str) -> set[
             if (finite := np.isfinite(values)).any():
                 t, values = t[finite], values[finite] * shown_unit(unit)[1]
                 ranges[label, signal] = np.array([values.min(), values.max()])
-                # A ramp or a free fall does not double its range in the last quarter of its time.
+                # A curve counts as diverging if its range doubles in the last quarter of its time.
+                # A ramp or a free fall grows more slowly than that.
                 if np.ptp(values) > 2 * np.ptp(values[t - t[0] <= 0.75 * (t[-1] - t[0])]):
                     growing.add((label, signal))
     steady = [key for key in ranges if key not in growing]

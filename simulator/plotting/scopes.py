@@ -18,7 +18,7 @@ from erocket.signals import Layout, elements
 
 _BOUND = "_3sigma"  # a signal whose name ends in this is drawn as a pair of ± bounds
 _MOST_PANELS = 7  # on a printed page
-# None of these is the plain dash of a reference or a bound.
+# The dashes of signals in print. They leave out the plain dash, which marks a reference or a bound.
 _PRINTED_DASHES = ("-", (0, (1, 1)), (0, (4, 1, 1, 1)), (0, (8, 2)), (0, (4, 1, 1, 1, 1, 1)))
 Columns = Mapping[str, Array]
 

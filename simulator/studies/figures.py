@@ -52,7 +52,8 @@ def figures_of(job: Job, table: Table, varied: list[str], traces: Array) -> dict
     """The study's figures, by name. Metrics are shown only for the sound flights."""
     sound, passed = sound_flights(table), ~failed_flights(table)
     asked = [each.metric for each in job.requirements]
-    # There is room for only so many panels. The margins and a diagram's own metrics were asked for.
+    # There is room for only so many panels. The margins and a diagram's own metrics come before the
+    # usual metrics, since the user asked for them.
     others = sorted(worth_showing([n for n in job.labels if n in table]), key=USUAL.__contains__)
     metrics = [
         _Metric(job.labels[name], values, [r.bound for r in job.requirements if r.metric == name])

@@ -24,7 +24,8 @@ def table_of(job: Job, flights: ranking.Table, with_names: bool = False) -> Tabl
         values = flights[name][sound & ~np.isnan(flights[name])]
         if len(values):
             levels = np.percentile(values, (0, 50, 95, 100), method="inverted_cdf")
-            levels[1] = np.median(values)  # the other three are values of real flights
+            # That method picks a real flight's value, but a median may lie between two flights.
+            levels[1] = np.median(values)
             label = job.labels[name] + f", in {len(values):,}" * bool(len(values) < sound.sum())
             cells = [Number(level, metric_text(level, name)) for level in levels]
             rows.append([label, *[name] * with_names, *cells])
