@@ -1,6 +1,5 @@
 """`analyze`, which trims and linearises a diagram."""
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -19,7 +18,7 @@ from erocket.analysis.frozen import (
     marginal_and_unseen,
     moved_earlier,
 )
-from erocket.analysis.kinks import loop_numbers
+from erocket.analysis.landings import refuse_landing
 from erocket.analysis.margins import Margin, NotInALoop, margins_of, open_loop, worst_of
 from erocket.analysis.modes import ON_AXIS, modes_of, verdict
 from erocket.analysis.noise import steady_deviations
@@ -34,12 +33,10 @@ from erocket.analysis.systems import (
     sampled_system,
 )
 from erocket.analysis.trim import NoOperatingPoint, OperatingPoint, trim
-from erocket.blocks import ErrorStateEKF, Legs, Sequencer
 from erocket.contracts import described
 from erocket.errors import UsageError
 from erocket.model.linear.cycle import CycleTooLong
 from erocket.model.stock.pitfalls import pitfalls
-from erocket.model.structure.network import Network
 from erocket.wiring.building import Build
 from erocket.wiring.definition import Diagram
 from erocket.wiring.files.loading import Source, load_diagram
@@ -104,7 +101,7 @@ def analysis_of(
         build = Build(diagram, changes)
         bd = build.compile()
         if snapshot is None:
-            _refuse_landing(build.network, t)
+            refuse_landing(build.network, t)
         make = partial(
             ContinuousModel, bd, displayed_by(bd).signals, diagram.dt, cuts, snapshot=snapshot
         )
@@ -123,26 +120,6 @@ def analysis_of(
             raise NotInALoop(" ".join([str(error), *why_open(model, point)])) from None
         found = _completed(found, model, point)
         return replace(found, block=own, notes=[*notes, *found.notes])
-
-
-def _refuse_landing(network: Network, t: float) -> None:
-    """Raise NoOperatingPoint if a Sequencer, an ErrorStateEKF and Legs are in one feedback loop.
-
-    The search would take minutes to fail, on the filter's Jacobians. The rule asks for all three,
-    and leaves out groups that may be off, since a sequencer or a filter alone can be trimmed.
-    """
-    loops = defaultdict[int, dict[type, str]](dict)
-    for node, number in loop_numbers(network).items():
-        if not node.gates:
-            loops[number][type(node.block)] = node.name
-    for names in loops.values():
-        if names.keys() >= {Sequencer, ErrorStateEKF, Legs}:
-            raise NoOperatingPoint(
-                f"There is no operating point at t = {t:g} s: '{names[Sequencer]}' leads the "
-                f"rocket from lift-off to landing on the estimates of '{names[ErrorStateEKF]}', so "
-                "only a flight can tell its mode. `erocket analyze --at T` takes a moment of the "
-                "flight instead. For the poles of the controller, analyse tracking_3d."
-            )
 
 
 def _take_flown_values(
